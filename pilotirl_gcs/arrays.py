@@ -1,0 +1,25 @@
+"""Array types, and the run-finding that several packages need."""
+
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+Indices = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+
+def true_runs(mask: Mask, breaks: Mask | None = None) -> list[slice]:
+    """The stretches over which `mask` holds. One also ends before each True in `breaks`."""
+    starts_here = np.ones(len(mask), dtype=bool)
+    starts_here[1:] = mask[1:] != mask[:-1]
+    if breaks is not None:
+        starts_here |= breaks
+    edges = [*np.flatnonzero(starts_here).tolist(), len(mask)]
+    return [slice(start, stop) for start, stop in pairwise(edges) if mask[start]]
+
+
+def rms(values: Array) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))

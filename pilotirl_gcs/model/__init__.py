@@ -1,0 +1,1 @@
+"""The state and its frames, the linear models, LQR and stability margins."""

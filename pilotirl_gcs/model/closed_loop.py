@@ -1,0 +1,92 @@
+"""A pilot's feedback loop around one axis: stability, margins and bandwidth."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ComplexArray
+from .quadcopter import QuadcopterModel
+from .response import AxisResponse
+from .state import AXIS_STATES
+
+_GRID_RAD_S = np.geomspace(1e-4, 1e3, 6000)
+_PADE_ORDER = 8
+
+
+@dataclass(frozen=True)
+class Margins:
+    """The factor on the gain, and the extra delay, that the loop bears. Zero if unstable."""
+
+    stable: bool
+    gain_margin: float
+    delay_margin_s: float
+
+
+@dataclass(frozen=True)
+class ClosedLoop:
+    """U = -gains X(t - delay_s), around `response`, which has a delay of its own."""
+
+    response: AxisResponse
+    gains: Array
+    delay_s: float = 0.0
+
+    def loop_gain(self, omega: Array) -> ComplexArray:
+        s = 1j * omega
+        numerator, denominator = self.response.feedback(self.gains)
+        lag = np.exp(-s * (self.delay_s + self.response.delay_s))
+        return np.asarray(np.polyval(numerator, s) / np.polyval(denominator, s) * lag)
+
+    def velocity_per_disturbance(self, omega: Array) -> ComplexArray:
+        """The answer to anything that is added to the command."""
+        return np.asarray(self.response.outputs(1j * omega)[0] / (1 + self.loop_gain(omega)))
+
+    def is_stable(self) -> bool:
+        numerator, denominator = self.response.feedback(self.gains)
+        lead, lag = _pade(self.delay_s + self.response.delay_s)
+        poles = np.roots(np.polyadd(np.polymul(denominator, lag), np.polymul(numerator, lead)))
+        return bool((poles.real < 0).all())
+
+    def margins(self) -> Margins:
+        if not self.is_stable():
+            return Margins(False, 0.0, 0.0)
+        loop = self.loop_gain(_GRID_RAD_S)
+        on_real_axis = self.loop_gain(_zero_crossings(loop.imag)).real
+        factors = -1 / on_real_axis[(on_real_axis < 0) & (on_real_axis > -1)]
+        crossovers = _zero_crossings(np.log(np.abs(loop)))
+        phase_margins = np.angle(-self.loop_gain(crossovers)) % math.tau
+        return Margins(
+            True,
+            float(factors.min(initial=math.inf)),
+            float((phase_margins / crossovers).min(initial=math.inf)),
+        )
+
+    def bandwidth_hz(self) -> float:
+        """Where the position's answer to a moving target first falls by 3 dB."""
+        tracking = self.gains[0] * self.velocity_per_disturbance(_GRID_RAD_S) / _GRID_RAD_S
+        crossings = _zero_crossings(np.abs(tracking) - math.sqrt(0.5))
+        return float(crossings[0] / math.tau) if len(crossings) else math.nan
+
+
+def closed_loops(model: QuadcopterModel, K: Array, delay_s: float = 0.0) -> list[ClosedLoop]:
+    """The four loops of gain K, on PX4's structure where one was fitted: it is the closer."""
+    aircraft = model.px4 or model
+    return [
+        ClosedLoop(aircraft.response(axis), K[axis, states], delay_s)
+        for axis, states in enumerate(AXIS_STATES)
+    ]
+
+
+def _zero_crossings(values: Array) -> Array:
+    at = np.flatnonzero(np.signbit(values[:-1]) != np.signbit(values[1:]))
+    share = values[at] / (values[at] - values[at + 1])
+    return np.asarray(_GRID_RAD_S[at] + share * (_GRID_RAD_S[at + 1] - _GRID_RAD_S[at]))
+
+
+def _pade(delay_s: float) -> tuple[Array, Array]:
+    """Numerator and denominator of the Padé approximant of exp(-s delay_s)."""
+    # A negligible delay would only add huge roots that spoil the others' accuracy.
+    order = _PADE_ORDER if delay_s > 1e-4 else 0
+    powers = np.arange(order, -1, -1)
+    lag = np.array([math.comb(order, k) / math.perm(2 * order, k) * delay_s**k for k in powers])
+    return lag * (-1.0) ** powers, lag

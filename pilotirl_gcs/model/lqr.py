@@ -1,0 +1,89 @@
+"""The linear quadratic regulator, and the PBH tests that say whether one exists."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class LqrSolution:
+    """A cost (Q, R), its value matrix S and its gain K, for the law U = -K X."""
+
+    Q: Array
+    R: Array
+    S: Array
+    K: Array
+
+
+def solve_lqr(A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike) -> LqrSolution:
+    """Solve A'S + SA - S B inv(R) B'S + Q = 0 and give K = inv(R) B'S, so that U = -K X.
+
+    Raises InputError where no stabilising solution exists.
+    """
+    from scipy.linalg import solve_continuous_are
+
+    A, B = as_system(A, B)
+    Q, R = _as_weight("Q", Q, len(A)), _as_weight("R", R, B.shape[1])
+    if np.linalg.eigvalsh(R)[0] <= 0:
+        raise InputError("R must be positive definite")
+    if np.linalg.eigvalsh(Q)[0] < -1e-12 * np.abs(Q).max():
+        raise InputError("Q must be positive semidefinite")
+    if not is_stabilizable(A, B):
+        raise InputError("(A, B) is not stabilizable: no input reaches a mode that does not decay")
+    if not is_detectable(A, Q):
+        raise InputError("the cost is undetectable: Q gives no weight to a state that drifts")
+    try:
+        S = solve_continuous_are(A, B, Q, R)
+    except ValueError as error:
+        raise InputError("the Riccati equation is too ill-conditioned to solve") from error
+    return LqrSolution(Q, R, S, np.linalg.solve(R, B.T @ S))
+
+
+def riccati_residual(A: Array, B: Array, cost: LqrSolution) -> float:
+    """The Frobenius norm of A'S + SA - S B K + Q."""
+    SA = cost.S @ A
+    return float(np.linalg.norm(SA.T + SA - cost.S @ B @ cost.K + cost.Q))
+
+
+def gain_error(K: Array, true_K: Array) -> float:
+    """The induced 2-norm of the difference, as in the paper."""
+    return float(np.linalg.norm(K - true_K, 2)) if np.isfinite(K).all() else float("nan")
+
+
+def is_stabilizable(A: Array, B: Array) -> bool:
+    """PBH test: [A - sI, B] has full row rank at every eigenvalue s that does not decay."""
+    identity = np.eye(len(A))
+    reach = B / max(np.abs(B).max(), np.finfo(float).tiny)
+    return all(
+        np.linalg.matrix_rank(np.hstack([A - eigenvalue * identity, reach])) == len(A)
+        for eigenvalue in np.unique(np.linalg.eigvals(A))
+        if eigenvalue.real >= -1e-9
+    )
+
+
+def is_detectable(A: Array, Q: Array) -> bool:
+    """PBH test for (A, sqrt(Q)). Q stands in for its root: they share a null space."""
+    return is_stabilizable(A.T, Q)
+
+
+def as_system(A: ArrayLike, B: ArrayLike) -> tuple[Array, Array]:
+    """A and B as float arrays, checked for shape and finiteness."""
+    A, B = np.array(A, dtype=float), np.array(B, dtype=float)
+    if A.ndim != 2 or B.ndim != 2 or not A.shape[0] == A.shape[1] == B.shape[0] or not B.size:
+        raise InputError(f"A must be n by n and B n by m, not {A.shape} and {B.shape}")
+    if not (np.isfinite(A).all() and np.isfinite(B).all()):
+        raise InputError("A and B must be finite")
+    return A, B
+
+
+def _as_weight(name: str, matrix: ArrayLike, size: int) -> Array:
+    weight = np.array(matrix, dtype=float)
+    if weight.shape != (size, size) or not np.isfinite(weight).all():
+        raise InputError(f"{name} must be a finite {size} by {size} matrix")
+    if not np.allclose(weight, weight.T):
+        raise InputError(f"{name} must be symmetric")
+    return (weight + weight.T) / 2

@@ -1,0 +1,95 @@
+"""The paper's state, its four axes, and the frame that errors are taken in.
+
+    X = [x, y, z, vx, vy, vz, roll, pitch, yaw, roll rate, pitch rate, yaw rate]
+    U = [vx, vy, vz, yaw rate]
+
+The linear model holds near a heading of zero. So the pilot and the learner work in the *task
+frame*: local NED turned about the vertical to the target's heading.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+
+AXES = ("x", "y", "z", "yaw")
+RATE_NAMES = ("vx", "vy", "vz", "yaw_rate")
+POSE_UNITS = ("m", "m", "m", "rad")
+RATE_UNITS = ("m/s", "m/s", "m/s", "rad/s")
+
+ROLL, PITCH, YAW = 6, 7, 8
+POSE = [0, 1, 2, YAW]
+RATES = [3, 4, 5, 11]
+# What each input drives: position and velocity, then for x and y the tilt and its rate.
+AXIS_STATES = ([0, 3, PITCH, 10], [1, 4, ROLL, 9], [2, 5], [YAW, 11])
+
+SETPOINT_PERIOD_S = 0.02
+
+Angle = TypeVar("Angle", float, Array)
+
+
+@dataclass(frozen=True)
+class Pose:
+    """A position in local NED (m) and a heading (rad)."""
+
+    x: float = 0.0
+    y: float = 0.0
+    z: float = -1.5
+    yaw: float = 0.0
+
+    def as_array(self) -> Array:
+        return np.array([self.x, self.y, self.z, self.yaw])
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One instant of a trial. State, command and excitation are in the task frame."""
+
+    time_s: float
+    state: Array
+    command: Array
+    excitation: Array
+    target: Pose
+
+
+def wrap(angle: Angle) -> Angle:
+    """The same angle in [-pi, pi)."""
+    return (angle + math.pi) % math.tau - math.pi
+
+
+def euler_rates(roll: Angle, pitch: Angle, p: Angle, q: Angle, r: Angle) -> list[Angle]:
+    """Roll, pitch and yaw rates from the body rates that ATTITUDE carries."""
+    sin_roll, cos_roll = np.sin(roll), np.cos(roll)
+    yaw_rate = (q * sin_roll + r * cos_roll) / np.cos(pitch)
+    return [p + yaw_rate * np.sin(pitch), q * cos_roll - r * sin_roll, yaw_rate]
+
+
+def turned(vectors: Array, angle: float | Array, first: int = 0) -> Array:
+    """A copy with the horizontal pair that starts at column `first` turned clockwise."""
+    result = vectors.copy()
+    north, east = vectors.T[first], vectors.T[first + 1]
+    cos, sin = np.cos(angle), np.sin(angle)
+    result.T[first] = cos * north - sin * east
+    result.T[first + 1] = sin * north + cos * east
+    return result
+
+
+def task_state(state_ned: Array, target: Pose, frame_yaw: float) -> Array:
+    """One state, or one a row, as errors against `target` in the task frame."""
+    error = state_ned.copy()
+    error.T[0] -= target.x
+    error.T[1] -= target.y
+    error.T[2] -= target.z
+    error.T[YAW] = wrap(error.T[YAW] - target.yaw)
+    return turned(turned(error, -frame_yaw), -frame_yaw, first=3) if frame_yaw else error
+
+
+def ned_state(error: Array, target: Pose, frame_yaw: float) -> Array:
+    """The inverse of `task_state`."""
+    state = turned(turned(error, frame_yaw), frame_yaw, first=3)
+    state[..., POSE] += target.as_array()
+    state[..., YAW] = wrap(state[..., YAW])
+    return state
