@@ -1,0 +1,142 @@
+"""The history stack observer for one block: its update law, and its verdict on itself."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.lqr import LqrSolution, riccati_residual
+from .history_stack import Contents, HistoryStack
+from .informativity import EXACT_MISFIT, SMALLEST_MOTION, Informativity, measure_informativity
+from .regressor import Regressor, column_norms
+from .settings import ObserverSettings
+from .status import Status
+from .structure import Problem
+
+# Weights start within 5 and r1 is 1, so a cost of this size is no longer an estimate.
+_RUNAWAY_WEIGHT = 1e15
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    reason: str
+    informativity: Informativity
+    mismatch: float = math.inf
+    """How far the raw weights are from explaining the stack, relative to their size."""
+
+
+class BlockObserver:
+    def __init__(self, problem: Problem, settings: ObserverSettings, rng: np.random.Generator):
+        self.problem = problem
+        self._settings = settings
+        self._n, m = problem.B.shape
+        self._regressor = regressor = Regressor(problem)
+        self.stack = HistoryStack(settings, self._n + m, (1 + m, regressor.unknowns + 1))
+        self._informativity: tuple[Contents, Informativity] | None = None
+        nothing = np.zeros_like(problem.A)
+        self._weights = (
+            rng.uniform(-5, 5, regressor.unknowns)
+            if settings.random_start
+            else regressor.pack(nothing, nothing, np.eye(m))
+        )
+
+    def advance(self, elapsed_s: float) -> None:
+        """Integrate dW/dt = gain inv(Sigma'Sigma + epsilon I) Sigma' Delta, exactly.
+
+        The law is linear while the stack stands still, and diagonal in Sigma's singular vectors.
+        """
+        stack, settings = self.stack.contents, self._settings
+        if not len(stack.samples):
+            return
+        exposure = settings.learning_gain * elapsed_s
+        if not settings.regularised:
+            self._advance_unregularised(exposure)
+            return
+        s, _ = stack.spectrum
+        rate = np.maximum(s**2 / (s**2 + settings.epsilon), np.finfo(float).tiny)
+        pull = self._delta() @ stack.white_rows.reshape(len(stack.sigma), -1)
+        self._weights = self._weights + stack.whitener @ (-np.expm1(-exposure * rate) / rate * pull)
+
+    def offer(self, sample: Array) -> None:
+        self.stack.offer(sample, self._regressor.rows(sample))
+
+    def raw(self) -> LqrSolution:
+        S, Q, R = self._regressor.unpack(self._weights)
+        try:
+            K = np.linalg.solve(R, self.problem.B.T @ S)
+        except np.linalg.LinAlgError:
+            K = np.full_like(self.problem.B.T, math.nan)
+        return LqrSolution(Q, R, S, K)
+
+    def residual(self) -> float:
+        """The paper's |Delta|."""
+        return float(np.linalg.norm(self._delta()))
+
+    def judge(self, moments: Array) -> Verdict:
+        """Judge from the data alone. `moments` is the sum of z z' over every sample seen."""
+        data = self._measure()
+
+        def verdict(status: Status, reason: str, mismatch: float = math.inf) -> Verdict:
+            return Verdict(status, reason, data, mismatch)
+
+        stack = self.stack.contents
+        states, commands = stack.samples[:, : self._n], stack.samples[:, self._n :]
+        if np.abs(commands).max(initial=0) < SMALLEST_MOTION:
+            return verdict(Status.NOT_ENOUGH_DATA, "the pilot gave no command")
+        if self._feedback_misfit(moments) > EXACT_MISFIT:
+            return verdict(Status.POOR_FIT, "the commands are not an exact feedback of the state")
+        if not (data.states_span and data.products_span):
+            return verdict(Status.NOT_ENOUGH_DATA, "the states have not moved in enough ways")
+        if not data.in_range:
+            return verdict(Status.POOR_FIT, "no cost of this structure gives the pilot's feedback")
+        if not np.abs(self._weights).max() < _RUNAWAY_WEIGHT:
+            return verdict(Status.DIVERGED, "the weights ran away")
+
+        mismatch = self._mismatch(self.raw(), -np.linalg.lstsq(states, commands)[0].T)
+        # Rounded data, float32 say, put a floor under what any weights can reach.
+        if mismatch <= max(self._settings.tolerance, 1e3 * data.range_misfit):
+            return verdict(Status.CONVERGED, "", mismatch)
+        if not self._settings.regularised and len(states) == self._settings.stack_size:
+            return verdict(Status.DIVERGED, "the weights found no solution")
+        return verdict(Status.NOT_ENOUGH_DATA, "the weights have not settled yet")
+
+    def _delta(self) -> Array:
+        stack = self.stack.contents
+        return stack.sigma_u - stack.sigma @ self._weights
+
+    def _advance_unregularised(self, exposure: float) -> None:
+        """The HSO inverts Sigma'Sigma as it is, once the stack is full."""
+        stack = self.stack.contents
+        if len(stack.samples) < self._settings.stack_size:
+            return
+        if not np.abs(self._weights).max() < _RUNAWAY_WEIGHT:
+            return
+        try:
+            step = np.linalg.solve(stack.gram, self._delta() @ stack.sigma)
+        except np.linalg.LinAlgError:
+            step = np.full_like(self._weights, math.nan)
+        self._weights = self._weights - math.expm1(-exposure) * step
+
+    def _measure(self) -> Informativity:
+        stack = self.stack.contents
+        if self._informativity is None or self._informativity[0] is not stack:
+            self._informativity = stack, measure_informativity(stack, self._n)
+        return self._informativity[1]
+
+    def _feedback_misfit(self, moments: Array) -> float:
+        """The largest share of a command, over the whole flight, that no gain explains."""
+        n = self._n
+        scale = column_norms(np.sqrt(np.diag(moments))[None])
+        unit = moments / np.outer(scale, scale)
+        law = np.vstack([-np.linalg.lstsq(unit[:n, :n], unit[:n, n:])[0], np.eye(len(unit) - n)])
+        return math.sqrt(max(np.diag(law.T @ unit @ law).max(), 0))
+
+    def _mismatch(self, raw: LqrSolution, data_K: Array) -> float:
+        """A right gain does not prove a right cost, so the Riccati residual counts too."""
+        if not np.isfinite(raw.K).all():
+            return math.inf
+        gain = np.linalg.norm(raw.K - data_K) / np.linalg.norm(data_K)
+        effort = max(float(np.linalg.norm(raw.K.T @ raw.R @ raw.K)), np.finfo(float).tiny)
+        return max(float(gain), riccati_residual(self.problem.A, self.problem.B, raw) / effort)
