@@ -1,12 +1,13 @@
 """Array types, and the run-finding that several packages need."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-ComplexArray = NDArray[np.complex128]
+Array = NDArray[np.floating[Any]]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 

@@ -16,6 +16,7 @@ from .structure import Problem
 
 # Weights start within 5 and r1 is 1, so a cost of this size is no longer an estimate.
 _RUNAWAY_WEIGHT = 1e15
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -36,34 +37,28 @@ class BlockObserver:
         self.stack = HistoryStack(settings, self._n + m, (1 + m, regressor.unknowns + 1))
         self._informativity: tuple[Contents, Informativity] | None = None
         nothing = np.zeros_like(problem.A)
+        self._pending_s = 0.0
         self._weights = (
             rng.uniform(-5, 5, regressor.unknowns)
             if settings.random_start
             else regressor.pack(nothing, nothing, np.eye(m))
         )
 
-    def advance(self, elapsed_s: float) -> None:
-        """Integrate dW/dt = gain inv(Sigma'Sigma + epsilon I) Sigma' Delta, exactly.
-
-        The law is linear while the stack stands still, and diagonal in Sigma's singular vectors.
-        """
-        stack, settings = self.stack.contents, self._settings
-        if not len(stack.samples):
+    def offer(self, elapsed_s: float, sample: Array) -> None:
+        """Let time pass on the stack as it was, then offer it the sample."""
+        if not self._settings.regularised and _ran_away(self._weights):
             return
-        exposure = settings.learning_gain * elapsed_s
-        if not settings.regularised:
-            self._advance_unregularised(exposure)
-            return
-        s, _ = stack.spectrum
-        rate = np.maximum(s**2 / (s**2 + settings.epsilon), np.finfo(float).tiny)
-        pull = self._delta() @ stack.white_rows.reshape(len(stack.sigma), -1)
-        self._weights = self._weights + stack.whitener @ (-np.expm1(-exposure * rate) / rate * pull)
-
-    def offer(self, sample: Array) -> None:
+        self._pending_s += elapsed_s
+        before = self.stack.contents
         self.stack.offer(sample, self._regressor.rows(sample))
+        if self.stack.contents is not before:
+            self._weights, self._pending_s = self._advanced(before), 0.0
+
+    def weights(self) -> Array:
+        return self._advanced(self.stack.contents)
 
     def raw(self) -> LqrSolution:
-        S, Q, R = self._regressor.unpack(self._weights)
+        S, Q, R = self._regressor.unpack(self.weights())
         try:
             K = np.linalg.solve(R, self.problem.B.T @ S)
         except np.linalg.LinAlgError:
@@ -72,7 +67,8 @@ class BlockObserver:
 
     def residual(self) -> float:
         """The paper's |Delta|."""
-        return float(np.linalg.norm(self._delta()))
+        stack = self.stack.contents
+        return float(np.linalg.norm(stack.sigma_u - stack.sigma @ self.weights()))
 
     def judge(self, moments: Array) -> Verdict:
         """Judge from the data alone. `moments` is the sum of z z' over every sample seen."""
@@ -91,7 +87,7 @@ class BlockObserver:
             return verdict(Status.NOT_ENOUGH_DATA, "the states have not moved in enough ways")
         if not data.in_range:
             return verdict(Status.POOR_FIT, "no cost of this structure gives the pilot's feedback")
-        if not np.abs(self._weights).max() < _RUNAWAY_WEIGHT:
+        if _ran_away(self.weights()):
             return verdict(Status.DIVERGED, "the weights ran away")
 
         mismatch = self._mismatch(self.raw(), -np.linalg.lstsq(states, commands)[0].T)
@@ -102,22 +98,31 @@ class BlockObserver:
             return verdict(Status.DIVERGED, "the weights found no solution")
         return verdict(Status.NOT_ENOUGH_DATA, "the weights have not settled yet")
 
-    def _delta(self) -> Array:
-        stack = self.stack.contents
-        return stack.sigma_u - stack.sigma @ self._weights
+    def _advanced(self, stack: Contents) -> Array:
+        """Integrate dW/dt = gain inv(Sigma'Sigma + epsilon I) Sigma' Delta, exactly.
 
-    def _advance_unregularised(self, exposure: float) -> None:
-        """The HSO inverts Sigma'Sigma as it is, once the stack is full."""
-        stack = self.stack.contents
-        if len(stack.samples) < self._settings.stack_size:
-            return
-        if not np.abs(self._weights).max() < _RUNAWAY_WEIGHT:
-            return
+        While the stack stands still the law is linear, and diagonal in Sigma's singular vectors.
+        So one step covers all the time since the stack last changed.
+        """
+        settings, weights = self._settings, self._weights
+        if not len(stack.samples) or not self._pending_s:
+            return weights
+        exposure = settings.learning_gain * self._pending_s
+        delta = stack.sigma_u - stack.sigma @ weights
+        if settings.regularised:
+            s, _ = stack.spectrum
+            rate = np.maximum(s**2 / (s**2 + settings.epsilon), _TINY)
+            pull = delta @ stack.white_rows.reshape(len(delta), -1)
+            return weights + stack.whitener @ (-np.expm1(-exposure * rate) / rate * pull)
+        # The HSO inverts Sigma'Sigma as it is, once the stack is full.
+        if len(stack.samples) < settings.stack_size or _ran_away(weights):
+            return weights
         try:
-            step = np.linalg.solve(stack.gram, self._delta() @ stack.sigma)
+            return weights - math.expm1(-exposure) * np.linalg.solve(
+                stack.gram, delta @ stack.sigma
+            )
         except np.linalg.LinAlgError:
-            step = np.full_like(self._weights, math.nan)
-        self._weights = self._weights - math.expm1(-exposure) * step
+            return np.full_like(weights, math.nan)
 
     def _measure(self) -> Informativity:
         stack = self.stack.contents
@@ -138,5 +143,9 @@ class BlockObserver:
         if not np.isfinite(raw.K).all():
             return math.inf
         gain = np.linalg.norm(raw.K - data_K) / np.linalg.norm(data_K)
-        effort = max(float(np.linalg.norm(raw.K.T @ raw.R @ raw.K)), np.finfo(float).tiny)
+        effort = max(float(np.linalg.norm(raw.K.T @ raw.R @ raw.K)), _TINY)
         return max(float(gain), riccati_residual(self.problem.A, self.problem.B, raw) / effort)
+
+
+def _ran_away(weights: Array) -> bool:
+    return not np.abs(weights).max() < _RUNAWAY_WEIGHT

@@ -50,7 +50,7 @@ class Contents:
     def whitener(self) -> Array:
         """T such that T T' is the inverse of Sigma'Sigma + epsilon I."""
         s, V = self.spectrum
-        return V / np.sqrt(s**2 + self.epsilon)
+        return np.asarray(V / np.sqrt(s**2 + self.epsilon))
 
     @cached_property
     def white_rows(self) -> Array:
@@ -92,10 +92,11 @@ class HistoryStack:
 def largest_determinant(stack: Contents, candidate: Array) -> int | None:
     """The slot whose swap most grows det(Sigma'Sigma + epsilon I), by the determinant lemma."""
     white = candidate @ stack.whitener
+    # det(I + M) is at most exp(trace M), which turns most samples away at once.
+    if np.vdot(white, white) <= math.log(_WORTHWHILE_GROWTH):
+        return None
     added = np.eye(len(white)) + white @ white.T
     growth = np.linalg.det(added)
-    if not growth > _WORTHWHILE_GROWTH:
-        return None
     overlap = stack.white_rows @ white.T
     try:
         regained = overlap @ np.linalg.inv(added) @ overlap.transpose(0, 2, 1)
@@ -105,7 +106,7 @@ def largest_determinant(stack: Contents, candidate: Array) -> int | None:
         growth = math.inf
     left = np.linalg.det(stack.remainders + regained)
     slot = int(left.argmax())
-    return slot if left[slot] > _WORTHWHILE_GROWTH / growth else None
+    return slot if growth > 0 and left[slot] > _WORTHWHILE_GROWTH / growth else None
 
 
 def smallest_condition_number(stack: Contents, candidate: Array) -> int | None:

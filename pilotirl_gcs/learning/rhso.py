@@ -43,6 +43,7 @@ class Estimate:
     stack_fill: int
     input_status: tuple[Status, ...]
     """The status of the block that each input belongs to."""
+    input_reasons: tuple[str, ...]
 
 
 class Rhso:
@@ -81,8 +82,7 @@ class Rhso:
         if elapsed_s < (1 - _EARLY) * self._settings.sample_period_s:
             return
         for observer, pick in zip(self._observers, self._picks, strict=True):
-            observer.advance(elapsed_s)
-            observer.offer(sample[pick])
+            observer.offer(elapsed_s, sample[pick])
         self._offered_s = time_s
         self._offers += 1
         if self._offers % self._verdict_interval() == 0:
@@ -104,7 +104,7 @@ class Rhso:
         raw, residual = self.raw()
         since_s = self._latest_s if self._converged_at_s is None else self._converged_at_s
         by_input = {
-            int(index): verdict.status
+            int(index): verdict
             for block, verdict in zip(self._blocks, verdicts, strict=True)
             for index in block.inputs
         }
@@ -115,7 +115,9 @@ class Rhso:
             raw=raw,
             weights=self._regressor.pack(raw.S, raw.Q, raw.R),
             residual=residual,
-            riccati_residual=cost and riccati_residual(self._problem.A, self._problem.B, cost),
+            riccati_residual=riccati_residual(self._problem.A, self._problem.B, cost)
+            if cost
+            else None,
             converged_at_s=since_s if cost else None,
             informativity=Informativity(
                 min(verdict.informativity.state_motion for verdict in verdicts),
@@ -123,7 +125,8 @@ class Rhso:
                 max(verdict.informativity.range_misfit for verdict in verdicts),
             ),
             stack_fill=min(self._offers, self._settings.stack_size),
-            input_status=tuple(by_input[index] for index in range(self._m)),
+            input_status=tuple(by_input[index].status for index in range(self._m)),
+            input_reasons=tuple(by_input[index].reason for index in range(self._m)),
         )
 
     def raw(self) -> tuple[LqrSolution, float]:
@@ -149,7 +152,7 @@ class Rhso:
     def _verdict_interval(self) -> int:
         """Once converged, little changes, and `estimate` judges afresh in any case."""
         young = self._offers <= 2 * self._settings.stack_size and self._converged_at_s is None
-        return _SAMPLES_A_VERDICT * (1 if young else 4)
+        return _SAMPLES_A_VERDICT * (1 if young else 10)
 
     def _judge(self) -> list[Verdict]:
         return [

@@ -86,4 +86,4 @@ def _as_weight(name: str, matrix: ArrayLike, size: int) -> Array:
         raise InputError(f"{name} must be a finite {size} by {size} matrix")
     if not np.allclose(weight, weight.T):
         raise InputError(f"{name} must be symmetric")
-    return (weight + weight.T) / 2
+    return np.asarray((weight + weight.T) / 2)

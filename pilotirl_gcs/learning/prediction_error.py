@@ -1,0 +1,157 @@
+"""Fitting one axis's command as delayed feedback plus autoregressive noise.
+
+    n(t) = u(t) + K x(t - delay)
+    e(t) = n(t) - a1 n(t - 1) - ... - c
+
+The innovation e is linear in the regression vector v of `Layout`: e = w'v. So its sum of squares
+is w'Gw for the moments G, and no sample is needed. Every function here takes a stack of G's
+and fits them all at once: one for each delay, fold or half of the flight.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .lagged_moments import NOISE_ORDER
+
+_ITERATIONS = 30
+_SMALLEST_GAIN = 1e-3
+_NUDGE = 1e-5
+
+
+@dataclass(frozen=True)
+class Law:
+    """A family of feedback gains: `gains` maps rows of parameters to rows of K."""
+
+    gains: Callable[[Array], Array]
+    lowest: Array
+    """Each parameter's lower bound. With bounds, a step may at most double a parameter."""
+
+
+def lqr_law(A: Array, b: Array, velocity_penalty: bool) -> Law:
+    """The parameters are sqrt(q/r), which is the position gain, and perhaps q_velocity/r."""
+    n = len(A)
+
+    def gains(parameters: Array) -> Array:
+        # The Riccati solution from the Hamiltonian's stable eigenvectors, which NumPy can find
+        # for the whole stack in one call.
+        H = np.tile(np.block([[A, -np.outer(b, b)], [0 * A, -A.T]]), (len(parameters), 1, 1))
+        H[:, n, 0] = -(parameters[:, 0] ** 2)
+        if velocity_penalty:
+            H[:, n + 1, 1] = -parameters[:, 1]
+        values, vectors = np.linalg.eig(H)
+        stable = np.take_along_axis(vectors, np.argsort(values.real)[:, None, :n], axis=2)
+        return np.asarray(
+            np.linalg.solve(stable[:, :n].mT, (b @ stable[:, n:])[..., None]).real[..., 0]
+        )
+
+    return Law(gains, np.array([_SMALLEST_GAIN, 0.0][: 1 + velocity_penalty]))
+
+
+def free_law(n: int) -> Law:
+    return Law(lambda parameters: parameters, np.full(n, -np.inf))
+
+
+@dataclass(frozen=True)
+class Fits:
+    """One row for each G."""
+
+    parameters: Array
+    K: Array
+    noise: Array
+    """The polynomial [1, -a1, -a2, ...]."""
+    constant: Array
+    bias: Array
+    """The mean of n: what a target away from the assumed one adds to the command."""
+
+    @property
+    def weights(self) -> Array:
+        return _weights(self.K, self.noise, self.constant)
+
+    def residual_weights(self) -> Array:
+        """w for n(t) less its bias: what the feedback leaves, with no help from the noise model."""
+        plain = np.zeros_like(self.noise)
+        plain[:, 0] = 1
+        return _weights(self.K, plain, self.bias)
+
+    def row(self, index: int) -> "Fits":
+        return Fits(*(column[[index]] for column in vars(self).values()))
+
+
+def squares(G: Array, weights: Array) -> Array:
+    return np.asarray((weights[:, None] @ G @ weights[..., None])[:, 0, 0])
+
+
+def fit_noise(G: Array, K: Array, offset: bool, parameters: Array | None = None) -> Fits:
+    """With K given, the rest is linear least squares."""
+    lags = NOISE_ORDER + 1
+    basis = np.zeros((len(G), lags + 1, G.shape[1]))
+    for lag, unit in enumerate(np.eye(lags)):
+        basis[:, lag] = _weights(K, np.tile(unit, (len(G), 1)), np.zeros(len(G)))
+    basis[:, lags, 0] = offset
+    moments = basis @ G @ basis.mT
+    solution = solve(moments[:, 1:, 1:], moments[:, 1:, :1])[..., 0]
+    noise = np.column_stack([np.ones(len(G)), -solution[:, :-1]])
+    bias = moments[:, 0, -1] / G[:, 0, 0]
+    return Fits(K if parameters is None else parameters, K, noise, solution[:, -1], bias)
+
+
+def fit_law(G: Array, law: Law, start: Array, offset: bool, G_law: Array | None = None) -> Fits:
+    """Gauss-Newton on the law's parameters, with the noise refitted at each step.
+
+    `G_law` replaces G in the law's own equations. With G projected onto instruments there, this
+    is the method of instrumental variables.
+    """
+    count = len(law.lowest)
+    parameters = np.broadcast_to(start, (len(G), count)).copy()
+    moving = np.arange(len(G))
+    for _ in range(_ITERATIONS):
+        now = parameters[moving]
+        fits = fit_noise(G[moving], law.gains(now), offset, now)
+        J = gradients(fits, law, offset)
+        E = equations(J, count, G[moving], (G if G_law is None else G_law)[moving])
+        step = -solve(E @ J.mT, E @ fits.weights[..., None])[:, :count, 0]
+        # One that presses on its bound stays there, and the others move without it.
+        pinned = (now <= law.lowest) & (step < 0)
+        if pinned.any():
+            J[:, :count][pinned] = E[:, :count][pinned] = 0
+            step = -solve(E @ J.mT, E @ fits.weights[..., None])[:, :count, 0]
+        if np.isfinite(law.lowest).all():
+            step = np.clip(step, -0.7 * now - 0.01, now + 0.1)
+        parameters[moving] = np.clip(now + step, law.lowest, 1e3)
+        moving = moving[np.abs(parameters[moving] - now).max(axis=1) > 1e-5]
+        if not len(moving):
+            break
+    return fit_noise(G, law.gains(parameters), offset, parameters)
+
+
+def gradients(fits: Fits, law: Law, offset: bool) -> Array:
+    """dw by each of the law's parameters, then by the noise's, then by the constant."""
+    nothing = np.zeros(len(fits.K))
+    rows: list[Array] = []
+    for nudge in _NUDGE * np.eye(len(law.lowest)):
+        slope = (law.gains(fits.parameters + nudge) - fits.K) / _NUDGE
+        rows.append(_weights(slope, fits.noise, nothing) - _weights(0 * slope, fits.noise, nothing))
+    for unit in np.eye(NOISE_ORDER + 1)[1:]:
+        rows.append(_weights(fits.K, np.tile(unit, (len(fits.K), 1)), nothing))
+    rows.append(_weights(fits.K, 0 * fits.noise, nothing + offset))
+    return np.stack(rows, axis=1)
+
+
+def equations(J: Array, count: int, G: Array, G_law: Array) -> Array:
+    """E such that E w = 0 at the estimate. The first `count` rows are the law's."""
+    return np.concatenate([J[:, :count] @ G_law, J[:, count:] @ G], axis=1)
+
+
+def _weights(K: Array, noise: Array, constant: Array) -> Array:
+    lagged = noise[:, :, None] * np.column_stack([np.ones(len(K)), K])[:, None, :]
+    return np.column_stack([-constant, lagged.reshape(len(K), -1)])
+
+
+def solve(matrices: Array, right: Array) -> Array:
+    """A row of zeros, for a parameter that is switched off, gives zero."""
+    diagonal = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
+    ridge = np.where(diagonal > 0, 1e-13 * diagonal, 1.0)
+    return np.linalg.solve(matrices + ridge[:, :, None] * np.eye(matrices.shape[1]), right)
