@@ -1,0 +1,1 @@
+"""Transports, MAVLink framing, and the conversation with PX4."""

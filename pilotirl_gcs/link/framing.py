@@ -1,0 +1,143 @@
+"""Cutting a byte stream into MAVLink frames, and making frames."""
+
+from collections import namedtuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+from fastcrc import crc16
+
+from .dialect import Message, mav
+
+V1_START, V2_START = 0xFE, 0xFD
+V1_HEADER, V2_HEADER, CHECKSUM, SIGNATURE = 6, 10, 2, 13
+
+CRC_EXTRA = {number: kind.crc_extra for number, kind in mav.mavlink_map.items()}
+_CRC_TAIL = {number: bytes([extra]) for number, extra in CRC_EXTRA.items()}
+_CODEC = mav.MAVLink(None)
+# MAVLink 2 leaves trailing zeros out of a payload.
+_ZEROS = bytes(255)
+
+
+class Frame(NamedTuple):
+    data: bytes
+    message_id: int
+    system: int
+    component: int
+
+    @property
+    def is_signed(self) -> bool:
+        return self.data[0] == V2_START and bool(self.data[2] & 1)
+
+    @property
+    def payload(self) -> bytes:
+        start = V2_HEADER if self.data[0] == V2_START else V1_HEADER
+        return self.data[start : start + self.data[1]]
+
+    def decode(self) -> Message:
+        """The message's fields, by name."""
+        kind = mav.mavlink_map[self.message_id]
+        if record := _plain_record(kind):
+            return record(*kind.unpacker.unpack_from(self.payload + _ZEROS))
+        return _CODEC.decode(bytearray(self.data))
+
+
+class FrameSplitter:
+    """Resynchronises after garbage without losing a valid frame that follows it."""
+
+    def __init__(self) -> None:
+        self._pending = b""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        buffer = self._pending + data
+        frames, at = [], 0
+        while at < len(buffer):
+            frame = _frame_at(buffer, at)
+            if frame is _INCOMPLETE and not _holds_known_frame(buffer, at + 1, len(buffer)):
+                break
+            if frame is None or frame is _INCOMPLETE or not _is_credible(frame, buffer, at):
+                at += 1
+                continue
+            frames.append(frame)
+            at += len(frame.data)
+        self._pending = buffer[at:]
+        return frames
+
+
+class Encoder:
+    """Makes one sender's MAVLink 2 frames. `sign` gives the signature for a frame."""
+
+    def __init__(
+        self, system: int, component: int, sign: Callable[[bytes], bytes] | None = None
+    ) -> None:
+        self._system, self._component, self._sign = system, component, sign
+        self._sequence = 0
+
+    def encode(self, message: Message) -> bytes:
+        return self.frame(message.get_msgId(), message.pack(_CODEC)[V2_HEADER:-CHECKSUM])
+
+    def pack(self, kind: Any, *wire_order: float) -> bytes:
+        """For the 50 Hz streams: several times quicker than building a message."""
+        return self.frame(kind.id, kind.unpacker.pack(*wire_order))
+
+    def frame(self, number: int, payload: bytes) -> bytes:
+        payload = payload.rstrip(b"\0") or b"\0"
+        ids = self._sequence, self._system, self._component
+        self._sequence = (self._sequence + 1) % 256
+        body = (
+            bytes((len(payload), bool(self._sign), 0, *ids))
+            + number.to_bytes(3, "little")
+            + payload
+        )
+        crc = crc16.mcrf4xx(body + _CRC_TAIL[number])
+        frame = b"%c%b%b" % (V2_START, body, crc.to_bytes(CHECKSUM, "little"))
+        return frame + self._sign(frame) if self._sign else frame
+
+
+@cache
+def _plain_record(kind: Any) -> Any:
+    """A tuple type for a message of numbers alone, which needs none of pymavlink's slow path."""
+    plain = not any(kind.array_lengths)
+    return namedtuple(kind.msgname, kind.ordered_fieldnames, rename=True) if plain else None
+
+
+_INCOMPLETE = Frame(b"", -1, 0, 0)
+
+
+def _frame_at(buffer: bytes, at: int) -> Frame | None:
+    """The frame that starts here, with its CRC checked if the dialect knows its id."""
+    if buffer[at] not in (V1_START, V2_START):
+        return None
+    header = V2_HEADER if buffer[at] == V2_START else V1_HEADER
+    if at + header > len(buffer):
+        return _INCOMPLETE
+    if header == V2_HEADER:
+        flags, system, component = buffer[at + 2], buffer[at + 5], buffer[at + 6]
+        number = int.from_bytes(buffer[at + 7 : at + 10], "little")
+    else:
+        flags, (system, component, number) = 0, buffer[at + 3 : at + 6]
+    if flags > 1:
+        return None
+    crc_at = at + header + buffer[at + 1]
+    end = crc_at + CHECKSUM + flags * SIGNATURE
+    if end > len(buffer):
+        return _INCOMPLETE
+    if number in _CRC_TAIL:
+        crc = crc16.mcrf4xx(buffer[at + 1 : crc_at] + _CRC_TAIL[number])
+        if crc != buffer[crc_at] | buffer[crc_at + 1] << 8:
+            return None
+    return Frame(buffer[at:end], number, system, component)
+
+
+def _is_credible(frame: Frame, buffer: bytes, at: int) -> bool:
+    """An unknown id has no CRC to check. Such a frame is only ever logged, never read."""
+    if frame.message_id in CRC_EXTRA:
+        return True
+    end = at + len(frame.data)
+    ends_cleanly = end == len(buffer) or buffer[end] in (V1_START, V2_START)
+    return ends_cleanly and not _holds_known_frame(buffer, at + 1, end)
+
+
+def _holds_known_frame(buffer: bytes, start: int, stop: int) -> bool:
+    frames = (_frame_at(buffer, at) for at in range(start, stop))
+    return any(frame is not None and frame.message_id in CRC_EXTRA for frame in frames)

@@ -1,0 +1,140 @@
+"""One ground station talking to one autopilot."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Sequence
+from typing import NamedTuple
+
+from .clock import Clock
+from .dialect import (
+    GCS_COMPONENT,
+    GCS_SYSTEM,
+    VELOCITY_AND_YAW_RATE,
+    Message,
+    is_autopilot,
+    mav,
+)
+from .framing import Encoder, Frame, FrameSplitter
+from .signing import Signer
+from .telemetry import NEVER, TelemetryReader
+from .transports import Transport
+
+Tap = Callable[[float, bytes], None]
+
+_HEARTBEAT_PERIOD_S = 1.0
+_PING_PERIOD_S = 0.25
+_MOST_SENDERS = 64
+
+
+class Source(NamedTuple):
+    sender: Hashable
+    system: int
+    component: int
+
+    def __str__(self) -> str:
+        where = ":".join(map(str, self.sender)) if isinstance(self.sender, tuple) else self.sender
+        return f"system {self.system} at {where}"
+
+
+class Px4Link:
+    """Listens to everyone until `choose`, then to one autopilot alone. `tap` sees every frame."""
+
+    def __init__(
+        self, transport: Transport, clock: Clock, tap: Tap, signer: Signer | None = None
+    ) -> None:
+        self._transport, self._clock, self._tap, self._signer = transport, clock, tap, signer
+        self._encoder = Encoder(GCS_SYSTEM, GCS_COMPONENT, signer.sign if signer else None)
+        self._splitters: defaultdict[Hashable, FrameSplitter] = defaultdict(FrameSplitter)
+        self._reader = TelemetryReader(GCS_SYSTEM, GCS_COMPONENT)
+        self._heartbeat_at_s = self._ping_at_s = NEVER
+        self.telemetry = self._reader.telemetry
+        self.now_s = clock.now()
+        self.heard: dict[Source, Frame] = {}
+        self.vehicle: Source | None = None
+        self.badly_signed = 0
+        self.setpoint_at_s = NEVER
+        self.worst_gap_s = 0.0
+        self.setpoints_ended = False
+
+    def poll(self) -> None:
+        """Take in what has arrived."""
+        self.now_s = self._clock.now()
+        for data, sender in self._transport.receive():
+            if self.vehicle and sender != self.vehicle.sender:
+                continue
+            if len(self._splitters) > _MOST_SENDERS:
+                self._splitters.clear()
+            for frame in self._splitters[sender].feed(data):
+                self._take(frame, sender)
+
+    def keep_alive(self) -> None:
+        """Send the heartbeat and the round-trip probe when they are due."""
+        if self.now_s - self._heartbeat_at_s >= _HEARTBEAT_PERIOD_S:
+            self._heartbeat_at_s = self.now_s
+            self._send(
+                mav.MAVLink_heartbeat_message(
+                    mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3
+                )
+            )
+        if self.vehicle and self.now_s - self._ping_at_s >= _PING_PERIOD_S:
+            self._ping_at_s = self.now_s
+            self._reader.pings.append(round(self.now_s * 1e9))
+            self._send(mav.MAVLink_timesync_message(0, self._reader.pings[-1]))
+
+    def choose(self, vehicle: Source) -> None:
+        self.vehicle = vehicle
+        self._transport.pin(vehicle.sender)
+        self._reader.take(self.heard[vehicle], self.now_s)
+
+    def send_setpoint(self, velocity_ned_and_yaw_rate: Sequence[float]) -> None:
+        vx, vy, vz, yaw_rate = velocity_ned_and_yaw_rate
+        if not math.isfinite(vx + vy + vz + yaw_rate):
+            raise ValueError("a setpoint was not finite")
+        if self.setpoints_ended:
+            return
+        motion = 0, 0, 0, vx, vy, vz, 0, 0, 0, 0, yaw_rate
+        address = VELOCITY_AND_YAW_RATE, *self._target(), mav.MAV_FRAME_LOCAL_NED
+        kind = mav.MAVLink_set_position_target_local_ned_message
+        self._transmit(self._encoder.pack(kind, int(self.now_s * 1000) % 2**32, *motion, *address))
+        sent_s = self._clock.now()
+        if self.setpoint_at_s != NEVER:
+            self.worst_gap_s = max(self.worst_gap_s, sent_s - self.setpoint_at_s)
+        self.setpoint_at_s = sent_s
+
+    def end_setpoints(self) -> None:
+        """For good: a stream that resumes can put PX4 back in OFFBOARD unasked."""
+        self.setpoints_ended = True
+
+    def send_command(self, command: int, parameters: Sequence[float], attempt: int = 0) -> None:
+        padded = [*parameters, *[0.0] * (7 - len(parameters))]
+        self._send(mav.MAVLink_command_long_message(*self._target(), command, attempt, *padded))
+
+    def request_parameter(self, name: str) -> None:
+        self._send(mav.MAVLink_param_request_read_message(*self._target(), name.encode(), -1))
+
+    def _target(self) -> tuple[int, int]:
+        assert self.vehicle, "no vehicle has been chosen"
+        return self.vehicle.system, self.vehicle.component
+
+    def _send(self, message: Message) -> None:
+        self._transmit(self._encoder.encode(message))
+
+    def _transmit(self, data: bytes) -> None:
+        self._transport.send(data)
+        self._tap(self.now_s, data)
+
+    def _take(self, frame: Frame, sender: Hashable) -> None:
+        if self._signer and not self._signer.accepts(frame):
+            self.badly_signed += 1
+            return
+        # One would put a signing key in the log; the other could pose as the log's own records.
+        if frame.message_id in (mav.MAVLINK_MSG_ID_SETUP_SIGNING, mav.MAVLINK_MSG_ID_V2_EXTENSION):
+            return
+        self._tap(self.now_s, frame.data)
+        source = sender, frame.system, frame.component
+        if source == self.vehicle:
+            self._reader.take(frame, self.now_s)
+        elif not self.vehicle and frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
+            heartbeat = frame.decode()
+            if is_autopilot(heartbeat.autopilot, heartbeat.type):
+                self.heard[Source(*source)] = frame

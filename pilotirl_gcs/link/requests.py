@@ -1,0 +1,133 @@
+"""Exchanges with PX4 that take time.
+
+Each is a generator that yields once a setpoint period, so its caller never blocks, and
+abandoning it abandons its retries.
+"""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import TypeVar
+
+from .dialect import enum_name, mav
+from .px4_link import Px4Link, Source
+
+T = TypeVar("T")
+Steps = Generator[None, None, T]
+
+_ATTEMPTS = 5
+_ACK_TIMEOUT_S = 0.5
+# Longer than a heartbeat period, so that every autopilot in earshot gets its turn.
+_ROLL_CALL_S = 1.2
+_CONFIRM_TIMEOUT_S = 8.0
+
+
+class RefusedError(Exception):
+    """The flight cannot begin. The message says why."""
+
+
+def wait(link: Px4Link, timeout_s: float, until: Callable[[], object] = bool) -> Steps[bool]:
+    """Wait for a condition, or with none for the whole time. True if it came to hold."""
+    deadline_s = link.now_s + timeout_s
+    while not until():
+        if link.now_s >= deadline_s:
+            return False
+        yield
+    return True
+
+
+def connect(link: Px4Link, system_id: int | None, timeout_s: float) -> Steps[None]:
+    """Choose the vehicle. Between two PX4s it will not guess: one of them would be armed."""
+
+    def candidates() -> list[Source]:
+        return [source for source in link.heard if system_id in (None, source.system)]
+
+    def px4s() -> list[Source]:
+        px4 = mav.MAV_AUTOPILOT_PX4
+        return [source for source in candidates() if link.heard[source].decode().autopilot == px4]
+
+    if (yield from wait(link, timeout_s, px4s)):
+        yield from wait(link, _ROLL_CALL_S)
+    if len(px4s()) > 1:
+        raise RefusedError(
+            f"more than one PX4 answers ({', '.join(map(str, px4s()))}). "
+            "Give each its own MAV_SYS_ID and set system_id in the config"
+        )
+    if candidates():
+        link.choose((px4s() or candidates())[0])
+    elif link.heard:
+        heard = ", ".join(map(str, link.heard))
+        raise RefusedError(f"system {system_id} is silent; heard {heard}. Check system_id")
+    elif link.badly_signed:
+        raise RefusedError(
+            "frames arrive, but none is signed with this key. Check the key and both clocks"
+        )
+    else:
+        raise RefusedError(
+            f"no autopilot heartbeat in {timeout_s:g} s. "
+            "Check that the vehicle is on, and the link's address, port and baud rate"
+        )
+
+
+def acknowledged(link: Px4Link, command: int, parameters: Sequence[float]) -> Steps[int | None]:
+    """Send a command until it is answered. Gives the MAV_RESULT, or None."""
+    acks = link.telemetry.acks
+    acks.pop(command, None)
+    for attempt in range(_ATTEMPTS):
+        link.send_command(command, parameters, attempt)
+        if (yield from wait(link, _ACK_TIMEOUT_S, lambda: command in acks)):
+            return acks[command]
+    return None
+
+
+def confirmed(
+    link: Px4Link, command: int, parameters: Sequence[float], done: Callable[[], bool]
+) -> Steps[str | None]:
+    """Send a command until HEARTBEAT shows it `done`. Gives None then, else what went wrong.
+
+    An ACK of success proves nothing, as PX4 accepts every mode change before it looks at it. A
+    resend follows a heartbeat, so that it cannot undo a change that somebody else just made.
+    """
+    telemetry, deadline_s = link.telemetry, link.now_s + _CONFIRM_TIMEOUT_S
+    telemetry.acks.pop(command, None)
+    attempt, sent_s = 0, link.now_s
+    link.send_command(command, parameters)
+    while not done():
+        result = telemetry.acks.get(command)
+        if result not in (None, mav.MAV_RESULT_ACCEPTED, mav.MAV_RESULT_IN_PROGRESS):
+            yield from wait(link, _ACK_TIMEOUT_S)  # PX4's explanation comes after the ACK.
+            said = "; ".join(text.strip() for at_s, text in telemetry.texts if at_s >= sent_s)
+            return enum_name("MAV_RESULT", result) + (f" ({said})" if said else "")
+        if link.now_s >= deadline_s:
+            return "no heartbeat confirmed it"
+        just_heard = telemetry.heartbeat_at_s == link.now_s
+        if result is None and just_heard and link.now_s - sent_s >= _ACK_TIMEOUT_S:
+            attempt, sent_s = attempt + 1, link.now_s
+            link.send_command(command, parameters, attempt)
+        yield
+    return None
+
+
+def request_streams(link: Px4Link, rates_hz: dict[str, float]) -> Steps[None]:
+    for name, rate_hz in rates_hz.items():
+        number = getattr(mav, f"MAVLINK_MSG_ID_{name}")
+        yield from acknowledged(link, mav.MAV_CMD_SET_MESSAGE_INTERVAL, (number, 1e6 / rate_hz))
+
+
+def measure_rates(link: Px4Link, duration_s: float) -> Steps[dict[str, float]]:
+    """An accepted request does not mean that the rate is met."""
+    before, began_s = link.telemetry.counts.copy(), link.now_s
+    yield from wait(link, duration_s)
+    arrived = link.telemetry.counts - before
+    return {name: count / (link.now_s - began_s) for name, count in arrived.items()}
+
+
+def read_parameters(link: Px4Link, names: Iterable[str]) -> Steps[None]:
+    """Fills `telemetry.parameters`. PX4 does not answer for a name that it lacks."""
+
+    def missing() -> list[str]:
+        return [name for name in names if name not in link.telemetry.parameters]
+
+    for _ in range(_ATTEMPTS):
+        for name in missing():
+            link.request_parameter(name)
+            yield
+        yield from wait(link, _ACK_TIMEOUT_S, lambda: not missing())

@@ -1,0 +1,139 @@
+"""UDP, TCP and serial. None of them ever blocks, and none raises once it is open.
+
+A link that breaks goes quiet, and the supervisor deals with the silence.
+"""
+
+import errno
+import socket
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Any, Protocol
+
+from ..errors import InputError
+from .address import Address, parse_address
+
+Packet = tuple[bytes, Hashable]
+
+# Bounds the work that a flood can force into one setpoint period.
+_MOST_DATAGRAMS = 400
+_CHUNK = 16384
+# What waits in a send queue would arrive as a stale command, so the queue stays short.
+_MOST_QUEUED_BYTES = 1024
+
+
+class Transport(Protocol):
+    def receive(self) -> list[Packet]:
+        """What has arrived, each piece with its sender."""
+
+    def send(self, data: bytes) -> None: ...
+
+    def pin(self, sender: Hashable) -> None:
+        """Send to this sender from now on."""
+
+    def close(self) -> None: ...
+
+
+def open_transport(link: str) -> Transport:
+    address = parse_address(link)
+    try:
+        if address.scheme == "serial":
+            return _Serial(address)
+        return _Tcp(address) if address.scheme == "tcp" else _Udp(address)
+    except (OSError, ValueError) as error:
+        if getattr(error, "errno", None) == errno.EADDRINUSE:
+            fix = "Close the program that holds the port (QGroundControl?), or use a router"
+        elif address.scheme == "serial":
+            fix = "Check the device's name, the baud rate, and that you may use the port"
+        else:
+            fix = "Check the address, and that the other end is running"
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot open {link}: {cause}. {fix}") from error
+
+
+class _Udp:
+    def __init__(self, address: Address) -> None:
+        place = socket.gethostbyname(address.place), address.number
+        self._listening = address.scheme == "udpin"
+        self._peer: Any = None if self._listening else place
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        try:
+            # No SO_REUSEADDR: sharing the port with another ground station must fail loudly.
+            (self._socket.bind if self._listening else self._socket.connect)(place)
+        except OSError:
+            self._socket.close()
+            raise
+        self._socket.setblocking(False)
+
+    def receive(self) -> list[Packet]:
+        packets: list[Packet] = []
+        for _ in range(_MOST_DATAGRAMS):
+            try:
+                packets.append(self._socket.recvfrom(_CHUNK))
+            except ConnectionError:
+                continue  # The echo of an earlier send to a closed port.
+            except OSError:
+                break
+        return packets
+
+    def send(self, data: bytes) -> None:
+        with suppress(OSError):
+            if not self._listening:
+                self._socket.send(data)
+            elif self._peer:
+                self._socket.sendto(data, self._peer)
+
+    def pin(self, sender: Hashable) -> None:
+        self._peer = sender
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _Tcp:
+    def __init__(self, address: Address) -> None:
+        self._socket = socket.create_connection((address.place, address.number), timeout=5)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * _MOST_QUEUED_BYTES)
+        self._socket.setblocking(False)
+
+    def receive(self) -> list[Packet]:
+        try:
+            return [(self._socket.recv(_CHUNK), "tcp")]
+        except OSError:
+            return []
+
+    def send(self, data: bytes) -> None:
+        with suppress(OSError):
+            self._socket.send(data)
+
+    def pin(self, sender: Hashable) -> None:
+        """A connection has one peer already."""
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+class _Serial:
+    def __init__(self, address: Address) -> None:
+        import serial
+
+        self._port = serial.Serial(
+            address.place, address.number, timeout=0, write_timeout=0, exclusive=True
+        )
+
+    def receive(self) -> list[Packet]:
+        try:
+            return [(self._port.read(_CHUNK), "serial")]
+        except OSError:
+            return []
+
+    def send(self, data: bytes) -> None:
+        with suppress(OSError):
+            if self._port.out_waiting < _MOST_QUEUED_BYTES:
+                self._port.write(data)
+
+    def pin(self, sender: Hashable) -> None:
+        """A wire has one peer already."""
+
+    def close(self) -> None:
+        self._port.close()
