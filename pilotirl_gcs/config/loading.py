@@ -1,0 +1,115 @@
+"""From a config file and the command line to a Config that is known to be sound."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..learning.rhso import Rhso
+from ..link.address import parse_address
+from ..link.signing import Signer
+from ..model.state import AXES
+from .model_file import load_model, parse_model
+from .saved_pilot import read_saved_pilot
+from .schema import CONFIG_FORMAT, Config
+from .text_files import read_text, read_yaml
+from .validation import check_format, validate
+
+
+def load_config(path: Path | None, model: Path | None = None, **overrides: Any) -> Config:
+    """Overrides are top-level keys. Those that are None change nothing."""
+    data = read_yaml(path) if path else {}
+    data |= {key: value for key, value in overrides.items() if value is not None}
+    if model:
+        data["model"] = asdict(load_model(model))
+    with _blamed_on(str(path or "")):
+        return parse_config(data, path.parent if path else Path())
+
+
+def parse_config(data: dict[str, Any], folder: Path = Path()) -> Config:
+    """Paths in `data` are relative to `folder`."""
+    check_format(data, CONFIG_FORMAT)
+    data = _with_model(_with_saved_pilot(data, folder), folder, "")
+    if isinstance(data.get("sim"), dict):
+        data["sim"] = _with_model(data["sim"], folder, "sim.")
+    config = validate(Config, data)
+    if config.signing_key_file:
+        config = replace(config, signing_key_file=str(_beside(folder, config.signing_key_file)))
+    _check_together(config)
+    return config
+
+
+def recorded(config: Config) -> dict[str, Any]:
+    """The config as a log keeps it: whole, and free of paths and keys."""
+    pilot = replace(config.pilot, result=None)
+    if pilot.kind == "learned":
+        pilot = replace(pilot, kind="lqr")
+    observer = config.observer.resolved()
+    return asdict(replace(config, pilot=pilot, observer=observer, signing_key_file=None))
+
+
+def load_signer(config: Config) -> Signer | None:
+    if not config.signing_key_file:
+        return None
+    with _blamed_on("signing_key_file"):
+        if secret := read_text(Path(config.signing_key_file)).strip():
+            return Signer(secret)
+        raise InputError("the file is empty. Put the passphrase, or 64 hex digits, in it")
+
+
+@contextmanager
+def _blamed_on(culprit: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{culprit}: {error}" if culprit else str(error)) from None
+
+
+def _beside(folder: Path, name: str) -> Path:
+    return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+
+def _with_model(section: dict[str, Any], folder: Path, prefix: str) -> dict[str, Any]:
+    model = section.get("model")
+    if isinstance(model, str):
+        with _blamed_on(f"{prefix}model"):
+            return section | {"model": asdict(load_model(_beside(folder, model)))}
+    if isinstance(model, dict):
+        return section | {"model": asdict(parse_model(model, f"{prefix}model."))}
+    return dict(section)
+
+
+def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    pilot = data.get("pilot")
+    if not isinstance(pilot, dict):
+        return data
+    with _blamed_on("pilot.result"):
+        if pilot.get("kind") != "learned":
+            if pilot.get("result") is not None:
+                raise InputError("only `kind: learned` flies a result. Set that, or remove it")
+            return data
+        if not isinstance(pilot.get("result"), str):
+            raise InputError("`kind: learned` needs the path of a saved result here")
+        saved, model = read_saved_pilot(_beside(folder, pilot["result"]))
+    # The cost is always the saved one. A delay or a model in the config is a deliberate change.
+    delay = {"delay_s": pilot.get("delay_s", saved["delay_s"])}
+    return data | {"pilot": pilot | saved | delay, "model": data.get("model") or model}
+
+
+def _check_together(config: Config) -> None:
+    """What no key shows alone."""
+    if not config.is_simulated:
+        with _blamed_on("link"):
+            parse_address(config.link)
+    with _blamed_on("observer"):
+        Rhso(*config.model.matrices(), config.observer.settings())
+    with _blamed_on("pilot.q"):
+        unweighted = [axis for axis, q in zip(AXES, config.pilot.q, strict=True) if q == 0]
+        if unweighted and config.pilot.kind != "gamepad":
+            raise InputError(
+                f"the cost is undetectable: with no weight on {' and '.join(unweighted)} the "
+                "pilot would let it drift. Make all four weights positive"
+            )
+        config.pilot.cost(config.model)

@@ -1,0 +1,38 @@
+"""Model files: flat YAML, in which a key left out keeps the paper's value."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..errors import InputError
+from ..model.quadcopter import QuadcopterModel
+from .text_files import read_yaml
+from .validation import check_format, validate
+
+MODEL_FORMAT = 1
+
+
+def load_model(path: Path) -> QuadcopterModel:
+    data = read_yaml(path)
+    try:
+        if not data:
+            raise InputError("it is empty. Make one with `pilotirl tune-gains LOG --out FILE`")
+        return parse_model(data)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def parse_model(data: dict[str, Any], prefix: str = "") -> QuadcopterModel:
+    """Also takes the paper's own symbols: kt for both drags, and kp23, which it never uses."""
+    check_format(data, MODEL_FORMAT)
+    drags = {"drag_xy": data["kt"], "drag_z": data["kt"]} if "kt" in data else {}
+    keys = {k: v for k, v in data.items() if k not in ("format_version", "kt", "kp23")}
+    return validate(QuadcopterModel, drags | keys, prefix)
+
+
+def model_text(model: QuadcopterModel, remarks: list[str]) -> str:
+    keys = {key: value for key, value in asdict(model).items() if value is not None}
+    comments = "".join(f"# {remark}\n" for remark in remarks)
+    return comments + yaml.safe_dump({"format_version": MODEL_FORMAT, **keys}, sort_keys=False)

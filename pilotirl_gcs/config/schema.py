@@ -1,0 +1,220 @@
+"""Every config key, with its default and its limits."""
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal
+
+import numpy as np
+from annotated_types import Ge, Gt, Le, MinLen
+
+from ..arrays import Array
+from ..errors import InputError
+from ..learning.learner import LearningTask
+from ..learning.settings import (
+    Estimator,
+    LikelihoodSettings,
+    ObserverSettings,
+    Selection,
+    Structure,
+)
+from ..link.address import EMBEDDED_SIMULATOR
+from ..model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
+from ..model.bounds import Fraction, NonNegative, Positive
+from ..model.lqr import LqrSolution
+from ..model.quadcopter import Delay, QuadcopterModel
+from ..model.state import SETPOINT_PERIOD_S, Pose
+from .simulation import Simulation
+
+CONFIG_FORMAT = 1
+
+FourWeights = tuple[NonNegative, NonNegative, NonNegative, NonNegative]
+Index = Annotated[int, Ge(0), Le(255)]
+Travel = Annotated[float, Ge(-1), Le(1)]
+Percent = Annotated[float, Ge(0), Le(100)]
+Coordinate = Annotated[float, Ge(-1e4), Le(1e4)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stick:
+    """One axis of a device: what it reads at full negative command, at rest, at full positive."""
+
+    axis: Index
+    calibration: tuple[Travel, Travel, Travel] = (-1.0, 0.0, 1.0)
+
+    def __post_init__(self) -> None:
+        low, centre, high = self.calibration
+        if (centre - low) * (high - centre) <= 0:
+            raise InputError("the middle value of calibration must lie between the other two")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gamepad:
+    """Mode 2 on an Xbox-style pad, whose sticks read negative when pushed up."""
+
+    device: Index = 0
+    frame: Literal["body", "local"] = "body"
+    forward: Stick = Stick(axis=4, calibration=(1.0, 0.0, -1.0))
+    right: Stick = Stick(axis=3)
+    down: Stick = Stick(axis=1)
+    yaw: Stick = Stick(axis=0)
+    dead_zone: Annotated[float, Ge(0), Le(0.9)] = 0.05
+    expo: Fraction = 0.3
+    full_stick: tuple[Positive, Positive, Positive, Positive] = (1.0, 1.0, 0.7, 1.0)
+    dead_man_button: Index = 4
+    dead_man_axis: Index | None = None
+    land_button: Index = 1
+    land_axis: Index | None = None
+
+    def __post_init__(self) -> None:
+        axes = [stick.axis for stick in self.sticks()]
+        axes += [axis for axis in (self.dead_man_axis, self.land_axis) if axis is not None]
+        if len(set(axes)) < len(axes) or self.dead_man_button == self.land_button:
+            raise InputError("each stick, switch and button needs a number of its own")
+
+    def sticks(self) -> tuple[Stick, ...]:
+        return self.forward, self.right, self.down, self.yaw
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pilot:
+    kind: Literal["lqr", "gamepad", "learned"] = "lqr"
+    q: FourWeights = PAPER_Q
+    r: tuple[Positive, Positive, Positive, Positive] = PAPER_R
+    q_velocity: FourWeights = (0.0, 0.0, 0.0, 0.0)
+    delay_s: Delay = 0.0
+    noise_std: Annotated[float, Ge(0), Le(5)] = 0.0
+    noise_tau_s: NonNegative = 0.3
+    result: str | None = None
+    gamepad: Gamepad = Gamepad()
+
+    def cost(self, model: QuadcopterModel) -> LqrSolution | None:
+        """The true cost, which a person does not come with."""
+        if self.kind == "gamepad":
+            return None
+        return solve_axis_cost(model, self.q, self.r, self.q_velocity)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    pose: Pose | None = None
+    spread: FourWeights = (1.5, 1.5, 0.5, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetSeries:
+    interval_s: Annotated[float, Ge(1)] | None = None
+    spread: FourWeights = (1.0, 1.0, 0.4, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Excitation:
+    amplitude: Annotated[float, Ge(0), Le(10)] = 0.03
+    sinusoids: Annotated[int, Ge(1), Le(1000)] = 75
+    min_hz: Positive = 0.001
+    max_hz: Annotated[float, Gt(0), Le(0.5 / SETPOINT_PERIOD_S)] = 10.0
+    fade_in_s: NonNegative = 1.0
+
+    def __post_init__(self) -> None:
+        if self.min_hz > self.max_hz:
+            raise InputError("min_hz must not be above max_hz")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arena:
+    """A box in local NED. Up is negative, so z runs from the ceiling to the floor."""
+
+    x: tuple[Coordinate, Coordinate] = (-3.0, 3.0)
+    y: tuple[Coordinate, Coordinate] = (-3.0, 3.0)
+    z: tuple[Coordinate, Coordinate] = (-3.5, -0.2)
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in zip("xyz", (self.x, self.y, self.z), strict=True):
+            if low >= high:
+                raise InputError(f"{name} must be [low, high], as in [{high:g}, {low:g}]")
+
+    def bounds(self) -> Array:
+        """The low corner and the high corner."""
+        return np.array([self.x, self.y, self.z]).T
+
+    def clearance(self, position: Array) -> Array:
+        """The distance to the nearer wall on each axis: negative outside."""
+        low, high = self.bounds()
+        return np.asarray(np.minimum(position - low, high - position))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    command_xy_m_s: Positive = 1.5
+    command_z_m_s: Positive = 1.0
+    command_yaw_rad_s: Positive = 1.5
+    speed_m_s: Positive = 3.0
+    tilt_rad: Annotated[float, Gt(0), Le(1.5)] = 0.7
+    braking_time_s: NonNegative = 0.8
+    oscillation: Positive = 0.6
+    jump: Positive = 0.3
+    stale_s: Annotated[float, Ge(0.1), Le(2)] = 0.5
+    battery_percent: Percent = 20.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Observer:
+    """A preset, and whatever should differ from it."""
+
+    preset: Literal["default", "paper"] = "default"
+    structure: Structure | None = None
+    selection: Selection | None = None
+    sample_period_s: Positive | None = None
+    stack_size: Annotated[int, Ge(10), Le(2000)] | None = None
+    epsilon: Positive | None = None
+    learning_gain: Positive | None = None
+
+    def settings(self) -> ObserverSettings:
+        preset = ObserverSettings.paper() if self.preset == "paper" else ObserverSettings()
+        changes = {k: v for k, v in vars(self).items() if k != "preset" and v is not None}
+        return replace(preset, **changes)
+
+    def resolved(self) -> "Observer":
+        """With every key spelled out, so that a log does not depend on later defaults."""
+        settings = vars(self.settings())
+        return replace(self, **{key: settings[key] for key in vars(self) if key != "preset"})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    format_version: int = CONFIG_FORMAT
+    link: str = EMBEDDED_SIMULATOR
+    system_id: Annotated[int, Ge(1), Le(254)] | None = None
+    signing_key_file: Annotated[str, MinLen(1)] | None = None
+    connect_timeout_s: Positive = 10.0
+    duration_s: Annotated[float, Gt(0), Le(86400)] = 200.0
+    seed: Annotated[int, Ge(0)] = 1
+    model: QuadcopterModel = field(default_factory=QuadcopterModel)
+    pilot: Pilot = Pilot()
+    target: Pose = field(default_factory=Pose)
+    target_series: TargetSeries = TargetSeries()
+    start: Start = Start()
+    excitation: Excitation = Excitation()
+    arena: Arena = Arena()
+    limits: Limits = Limits()
+    estimator: Estimator = "auto"
+    observer: Observer = Observer()
+    likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
+    sim: Simulation = field(default_factory=Simulation)
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.link == EMBEDDED_SIMULATOR
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each use of the seed, so that one cannot shift another."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+    def learning_task(self) -> LearningTask:
+        """All that the learner may know. The pilot is not part of it."""
+        return LearningTask(
+            model=self.model,
+            observer=self.observer.settings(),
+            likelihood=self.likelihood,
+            estimator=self.estimator,
+            seed=self.seed,
+            target=self.target,
+        )

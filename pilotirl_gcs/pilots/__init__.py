@@ -1,0 +1,1 @@
+"""Who flies: the surrogate, a person on a gamepad, and the excitation on top."""
