@@ -1,0 +1,1 @@
+"""A simulated PX4 quadcopter, reached only through MAVLink bytes."""

@@ -1,0 +1,157 @@
+"""A nonlinear rigid body under one of two autopilots. Plain floats: NumPy is slower at this size.
+
+The state is position, velocity, Euler angles and body rates, then the autopilot's own states.
+"""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Sequence
+from math import atan, atan2, cos, hypot, sin
+
+from ..model.px4_loops import GRAVITY, Px4Loops
+from ..model.quadcopter import ARCTAN_SLOPE, QuadcopterModel
+
+STEP_S = 0.005
+
+Floats = Sequence[float]
+
+# PX4's default gains, with the rest as tune-gains finds it on the SIH quadcopter.
+SIH_LOOPS = Px4Loops(
+    attitude_rad_s=9.5,
+    attitude_damping=0.86,
+    drag_xy_per_s=1.0,
+    delay_xy_s=0.045,
+    thrust_lag_s=0.05,
+    drag_z_per_s=1.0,
+    delay_z_s=0.005,
+    yaw_rate_p=3.0,
+    yaw_rate_i=1.3,
+    yaw_lag_s=0.115,
+    drag_yaw_per_s=0.9,
+    delay_yaw_s=0.035,
+)
+# Where the SIH's motors saturate in yaw. It sets the size of the limit cycle.
+_MOST_YAW_ACCELERATION = 6.5
+_MOST_TILT = 0.785
+
+
+class Airframe(ABC):
+    def __init__(self, autopilot_states: int, drag_xy_per_s: float, drag_z_per_s: float) -> None:
+        self.state = [0.0] * (12 + autopilot_states)
+        self.wind: Floats = (0.0, 0.0, 0.0)
+        self._drag_xy, self._drag_z = drag_xy_per_s, drag_z_per_s
+
+    @property
+    def on_ground(self) -> bool:
+        return self.state[2] >= 0
+
+    def step(self, setpoint: Floats | None) -> None:
+        """Advance by the midpoint rule. `setpoint` is None with the motors off."""
+        if self.on_ground and (setpoint is None or setpoint[2] >= 0):
+            return
+        state = self.state
+        slope = self._slope(state, setpoint)
+        middle = [x + STEP_S / 2 * dx for x, dx in zip(state, slope, strict=True)]
+        slope = self._slope(middle, setpoint)
+        self.state = [x + STEP_S * dx for x, dx in zip(state, slope, strict=True)]
+        if self.state[2] > 0:
+            north, east, yaw = self.state[0], self.state[1], self.state[8]
+            self.state = [0.0] * len(state)
+            self.state[0], self.state[1], self.state[8] = north, east, yaw
+
+    @abstractmethod
+    def _control(self, state: Floats, setpoint: Floats) -> tuple[float, Floats]:
+        """Thrust per mass; then the slopes of the body rates and of the autopilot's states."""
+
+    def _slope(self, state: Floats, setpoint: Floats | None) -> Floats:
+        _, _, _, vx, vy, vz, roll, pitch, yaw, p, q, r = state[:12]
+        thrust, rest = self._control(state, setpoint) if setpoint else (0, [0] * len(state[9:]))
+        sr, cr, sp, cp, sy, cy = sin(roll), cos(roll), sin(pitch), cos(pitch), sin(yaw), cos(yaw)
+        yaw_rate = (q * sr + r * cr) / cp
+        wind = self.wind
+        return [
+            vx,
+            vy,
+            vz,
+            -thrust * (cy * sp * cr + sy * sr) - self._drag_xy * (vx - wind[0]),
+            -thrust * (sy * sp * cr - cy * sr) - self._drag_xy * (vy - wind[1]),
+            GRAVITY - thrust * cp * cr - self._drag_z * (vz - wind[2]),
+            p + yaw_rate * sp,
+            q * cr - r * sr,
+            yaw_rate,
+            *rest,
+        ]
+
+
+class PaperAirframe(Airframe):
+    """The paper's autopilot, with the slope of pi/4 that its linear model gives the tilt law."""
+
+    def __init__(self, model: QuadcopterModel) -> None:
+        super().__init__(0, model.drag_xy / model.mass, model.drag_z / model.mass)
+        self._model = model
+
+    def _control(self, state: Floats, setpoint: Floats) -> tuple[float, Floats]:
+        m = self._model
+        _, _, _, vx, vy, vz, roll, pitch, yaw, p, q, r = state
+        north, east = m.kp11 * (setpoint[0] - vx), m.kp12 * (setpoint[1] - vy)
+        climb = m.kp13 * (setpoint[2] - vz)
+        slope = ARCTAN_SLOPE / max(GRAVITY + climb, 1.0)
+        sy, cy = sin(yaw), cos(yaw)
+        pitch_wanted = atan(slope * (east * sy + north * cy))
+        roll_wanted = atan(slope * cos(pitch_wanted) * (north * sy - east * cy))
+        roll_torque = m.arm_length * (m.kp21 * (roll_wanted - roll) - m.kd1 * p)
+        pitch_torque = m.arm_length * (m.kp22 * (pitch_wanted - pitch) - m.kd2 * q)
+        return max(GRAVITY - climb, 0), (
+            (q * r * (m.iyy - m.izz) + roll_torque) / m.ixx,
+            (p * r * (m.izz - m.ixx) + pitch_torque) / m.iyy,
+            (p * q * (m.ixx - m.iyy) + m.kd3 * (setpoint[3] - r)) / m.izz,
+        )
+
+
+class Px4Airframe(Airframe):
+    """PX4's cascade. Its own states are four integrators, then lagged lift and yaw torque."""
+
+    def __init__(self, loops: Px4Loops = SIH_LOOPS) -> None:
+        super().__init__(6, loops.drag_xy_per_s, loops.drag_z_per_s)
+        self._loops = loops
+        delays_s = loops.delay_xy_s, loops.delay_xy_s, loops.delay_z_s, loops.delay_yaw_s
+        self._lags = [round(delay_s / STEP_S) for delay_s in delays_s]
+        size = max(self._lags) + 1
+        self._history: deque[Floats] = deque([(0.0,) * 4] * size, maxlen=size)
+
+    def step(self, setpoint: Floats | None) -> None:
+        history = self._history
+        history.appendleft(setpoint or (0.0,) * 4)
+        super().step(setpoint and [history[lag][axis] for axis, lag in enumerate(self._lags)])
+
+    def _control(self, state: Floats, setpoint: Floats) -> tuple[float, Floats]:
+        k = self._loops
+        _, _, _, vx, vy, vz, roll, pitch, yaw, p, q, r, ix, iy, iz, iyaw, lift, torque = state
+        sy, cy = sin(yaw), cos(yaw)
+        up = max(GRAVITY + lift, 0.5)
+        forward, right = -up * pitch, up * roll
+        ax = forward * cy - right * sy - self._drag_xy * (vx - self.wind[0])
+        ay = forward * sy + right * cy - self._drag_xy * (vy - self.wind[1])
+        ex, ey, ez, eyaw = setpoint[0] - vx, setpoint[1] - vy, setpoint[2] - vz, setpoint[3] - r
+        north = k.xy_vel_p * ex + ix - k.xy_vel_d * ax
+        east = k.xy_vel_p * ey + iy - k.xy_vel_d * ay
+        forward, right = north * cy + east * sy, east * cy - north * sy
+        pitch_wanted = _limited(-atan2(forward, GRAVITY), _MOST_TILT)
+        roll_wanted = _limited(atan2(right, hypot(forward, GRAVITY)), _MOST_TILT)
+        stiffness, damping = k.attitude_rad_s**2, 2 * k.attitude_damping * k.attitude_rad_s
+        demand = k.yaw_rate_p * eyaw + iyaw
+        return up / max(cos(roll) * cos(pitch), 0.5), (
+            stiffness * (roll_wanted - roll) - damping * p,
+            stiffness * (pitch_wanted - pitch) - damping * q,
+            _limited(torque, _MOST_YAW_ACCELERATION) - k.drag_yaw_per_s * r,
+            k.xy_vel_i * ex,
+            k.xy_vel_i * ey,
+            k.z_vel_i * ez,
+            k.yaw_rate_i * eyaw * (abs(torque) < _MOST_YAW_ACCELERATION),
+            (-k.z_vel_p * ez - iz - lift) / k.thrust_lag_s,
+            (demand - torque) / k.yaw_lag_s,
+        )
+
+
+def _limited(value: float, limit: float) -> float:
+    return limit if value > limit else -limit if value < -limit else value

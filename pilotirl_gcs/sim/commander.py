@@ -1,0 +1,156 @@
+"""PX4's modes, arming and failsafes, as seen on v1.17 SITL."""
+
+import math
+from collections.abc import Callable
+
+from ..link.dialect import HOLD, LAND, MODE_NAMES, OFFBOARD, POSITION, RETURN, mav
+from .airframes import Floats
+
+PARAMETERS: dict[str, float] = {
+    "COM_OF_LOSS_T": 1.0,
+    "COM_OBL_RC_ACT": 0,
+    "COM_RC_OVERRIDE": 1,
+    "COM_RCL_EXCEPT": 0,
+    "COM_RC_IN_MODE": 3,
+    "NAV_RCL_ACT": 2,
+    "NAV_DLL_ACT": 0,
+    "COM_DISARM_PRFLT": 10.0,
+    "COM_DISARM_LAND": 2.0,
+}
+
+_BOOT_S = 4.0
+_SPOOL_UP_S = 1.0
+_LAND_DETECTION_S = 1.0
+_LAND_SPEED = 0.7
+_LIFT_OFF_M = 0.1
+_FORCE = 21196
+_POSITION_GAIN = 0.95
+_HOLD_SPEED = 2.0
+_FAILSAFE_ACTIONS = {4: LAND, 5: HOLD}
+
+
+class Commander:
+    """`say` gets the texts that PX4 would send."""
+
+    def __init__(
+        self, parameters: dict[str, float], now_s: float, say: Callable[[int, str], None]
+    ) -> None:
+        self._parameters, self._say = parameters, say
+        self._booted_s = self._now_s = now_s
+        self._offboard: Floats = (0.0, 0.0, 0.0, 0.0)
+        self._offboard_at_s = -math.inf
+        self._intended = HOLD
+        self._has_position = True
+        self._state: Floats = (0.0,) * 12
+        self._anchor: Floats = (0.0, 0.0, 0.0)
+        self._home: Floats = (0.0, 0.0, 0.0)
+        self._armed_s = self._last_aloft_s = -math.inf
+        self._has_flown = False
+        self.mode = HOLD
+        self.armed = self.in_air = False
+
+    @property
+    def ready_to_arm(self) -> bool:
+        booted = self._now_s - self._booted_s >= _BOOT_S
+        can_run = self.mode != LAND and (self.mode != OFFBOARD or self._has_offboard_signal())
+        return booted and self._has_position and can_run
+
+    def begin_hovering(self, position: Floats) -> None:
+        self.armed = self.in_air = self._has_flown = True
+        self.mode = self._intended = POSITION
+        self._anchor, self._booted_s = position, -math.inf
+
+    def take_setpoint(self, setpoint: Floats) -> None:
+        self._offboard, self._offboard_at_s = setpoint, self._now_s
+
+    def set_mode(self, mode: int) -> int:
+        """While disarmed every known mode is accepted. Arming is what then fails."""
+        if mode not in MODE_NAMES:
+            return int(mav.MAV_RESULT_DENIED)
+        if self.armed and mode == OFFBOARD and not self._has_offboard_signal():
+            self._say(mav.MAV_SEVERITY_CRITICAL, "Switching to Offboard is currently not available")
+            return int(mav.MAV_RESULT_TEMPORARILY_REJECTED)
+        self._intended = mode
+        self._enter(mode)
+        return int(mav.MAV_RESULT_ACCEPTED)
+
+    def set_armed(self, armed: bool, force: float) -> int:
+        if armed and not self.armed:
+            if not self.ready_to_arm:
+                return self._deny("Arming denied: Resolve system health failures first")
+            self.armed, self._armed_s, self._has_flown = True, self._now_s, False
+            self._home = self._anchor = self._state[:3]
+            self._say(mav.MAV_SEVERITY_INFO, "Armed by external command")
+        elif self.armed and not armed:
+            if self.in_air and force != _FORCE:
+                return self._deny("Disarming denied: not landed")
+            self._disarm("external command")
+        return int(mav.MAV_RESULT_ACCEPTED)
+
+    def step(self, now_s: float, state: Floats, has_position: bool) -> Floats | None:
+        """The velocity and yaw rate to fly, or None with the motors off."""
+        self._now_s, self._state, self._has_position = now_s, state, has_position
+        self._detect_landing()
+        if not self.armed:
+            return None
+        self._fail_safe()
+        if self.mode == OFFBOARD:
+            return self._offboard if now_s - self._armed_s >= _SPOOL_UP_S else None
+        if not self.in_air:
+            return None
+        goal = self._home if self.mode == RETURN else self._anchor
+        north, east = goal[0] - state[0], goal[1] - state[1]
+        distance = math.hypot(north, east)
+        gain = min(_POSITION_GAIN, _HOLD_SPEED / max(distance, 1e-9)) * has_position
+        descending = self.mode == LAND or (self.mode == RETURN and distance < 0.5)
+        down = _LAND_SPEED if descending else self._anchor[2] - state[2]
+        return gain * north, gain * east, down, 0.0
+
+    def _has_offboard_signal(self) -> bool:
+        fresh = self._now_s - self._offboard_at_s < self._parameters["COM_OF_LOSS_T"]
+        return fresh and self._has_position
+
+    def _fail_safe(self) -> None:
+        """The intended mode stays OFFBOARD, so the failsafe ends when setpoints resume."""
+        if self._intended != OFFBOARD:
+            return
+        if self._has_offboard_signal():
+            self._enter(OFFBOARD)
+        elif self.mode == OFFBOARD:
+            self._say(mav.MAV_SEVERITY_CRITICAL, "Failsafe activated")
+            # With no RC present, the manual fallbacks become Return.
+            action = _FAILSAFE_ACTIONS.get(int(self._parameters["COM_OBL_RC_ACT"]), RETURN)
+            self._enter(action if self._has_position else LAND)
+
+    def _enter(self, mode: int) -> None:
+        if mode != self.mode:
+            self.mode, self._anchor = mode, self._state[:3]
+
+    def _detect_landing(self) -> None:
+        height = -self._state[2]
+        if height > 0:
+            self._last_aloft_s = self._now_s
+        grounded_s = self._now_s - self._last_aloft_s
+        if height > _LIFT_OFF_M and not self.in_air:
+            self.in_air = self._has_flown = True
+            self._say(mav.MAV_SEVERITY_INFO, "Takeoff detected")
+        elif self.in_air and grounded_s > _LAND_DETECTION_S:
+            self.in_air = False
+            self._say(mav.MAV_SEVERITY_INFO, "Landing detected")
+        if not self.armed or self.in_air:
+            return
+        if self._has_flown:
+            if 0 < self._parameters["COM_DISARM_LAND"] < grounded_s - _LAND_DETECTION_S:
+                self._disarm("landing")
+        elif self._now_s - self._armed_s > _SPOOL_UP_S + self._parameters["COM_DISARM_PRFLT"]:
+            self._disarm("auto preflight disarming")
+
+    def _disarm(self, cause: str) -> None:
+        self.armed = False
+        self._say(mav.MAV_SEVERITY_INFO, f"Disarmed by {cause}")
+        if self._offboard_at_s > -math.inf:
+            self.mode = self._intended = OFFBOARD
+
+    def _deny(self, reason: str) -> int:
+        self._say(mav.MAV_SEVERITY_CRITICAL, reason)
+        return int(mav.MAV_RESULT_TEMPORARILY_REJECTED)

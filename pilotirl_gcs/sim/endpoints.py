@@ -1,0 +1,57 @@
+"""The two ways to reach the simulator: in memory, and over loopback UDP."""
+
+import ipaddress
+from collections.abc import Callable, Hashable
+
+from ..errors import InputError
+from ..link.address import parse_address
+from ..link.clock import Clock, WallClock
+from ..link.transports import Packet, Transport, open_transport
+from .airframes import STEP_S
+from .simulator import Simulator
+
+
+class EmbeddedTransport:
+    """Runs the simulator up to the flight's clock whenever the flight listens."""
+
+    def __init__(self, simulator: Simulator, clock: Clock) -> None:
+        self._simulator, self._clock = simulator, clock
+
+    def receive(self) -> list[Packet]:
+        return [(packet, "sim") for packet in self._simulator.run_until(self._clock.now())]
+
+    def send(self, data: bytes) -> None:
+        self._simulator.feed(data)
+
+    def pin(self, sender: Hashable) -> None:
+        """There is only the one."""
+
+    def close(self) -> None:
+        """Nothing is open."""
+
+
+def open_loopback(link: str) -> Transport:
+    """Loopback only: on a lab's network it could be taken for the real aircraft."""
+    address = parse_address(link)
+    try:
+        is_loopback = ipaddress.ip_address(address.place).is_loopback
+    except ValueError:
+        is_loopback = address.place == "localhost"
+    if not (address.scheme.startswith("udp") and is_loopback):
+        raise InputError(
+            f"the simulator uses UDP on loopback only, not {link}. "
+            "Write udpout:127.0.0.1:PORT or udpin:127.0.0.1:PORT"
+        )
+    return open_transport(link)
+
+
+def serve(simulator: Simulator, transport: Transport, should_stop: Callable[[], bool]) -> None:
+    """Run in real time. When listening, answer whoever spoke last."""
+    clock = WallClock()
+    while not should_stop():
+        clock.sleep_until(simulator.now_s + STEP_S)
+        for packet, sender in transport.receive():
+            transport.pin(sender)
+            simulator.feed(packet)
+        for packet in simulator.run_until(clock.now()):
+            transport.send(packet)

@@ -1,0 +1,112 @@
+"""The whole simulated vehicle: bytes in, bytes out, and faults on a schedule."""
+
+import math
+import random
+from collections.abc import Callable
+
+from ..config.schema import Config
+from ..link.dialect import POSITION, mav
+from ..link.framing import CRC_EXTRA, Encoder, FrameSplitter
+from ..link.signing import Signer
+from .airframes import STEP_S, Airframe, PaperAirframe, Px4Airframe
+from .autopilot import COMPONENT, SYSTEM, Autopilot
+from .estimator import Estimator
+from .radio import Radio
+
+_REBOOT_SILENCE_S = 2.0
+_LOW_BATTERY_PERCENT = 10
+
+
+class Simulator:
+    """It stands on the ground below the target, or with `sim.hovering` hovers on it."""
+
+    def __init__(self, config: Config, signer: Signer | None = None) -> None:
+        self._settings = settings = config.sim
+        faults, target = settings.faults, config.target
+        self.airframe: Airframe = (
+            PaperAirframe(settings.model) if settings.airframe == "paper" else Px4Airframe()
+        )
+        self.airframe.wind = faults.wind_m_s
+        state = self.airframe.state
+        state[0], state[1], state[8] = target.x, target.y, target.yaw
+        self._estimator = Estimator(settings.noise, config.rng("sensors"))
+        self._rng = random.Random(int(config.rng("radio").integers(2**63)))
+        self._uplink = Radio(settings.latency_s, faults, self._rng)
+        self._downlink = Radio(settings.latency_s, faults, self._rng)
+        self._splitter, self._signer = FrameSplitter(), signer
+        self._encoder = Encoder(SYSTEM, COMPONENT, signer.sign if signer else None)
+        self._bridge = Encoder(SYSTEM, mav.MAV_COMP_ID_UDP_BRIDGE)
+        self._steps = 0
+        self._armed_s = math.inf
+        self.autopilot = self._boot()
+        if settings.hovering:
+            state[2] = target.z
+            self.autopilot.commander.begin_hovering(state[:3])
+        events: list[tuple[float | None, Callable[[], object]]] = [
+            (faults.blackout_at_s, self._black_out),
+            (faults.estimator_reset_at_s, self._estimator.reset),
+            (faults.mocap_loss_at_s, lambda: self._estimator.lose_motion_capture(self.now_s)),
+            (faults.low_battery_at_s, self._drain_battery),
+            (faults.takeover_at_s, lambda: self.autopilot.commander.set_mode(POSITION)),
+            (faults.reboot_at_s, self._reboot),
+        ]
+        self._events = sorted(((t, e) for t, e in events if t is not None), key=lambda e: e[0])
+
+    @property
+    def now_s(self) -> float:
+        return self._steps * STEP_S
+
+    def feed(self, packet: bytes) -> None:
+        """A packet leaves the ground station now."""
+        self._uplink.send(self.now_s, packet)
+
+    def run_until(self, time_s: float) -> list[bytes]:
+        """Gives the packets that have reached the ground station by then."""
+        for _ in range(math.floor(time_s / STEP_S + 1e-6) - self._steps):
+            self._step(self.now_s)
+            self._steps += 1
+        return self._downlink.arrived(time_s)
+
+    def _step(self, now_s: float) -> None:
+        if self.autopilot.commander.armed and now_s < self._armed_s:
+            self._armed_s = now_s
+        while self._events and now_s >= self._armed_s + self._events[0][0]:
+            self._events.pop(0)[1]()
+        autopilot = self.autopilot
+        for packet in self._uplink.arrived(now_s):
+            for frame in self._splitter.feed(packet):
+                trusted = not self._signer or self._signer.accepts(frame)
+                if trusted and frame.message_id in CRC_EXTRA:
+                    autopilot.take(frame)
+        self.airframe.step(autopilot.step(now_s, self.airframe.state))
+        if autopilot.outbox:
+            for packet in autopilot.outbox:
+                self._transmit(now_s, packet)
+            autopilot.outbox.clear()
+
+    def _transmit(self, now_s: float, packet: bytes) -> None:
+        faults, number = self._settings.faults, int.from_bytes(packet[7:10], "little")
+        if number == mav.MAVLINK_MSG_ID_COMMAND_ACK and self._rng.random() < faults.lost_acks:
+            return
+        if number == mav.MAVLINK_MSG_ID_HEARTBEAT and faults.bridge_heartbeat:
+            own = mav.MAVLink_heartbeat_message(
+                mav.MAV_TYPE_ONBOARD_CONTROLLER, mav.MAV_AUTOPILOT_INVALID, 0, 0, 0, 3
+            )
+            self._downlink.send(now_s, self._bridge.encode(own))
+        self._downlink.send(now_s, packet)
+
+    def _boot(self) -> Autopilot:
+        return Autopilot(self._settings, self._estimator, self._encoder, self.now_s)
+
+    def _black_out(self) -> None:
+        faults = self._settings.faults
+        for direction, radio in (("uplink", self._uplink), ("downlink", self._downlink)):
+            if faults.blackout_direction in ("both", direction):
+                radio.silent_until_s = self.now_s + faults.blackout_s
+
+    def _drain_battery(self) -> None:
+        self.autopilot.streams.battery_percent = _LOW_BATTERY_PERCENT
+
+    def _reboot(self) -> None:
+        self.autopilot = self._boot()
+        self._uplink.silent_until_s = self._downlink.silent_until_s = self.now_s + _REBOOT_SILENCE_S
