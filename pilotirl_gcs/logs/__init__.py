@@ -1,0 +1,1 @@
+"""Writing tlogs, reading tlogs and ULogs, and cutting them into flights and samples."""
