@@ -1,0 +1,1 @@
+"""One flight: preflight, its phases, the supervisor, and the threads beside them."""

@@ -1,0 +1,63 @@
+"""Taking command: setpoints first, then OFFBOARD, then the motors."""
+
+from collections.abc import Callable
+
+from ..link import requests
+from ..link.dialect import OFFBOARD, mav, mode_name
+from ..link.px4_link import Px4Link
+from ..link.requests import RefusedError, Steps
+from .guidance import STILL
+from .helm import Helm
+
+_PRE_STREAM_S = 1.0
+_OFFBOARD_PARAMETERS = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, OFFBOARD >> 16
+
+
+def take_command(link: Px4Link, helm: Helm, stop_reason: Callable[[], str | None]) -> Steps[None]:
+    """Raises RefusedError. A stop is heard until the first command that cannot be taken back."""
+    t = link.telemetry
+    hovering, first_mode = t.armed, t.mode
+
+    def streaming(steps: Steps[str | None] | Steps[bool], may_stop: bool) -> Steps[object]:
+        while True:
+            if may_stop and (reason := stop_reason()):
+                raise RefusedError(reason)
+            if t.mode not in (first_mode, OFFBOARD):
+                raise RefusedError(f"someone else changed the mode to {mode_name(t.mode)}")
+            helm.send(STILL)
+            try:
+                next(steps)
+            except StopIteration as finished:
+                return finished.value
+            yield
+
+    yield from streaming(requests.wait(link, _PRE_STREAM_S), may_stop=True)
+    if hovering:
+        # Ask just after a heartbeat, so as not to override a pilot who has moved on unseen.
+        heard = requests.wait(link, 5.0, lambda: t.heartbeat_at_s == link.now_s)
+        yield from streaming(heard, may_stop=True)
+    switch = requests.confirmed(
+        link, mav.MAV_CMD_DO_SET_MODE, _OFFBOARD_PARAMETERS, lambda: t.mode == OFFBOARD
+    )
+    if problem := (yield from streaming(switch, may_stop=not hovering)):
+        raise RefusedError(f"PX4 did not enter Offboard: {problem}")
+    if hovering:
+        return
+    first_mode = OFFBOARD
+    arm = requests.confirmed(link, mav.MAV_CMD_COMPONENT_ARM_DISARM, (1,), lambda: t.armed)
+    try:
+        if problem := (yield from streaming(arm, may_stop=True)):
+            raise RefusedError(f"PX4 did not arm: {problem}")
+    except RefusedError:
+        # It may have armed unheard. Unless a pilot has it now, make sure that it has not.
+        if t.mode == OFFBOARD:
+            yield from disarm_on_ground(link)
+        raise
+
+
+def disarm_on_ground(link: Px4Link) -> Steps[None]:
+    """Never forced, and only on a fresh report of being landed."""
+    t = link.telemetry
+    if t.on_ground and link.now_s - t.landed_at_s < 2.0:
+        yield from requests.acknowledged(link, mav.MAV_CMD_COMPONENT_ARM_DISARM, (0,))
+        yield from requests.wait(link, 3.0, lambda: not t.armed)

@@ -1,0 +1,105 @@
+"""Getting the vehicle down: brake, descend, hand it to PX4's Land mode, and see it disarm."""
+
+import math
+
+from ..config.schema import Config
+from ..link import requests
+from ..link.dialect import LAND, OFFBOARD, mav
+from ..link.px4_link import Px4Link
+from ..link.requests import Steps
+from ..model.state import POSE
+from .arming import disarm_on_ground
+from .guidance import STILL, toward
+from .helm import HandedOver, Helm
+from .status import FlightStatus, Phase
+from .supervisor import Stage, Supervisor
+
+_BRAKING_S = 1.5
+_DESCENT_M_S = 0.5
+# Land mode has been reported to wander without GPS, so it gets only the last of the way down.
+_HANDOVER_HEIGHT_M = 0.5
+_REQUEST_TIMEOUT_S = 12.0
+_TOUCHDOWN_TIMEOUT_S = 90.0
+_AUTO_DISARM_S = 5.0
+_SILENCE_S = 10.0
+_WATCH_S = 5.0
+_LAND_HERE = (0, 0, 0, math.nan, math.nan, math.nan, math.nan)
+
+
+class Landing:
+    def __init__(self, config: Config, link: Px4Link, status: FlightStatus) -> None:
+        self._link, self._status, self._telemetry = link, status, link.telemetry
+        self._helm = Helm(link, config.limits)
+        self._floor = config.arena.z[1]
+        self._supervisor = Supervisor(config.arena, config.limits)
+
+    def steps(self, can_steer: bool) -> Steps[None]:
+        """Ends with the vehicle disarmed, or raises HandedOver."""
+        yield from self._brake_and_descend(can_steer)
+        self._status.phase = Phase.LANDING
+        yield from self._request_land()
+        self._link.end_setpoints()
+        yield from self._await_disarming()
+
+    def watch(self) -> Steps[None]:
+        """Record a little of what happens after a handover, or all of a landing by PX4."""
+        self._link.end_setpoints()
+        self._status.phase = Phase.HANDED_OVER
+        t = self._telemetry
+        limit_s = _TOUCHDOWN_TIMEOUT_S if t.mode == LAND else _WATCH_S
+        yield from requests.wait(self._link, limit_s, lambda: not t.armed or self._is_silent())
+
+    def _brake_and_descend(self, can_steer: bool) -> Steps[None]:
+        link, t = self._link, self._telemetry
+        here, began_s = t.state[POSE], link.now_s
+        low_enough = self._floor - _HANDOVER_HEIGHT_M
+        while not link.setpoints_ended:
+            self._helm.check_command()
+            can_steer = can_steer and not t.on_ground
+            can_steer = can_steer and not self._supervisor.check(link.now_s, t, Stage.RECOVERY)
+            descending_s = link.now_s - began_s - _BRAKING_S
+            overdue = descending_s > 2 * (low_enough - here[2]) / _DESCENT_M_S
+            if descending_s > 0 and (not can_steer or overdue or t.state[2] > low_enough):
+                return
+            vx, vy, vz, yaw_rate = toward(t.state, here) if can_steer else STILL
+            self._status.phase = Phase.DESCENDING if descending_s > 0 else Phase.BRAKING
+            self._helm.send((vx, vy, _DESCENT_M_S if descending_s > 0 else vz, yaw_rate))
+            yield
+
+    def _request_land(self) -> Steps[None]:
+        """Ask only on the heels of a heartbeat that shows OFFBOARD.
+
+        On older news, Land could override a pilot who has taken over since.
+        """
+        link, t = self._link, self._telemetry
+        deadline_s, attempts = link.now_s + _REQUEST_TIMEOUT_S, 0
+        while not (attempts and (t.mode == LAND or not t.armed)):
+            self._helm.check_command()
+            if link.now_s > deadline_s:
+                raise HandedOver("Land was never confirmed, so PX4's failsafe has the vehicle")
+            self._helm.send(STILL)
+            if t.heartbeat_at_s == link.now_s:
+                link.send_command(mav.MAV_CMD_NAV_LAND, _LAND_HERE, attempts)
+                attempts += 1
+            yield
+
+    def _await_disarming(self) -> Steps[None]:
+        link, t = self._link, self._telemetry
+        began_s = aloft_s = link.now_s
+        while t.armed:
+            # PX4 goes back to OFFBOARD as it disarms, and one heartbeat shows both.
+            self._helm.check_command(LAND)
+            if self._is_silent() or link.now_s - began_s > _TOUCHDOWN_TIMEOUT_S:
+                raise HandedOver("PX4 began to land, but was not seen to disarm")
+            if t.mode == OFFBOARD and not t.on_ground:
+                raise HandedOver("someone else changed the mode back to Offboard")
+            if not t.on_ground:
+                aloft_s = link.now_s
+            elif link.now_s - aloft_s > _AUTO_DISARM_S:
+                yield from disarm_on_ground(link)
+            yield
+        if t.rebooted:
+            raise HandedOver("the autopilot rebooted")
+
+    def _is_silent(self) -> bool:
+        return self._link.now_s - self._telemetry.heartbeat_at_s > _SILENCE_S

@@ -1,0 +1,119 @@
+"""The part of a flight that the supervisor watches: take-off, the way to the start, the trial."""
+
+import numpy as np
+
+from ..config.schema import Config
+from ..link.px4_link import Px4Link
+from ..link.requests import Steps
+from ..model.state import POSE, SETPOINT_PERIOD_S, YAW, Sample, task_state, turned
+from ..pilots.base import Intent, Pilot
+from .guidance import STILL, pose_error, toward
+from .helm import Helm
+from .plan import Plan
+from .recorder import Recorder
+from .status import FlightStatus, Phase
+from .supervisor import Breach, Stage
+
+_TAKEOFF_TIMEOUT_S = 20.0
+_SLOWEST_TRANSIT_M_S = 0.2
+_ARRIVED = 0.3
+_SETTLE_S = 3.0
+_PILOT_TIMEOUT_S = 60.0
+
+
+class Abort(Exception):
+    def __init__(self, breach: Breach) -> None:
+        self.breach = breach
+
+
+class Mission:
+    """Each step sends one setpoint. `intent` is the pilot's, refreshed by whoever steps it."""
+
+    def __init__(
+        self,
+        config: Config,
+        plan: Plan,
+        pilot: Pilot,
+        link: Px4Link,
+        recorder: Recorder,
+        status: FlightStatus,
+    ) -> None:
+        self._config, self._plan, self._pilot = config, plan, pilot
+        self._link, self._recorder, self._status = link, recorder, status
+        self._helm = Helm(link, config.limits)
+        self._state = link.telemetry.state
+        self.stage = Stage.CLIMB
+        self.intent = Intent.FLY
+
+    def steps(self) -> Steps[None]:
+        if self._link.telemetry.on_ground:
+            yield from self._take_off()
+        yield from self._go_to_start()
+        yield from self._hold_until_flying(self._link.now_s + _PILOT_TIMEOUT_S)
+        if self.intent != Intent.FLY:
+            raise Abort(Breach("nobody pressed the dead-man button", can_steer=True))
+        yield from self._trial()
+
+    def _take_off(self) -> Steps[None]:
+        self._status.phase = Phase.TAKEOFF
+        goal, floor = self._state[POSE], self._config.arena.z[1]
+        goal[2] = self._plan.start.z
+        deadline_s = self._deadline_s(abs(goal[2] - self._state[2]))
+        # Far enough above the floor that noise in the height will not put it back under.
+        high_enough = (goal[2] + floor) / 2
+        while self._link.telemetry.on_ground or self._state[2] > high_enough:
+            if self._link.now_s > deadline_s:
+                raise Abort(Breach("the vehicle did not climb. Are the propellers on?"))
+            # Sideways commands on the ground would wind up PX4's integrators and tip it over.
+            on_ground = self._link.telemetry.on_ground
+            self._helm.send((0, 0, -0.6, 0) if on_ground else toward(self._state, goal))
+            yield
+
+    def _go_to_start(self) -> Steps[None]:
+        self._status.phase, self.stage = Phase.TO_START, Stage.TRANSIT
+        goal, near_s = self._plan.start.as_array(), 0.0
+        deadline_s = self._deadline_s(np.abs(pose_error(self._state, goal)).sum())
+        while near_s < _SETTLE_S:
+            if self._link.now_s > deadline_s:
+                raise Abort(Breach("the vehicle did not reach the start", can_steer=True))
+            self._helm.send(toward(self._state, goal))
+            near_s += SETPOINT_PERIOD_S * (np.abs(pose_error(self._state, goal)).max() < _ARRIVED)
+            yield
+
+    def _hold_until_flying(self, deadline_s: float) -> Steps[None]:
+        here = self._state[POSE]
+        while self.intent != Intent.FLY and self._link.now_s < deadline_s:
+            self._status.phase = Phase.PAUSED
+            self._helm.send(toward(self._state, here))
+            yield
+
+    def _trial(self) -> Steps[None]:
+        self.stage = Stage.TRIAL
+        link, began_s = self._link, self._link.now_s
+        end_s, engaged_s = began_s + self._config.duration_s - 1e-6, began_s
+        while link.now_s < end_s:
+            if self.intent != Intent.FLY:
+                yield from self._hold_until_flying(end_s)
+                engaged_s = link.now_s
+                continue
+            self._status.phase = Phase.TRIAL
+            if self._helm.sees:
+                fade = (link.now_s - engaged_s + 1e-9) / (self._config.excitation.fade_in_s + 1e-9)
+                self._fly(link.now_s - began_s, min(fade, 1.0))
+            else:
+                self._helm.send(STILL)
+            yield
+
+    def _fly(self, trial_s: float, fade: float) -> None:
+        """The vehicle gets U + U_exc within limits. The learner gets U, and the X behind it."""
+        target, frame_yaw = self._plan.target_at(trial_s), self._config.target.yaw
+        state = task_state(self._state, target, frame_yaw)
+        command = self._pilot.command(state, self._state[YAW] - frame_yaw)
+        excitation = fade * self._plan.excitation.at(trial_s)
+        self._helm.send(turned(command + excitation, frame_yaw).tolist())
+        sample = Sample(trial_s, state, command, excitation, target)
+        self._recorder.add(self._link.now_s, sample)
+        self._status.sample, self._status.target = sample, target
+
+    def _deadline_s(self, distance_m: float) -> float:
+        return self._link.now_s + _TAKEOFF_TIMEOUT_S + float(distance_m) / _SLOWEST_TRANSIT_M_S

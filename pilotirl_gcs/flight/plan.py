@@ -1,0 +1,122 @@
+"""What the seed decides before a flight: the start, the targets and the excitation."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.schema import Config
+from ..model.axis_cost import solve_axis_cost
+from ..model.closed_loop import ClosedLoop, closed_loops
+from ..model.state import SETPOINT_PERIOD_S, Pose, turned, wrap
+from ..pilots.excitation import Multisine
+from .supervisor import braking_times_s
+
+# A random start or target keeps this far from the walls.
+_WALL_MARGIN_M = 0.7
+_PHASE_DRAWS = 20
+# The prediction is linear and the aircraft is not.
+_ROOM_SAFETY = 1.15
+_NOISE_SIGMAS = 4.0
+_ROOM_STEP_S = 0.25
+_ROOM_CHUNK = 1000
+# A person's gain is not known beforehand, so room is planned for a slack one.
+_PERSON_Q = (0.25, 0.25, 0.25, 0.25)
+
+
+@dataclass(frozen=True)
+class Room:
+    """How far the stopping point will stray toward the low and the high wall of x, y and z."""
+
+    needed_m: Array
+    available_m: Array
+    largest_amplitude: float
+
+    @property
+    def fits(self) -> bool:
+        return bool((self.needed_m <= self.available_m).all())
+
+
+@dataclass(frozen=True)
+class Plan:
+    start: Pose
+    targets: list[Pose]
+    interval_s: float
+    excitation: Multisine
+    room: Room | None
+    """None where the loop is unstable, and no room would do."""
+
+    def target_at(self, trial_s: float) -> Pose:
+        return self.targets[min(int(trial_s / self.interval_s), len(self.targets) - 1)]
+
+
+def make_plan(config: Config) -> Plan:
+    """Phases are drawn again, a few times, if the first draw would not fit the arena."""
+    series, rng = config.target_series, config.rng("targets")
+    later = math.ceil(config.duration_s / series.interval_s) - 1 if series.interval_s else 0
+    targets = [config.target, *(_near_target(config, series.spread, rng) for _ in range(later))]
+    start = config.start.pose or _near_target(config, config.start.spread, config.rng("start"))
+
+    loops, rng = pilot_loops(config), config.rng("excitation")
+    stable = all(loop.is_stable() for loop in loops[:3])
+    draws: list[tuple[Multisine, Room | None]] = []
+    for _ in range(_PHASE_DRAWS):
+        excitation = Multisine.draw(config.excitation, rng)
+        room = _room(config, loops, excitation, targets) if stable else None
+        draws.append((excitation, room))
+        if room is None or room.fits:
+            break
+    best = max(draws, key=lambda draw: draw[1].largest_amplitude if draw[1] else 0)
+    return Plan(start, targets, series.interval_s or math.inf, *best)
+
+
+def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[ClosedLoop]:
+    """With the pilot's delay, the sampling, and whatever of the link the model's delay lacks."""
+    cost = config.pilot.cost(config.model) or solve_axis_cost(config.model, _PERSON_Q)
+    own_s = config.pilot.delay_s + SETPOINT_PERIOD_S / 2
+    return [
+        ClosedLoop(loop.response, loop.gains, own_s + max(round_trip_s - loop.response.delay_s, 0))
+        for loop in closed_loops(config.model, cost.K)
+    ]
+
+
+def _near_target(config: Config, spread: tuple[float, ...], rng: np.random.Generator) -> Pose:
+    centre = config.target.as_array()
+    low, high = centre - spread, centre + spread
+    walls = config.arena.bounds()
+    low[:3] = np.maximum(low[:3], np.minimum(walls[0] + _WALL_MARGIN_M, centre[:3]))
+    high[:3] = np.minimum(high[:3], np.maximum(walls[1] - _WALL_MARGIN_M, centre[:3]))
+    x, y, z, yaw = rng.uniform(low, high).tolist()
+    return Pose(x, y, z, wrap(yaw))
+
+
+def _room(
+    config: Config, loops: list[ClosedLoop], excitation: Multisine, targets: list[Pose]
+) -> Room:
+    """The excitation is known in advance, so its steady response is too."""
+    braking_s = braking_times_s(config.limits)
+
+    def stopping_point(axis: int, omega: Array) -> Array:
+        return loops[axis].velocity_per_disturbance(omega) * (1 / (1j * omega) + braking_s[axis])
+
+    omega = excitation.omega[:3]
+    phasors = [stopping_point(a, omega[a]) * np.exp(1j * excitation.phase[a]) for a in range(3)]
+    reach = np.full((2, 3), 1e-9)
+    times = np.arange(0, config.duration_s + _ROOM_STEP_S, _ROOM_STEP_S)
+    for chunk in np.split(times, range(_ROOM_CHUNK, len(times), _ROOM_CHUNK)):
+        path = [(np.exp(1j * np.outer(chunk, omega[a])) @ phasors[a]).imag for a in range(3)]
+        ned = turned(np.column_stack(path), config.target.yaw)
+        reach = np.maximum(reach, _ROOM_SAFETY * np.array([-ned.min(axis=0), ned.max(axis=0)]))
+
+    grid, tau_s = np.geomspace(1e-3, 100, 500), max(config.pilot.noise_tau_s, SETPOINT_PERIOD_S / 2)
+    spectrum = config.pilot.noise_std**2 * 2 * tau_s / math.pi / (1 + (grid * tau_s) ** 2)
+    variances = [np.trapezoid(abs(stopping_point(a, grid)) ** 2 * spectrum, grid) for a in range(3)]
+    noise_m = _NOISE_SIGMAS * np.sqrt([max(variances[:2]), max(variances[:2]), variances[2]])
+
+    places, walls = np.array([t.as_array()[:3] for t in targets]), config.arena.bounds()
+    available = np.array([places.min(axis=0) - walls[0], walls[1] - places.max(axis=0)])
+    # Independent causes, whose peaks seldom coincide.
+    needed = np.hypot(excitation.amplitude * reach, noise_m)
+    spare = np.sqrt(np.maximum(np.maximum(available, 0) ** 2 - noise_m**2, 0))
+    return Room(needed, available, float((spare / reach).min()))

@@ -1,0 +1,131 @@
+"""A flight from preflight to the ground, and who decides what on the way."""
+
+from ..config.schema import Config
+from ..link import requests
+from ..link.px4_link import Px4Link
+from ..link.requests import RefusedError, Steps
+from ..pilots.base import Intent, Pilot
+from .arming import take_command
+from .checks import Check
+from .helm import HandedOver, Helm
+from .landing import Landing
+from .mission import Abort, Mission
+from .plan import Plan
+from .preflight import run_preflight, vehicle_checks
+from .recorder import Recorder
+from .status import Ending, FlightStatus, Operator, Phase
+from .supervisor import Breach, Supervisor
+
+_CONFIRMATION_TIMEOUT_S = 300.0
+
+
+class FlightScript:
+    def __init__(
+        self,
+        config: Config,
+        plan: Plan,
+        pilot: Pilot,
+        link: Px4Link,
+        recorder: Recorder,
+        operator: Operator,
+    ) -> None:
+        self._config, self._plan, self._pilot = config, plan, pilot
+        self._link, self._recorder, self._operator = link, recorder, operator
+        self._helm = Helm(link, config.limits)
+        self.status = FlightStatus(config.target)
+
+    def steps(self) -> Steps[Ending]:
+        try:
+            yield from self._get_clearance()
+            self.status.phase = Phase.ARMING
+            yield from take_command(self._link, self._helm, self._objection)
+        except RefusedError as refusal:
+            return Ending("refused", str(refusal))
+        yield  # This period has had its setpoint.
+        landing = Landing(self._config, self._link, self.status)
+        try:
+            self.status.ending, can_steer = yield from self._fly()
+            yield from landing.steps(can_steer)
+        except HandedOver as handover:
+            first = self.status.ending and self.status.ending.reason
+            if self.status.ending is None:
+                self._recorder.discard_recent(self._link.now_s)
+            then = first and first != str(handover)
+            self.status.ending = Ending(
+                "aborted", f"{first}; then {handover}" if then else str(handover)
+            )
+            yield from landing.watch()
+        return self.status.ending
+
+    def _get_clearance(self) -> Steps[None]:
+        link, operator = self._link, self._operator
+        preflight = run_preflight(link, self._config, self._plan)
+        while not self.status.checks:
+            if operator.stop_reason:
+                raise RefusedError(operator.stop_reason)
+            try:
+                yield next(preflight)
+            except StopIteration as finished:
+                self.status.checks = finished.value
+        _refuse_on_failure(self.status.checks)
+        if operator.confirmed is None:
+            self.status.phase = Phase.CONFIRMING
+            was_armed = link.telemetry.armed
+            yield from requests.wait(
+                link,
+                _CONFIRMATION_TIMEOUT_S,
+                lambda: operator.confirmed is not None or operator.stop_reason,
+            )
+            if operator.confirmed and link.telemetry.armed != was_armed:
+                raise RefusedError("the vehicle was armed or disarmed after preflight. Run again")
+        if not operator.confirmed:
+            unconfirmed = "arming was not confirmed. Answer yes at the prompt, or pass --yes"
+            raise RefusedError(operator.stop_reason or unconfirmed)
+        _refuse_on_failure(list(vehicle_checks(link.telemetry, link.now_s, self._config)))
+
+    def _objection(self) -> str | None:
+        """A reason not to arm that turns up at the last moment."""
+        objections = {
+            Intent.GONE: "the gamepad was unplugged",
+            Intent.LAND: "the land button is on",
+        }
+        return self._operator.stop_reason or objections.get(self._pilot.intent())
+
+    def _fly(self) -> Steps[tuple[Ending, bool]]:
+        """Gives how the mission ended, and whether the landing may steer by the position."""
+        config, link = self._config, self._link
+        mission = Mission(config, self._plan, self._pilot, link, self._recorder, self.status)
+        supervisor, steps = Supervisor(config.arena, config.limits), mission.steps()
+        try:
+            while True:
+                self._helm.check_command()
+                if breach := supervisor.check(link.now_s, link.telemetry, mission.stage):
+                    raise Abort(breach)
+                if link.setpoints_ended or self._helm.stalled_s() > config.limits.stale_s:
+                    raise Abort(Breach(f"setpoints stopped for {self._helm.stalled_s():.2f} s"))
+                if self._operator.stop_reason:
+                    return Ending("aborted", self._operator.stop_reason), True
+                mission.intent = self._pilot.intent()
+                if mission.intent == Intent.GONE:
+                    raise Abort(Breach("the gamepad was unplugged", can_steer=True))
+                if mission.intent == Intent.LAND:
+                    outcome = "completed" if self.status.sample else "aborted"
+                    return Ending(outcome, "the pilot pressed the land button"), True  # type: ignore[arg-type]
+                yield next(steps)
+        except StopIteration:
+            return Ending("completed"), True
+        except HandedOver:
+            raise
+        except Abort as abort:
+            breach = abort.breach
+        except Exception as error:
+            # Whatever went wrong, a vehicle in the air comes first.
+            breach = Breach(f"internal error, please report it: {error!r}")
+        self._recorder.discard_recent(link.now_s)
+        return Ending("aborted", breach.reason), breach.can_steer
+
+
+def _refuse_on_failure(checks: list[Check]) -> None:
+    if failed := [check for check in checks if check.level == "fail"]:
+        details = "; ".join(f"{check.name}: {check.detail}. {check.fix}" for check in failed)
+        raise RefusedError(f"preflight failed: {details}")

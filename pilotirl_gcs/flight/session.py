@@ -1,0 +1,126 @@
+"""Putting a flight together: clock, transport, log, learner and pilot."""
+
+from contextlib import ExitStack, closing
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from ..config.loading import load_signer
+from ..config.schema import Config
+from ..learning.result import Result
+from ..learning.threads import single_threaded_maths
+from ..link.clock import Clock, VirtualClock, WallClock
+from ..link.px4_link import Px4Link
+from ..link.signing import Signer
+from ..link.transports import Transport, open_transport
+from ..logs.tlog_writer import TlogWriter, check_new
+from ..pilots.base import Pilot
+from ..pilots.gamepad import GamepadPilot
+from ..pilots.surrogate import Surrogate
+from ..sim.endpoints import EmbeddedTransport
+from ..sim.simulator import Simulator
+from .checks import Check
+from .learner_thread import LearnerThread
+from .loop import prompt_scheduling, run_steps
+from .plan import make_plan
+from .preflight import run_preflight
+from .recorder import Recorder
+from .script import FlightScript
+from .status import Ending, Operator, Phase
+
+
+@dataclass(frozen=True)
+class FlightReport:
+    ending: Ending
+    result: Result
+    checks: list[Check]
+    log: Path
+    worst_gap_s: float
+    disarmed: bool
+    interrupted: bool
+
+
+@dataclass(frozen=True)
+class Connection:
+    transport: Transport
+    clock: Clock
+    signer: Signer | None = None
+
+
+def connect(config: Config, speed: float | None = None) -> Connection:
+    """`speed` paces the embedded simulator. None is as fast as it can go."""
+    signer = load_signer(config)
+    if not config.is_simulated:
+        return Connection(open_transport(config.link), WallClock(), signer)
+    clock, simulator = VirtualClock(speed), Simulator(config, load_signer(config))
+    return Connection(EmbeddedTransport(simulator, clock), clock, signer)
+
+
+def make_pilot(config: Config) -> Pilot:
+    cost = config.pilot.cost(config.model)
+    if cost is None:
+        return GamepadPilot(config.pilot.gamepad)
+    return Surrogate(cost.K, config.pilot, config.rng("pilot"))
+
+
+def check_only(config: Config) -> list[Check]:
+    """Preflight alone. It sends no setpoint and no mode change."""
+    make_pilot(config)
+    plan, connection = make_plan(config), connect(config)
+    with closing(connection.transport):
+        link = Px4Link(connection.transport, connection.clock, lambda *_: None, connection.signer)
+        return run_steps(run_preflight(link, config, plan), link, connection.clock)
+
+
+class Flight:
+    """All that can raise InputError happens on construction. `run` owns the calling thread."""
+
+    def __init__(
+        self,
+        config: Config,
+        log_path: Path,
+        operator: Operator,
+        *,
+        speed: float | None = None,
+        watched: bool = False,
+        connection: Connection | None = None,
+    ) -> None:
+        check_new(log_path)
+        with single_threaded_maths():
+            pilot, plan = make_pilot(config), make_plan(config)
+        connection = connection or connect(config, speed)
+        self._transport, self.clock = connection.transport, connection.clock
+        with ExitStack() as on_failure:
+            on_failure.callback(self._transport.close)
+            self.log = TlogWriter(log_path)
+            on_failure.pop_all()
+        self.config, self.operator = config, operator
+        self.learner = LearnerThread(
+            config.learning_task(), watched=watched, in_step=self.clock.is_virtual and not speed
+        )
+        self._recorder = Recorder(config, self.log, self.learner)
+        self.link = Px4Link(self._transport, self.clock, self.log.write, connection.signer)
+        self._script = FlightScript(config, plan, pilot, self.link, self._recorder, operator)
+        self.status = self._script.status
+
+    def run(self) -> FlightReport:
+        with single_threaded_maths():
+            with closing(self.log), closing(self._transport), ExitStack() as stack:
+                if not self.clock.is_virtual:
+                    stack.enter_context(prompt_scheduling())
+                ending = run_steps(self._script.steps(), self.link, self.clock)
+                self._recorder.end(self.link.now_s, asdict(ending))
+            result = self.learner.finish()
+        self.status.phase, self.status.ending = Phase.DONE, ending
+        troubles = [self.log.problem]
+        if self.learner.failure:
+            troubles.append(f"the learner failed ({self.learner.failure}): replay the log")
+        result = replace(result, warnings=(*filter(None, troubles), *result.warnings))
+        return FlightReport(
+            ending=ending,
+            result=result,
+            checks=self.status.checks,
+            log=self.log.path,
+            worst_gap_s=self.link.worst_gap_s,
+            disarmed=not self.link.telemetry.armed,
+            interrupted=bool(self.operator.stop_reason),
+        )

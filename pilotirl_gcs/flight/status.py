@@ -1,0 +1,48 @@
+"""What the flight loop shares with the threads around it. Each field has one writer."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Literal
+
+from ..model.state import Pose, Sample
+from .checks import Check
+
+
+class Phase(StrEnum):
+    PREFLIGHT = "preflight"
+    CONFIRMING = "awaiting confirmation"
+    ARMING = "arming"
+    TAKEOFF = "take-off"
+    TO_START = "going to the start"
+    PAUSED = "holding: centre the sticks and press the dead-man button"
+    TRIAL = "trial"
+    BRAKING = "braking"
+    DESCENDING = "descending"
+    LANDING = "landing"
+    HANDED_OVER = "handed over"
+    DONE = "done"
+
+
+@dataclass(frozen=True)
+class Ending:
+    outcome: Literal["completed", "aborted", "refused"]
+    reason: str | None = None
+
+
+@dataclass
+class FlightStatus:
+    """Written by the flight loop."""
+
+    target: Pose
+    phase: Phase = Phase.PREFLIGHT
+    checks: list[Check] = field(default_factory=list)
+    sample: Sample | None = None
+    ending: Ending | None = None
+
+
+@dataclass
+class Operator:
+    """Written from outside the flight loop: by a signal handler, or the confirmation prompt."""
+
+    confirmed: bool | None = None
+    stop_reason: str | None = None
