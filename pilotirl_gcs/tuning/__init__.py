@@ -1,0 +1,1 @@
+"""Fitting the aircraft to logged flight. Arrays in, frozen dataclasses out."""
