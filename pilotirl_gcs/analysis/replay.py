@@ -1,0 +1,185 @@
+"""From a log to the samples that the learner takes, and the task that goes with them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.loading import parse_config
+from ..config.schema import Config, Observer
+from ..config.validation import validate
+from ..errors import InputError
+from ..learning.learner import Learner, LearningTask
+from ..learning.result import Result
+from ..learning.settings import Estimator
+from ..logs.flight_log import FlightLog, Span
+from ..logs.records import OwnFlight
+from ..logs.stretches import WHOLE_LOG, Usable, states_at, usable_stretches
+from ..model.lqr import LqrSolution
+from ..model.quadcopter import QuadcopterModel, has_paper_gains
+from ..model.state import YAW, Pose, Sample, ned_state, task_state, turned
+
+# The columns of a table of samples, as the log stores them.
+TIME, STATE, COMMAND, EXCITATION, TARGET = (
+    0,
+    slice(1, 13),
+    slice(13, 17),
+    slice(17, 21),
+    slice(21, 25),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplayOptions:
+    """None, or nothing, keeps what the flight itself used."""
+
+    model: QuadcopterModel | None = None
+    window: Span = WHOLE_LOG
+    target: Pose | None = None
+    estimator: Estimator | None = None
+    observer: dict[str, Any] = field(default_factory=dict)
+    likelihood: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Replay:
+    log: FlightLog
+    config: Config
+    task: LearningTask
+    table: Array
+    log_time_s: Array
+    source: str
+    truth: LqrSolution | None = None
+    warnings: tuple[str, ...] = ()
+
+    def samples(self) -> Iterator[Sample]:
+        target, pose = None, self.task.target
+        for row in self.table:
+            if (now := row[TARGET].tolist()) != target:
+                target, pose = now, Pose(*now)
+            yield Sample(float(row[TIME]), row[STATE], row[COMMAND], row[EXCITATION], pose)
+
+    def ned_states(self) -> Array:
+        states = ned_state(self.table[:, STATE], Pose(0, 0, 0, 0), self.task.target.yaw)
+        states[:, [0, 1, 2, YAW]] += self.table[:, TARGET]
+        return states
+
+    def learn(self) -> Learner:
+        learner = Learner(self.task)
+        for sample in self.samples():
+            learner.add(sample)
+        return learner
+
+    def result(self, learner: Learner) -> Result:
+        result = learner.result()
+        return replace(result, warnings=(*self.warnings, *result.warnings))
+
+
+def prepare_replay(log: FlightLog, options: ReplayOptions) -> Replay:
+    try:
+        if log.own and log.own.header:
+            return _own(log, log.own, parse_config(log.own.header.get("config", {})), options)
+        return _foreign(log, options)
+    except InputError as error:
+        raise InputError(f"{log.path}: {error}") from None
+
+
+def _task(config: Config, options: ReplayOptions) -> LearningTask:
+    # Another preset starts afresh. Other keys change the flight's own settings.
+    kept = {} if "preset" in options.observer else vars(config.observer)
+    return replace(
+        config,
+        model=options.model or config.model,
+        estimator=options.estimator or config.estimator,
+        observer=validate(Observer, kept | options.observer, "observer."),
+        likelihood=replace(config.likelihood, **options.likelihood),
+    ).learning_task()
+
+
+def _own(log: FlightLog, own: OwnFlight, config: Config, options: ReplayOptions) -> Replay:
+    start_s, end_s = options.window
+    inside = (own.log_time_s >= start_s) & (own.log_time_s <= end_s)
+    if len(inside) and not inside.any():
+        first, last = own.log_time_s[[0, -1]]
+        raise InputError(
+            f"no sample lies between --start and --end. The trial is {first:.1f} to {last:.1f} s"
+        )
+    warnings = ["the log was cut short: it has no ending"]
+    if own.ending:
+        outcome, reason = own.ending.get("outcome"), own.ending.get("reason")
+        warnings = [] if outcome == "completed" else [f"the flight was {outcome}: {reason}"]
+    replay = Replay(
+        log,
+        config,
+        _task(config, options),
+        own.samples[inside],
+        own.log_time_s[inside],
+        "the flight's own samples",
+        config.pilot.cost(config.model),
+        tuple(warnings),
+    )
+    if options.target in (None, config.target):
+        return replay
+    assert options.target
+    table, turn = replay.table.copy(), config.target.yaw - options.target.yaw
+    table[:, STATE] = task_state(replay.ned_states(), options.target, options.target.yaw)
+    table[:, COMMAND] = turned(table[:, COMMAND], turn)
+    table[:, EXCITATION] = turned(table[:, EXCITATION], turn)
+    table[:, TARGET] = options.target.as_array()
+    return replace(replay, table=table, task=replace(replay.task, target=options.target))
+
+
+def _foreign(log: FlightLog, options: ReplayOptions) -> Replay:
+    usable, warnings = _one_flight(log, usable_stretches(log, "replay", options.window))
+    series, role = usable.source.series, usable.source.role
+    times = [series.time_s[rows] for rows in usable.stretches]
+    # A program that sent setpoints saw the messages as they came. Interpolation would show the
+    # learner states that it never had.
+    states = np.vstack([states_at(log, time_s, as_seen=role == "sent") for time_s in times])
+    commands = np.nan_to_num(np.vstack([series.values[rows] for rows in usable.stretches]))
+    kept = np.flatnonzero(np.isfinite(states).all(axis=1))
+    if options.window == WHOLE_LOG:
+        kept = kept[_on_station(states[kept, :3])]
+    time_s, states, commands = np.concatenate(times)[kept], states[kept], commands[kept]
+
+    heading = np.arctan2(np.sin(states[:, YAW]).mean(), np.cos(states[:, YAW]).mean())
+    target = options.target or Pose(*np.append(states[:, :3].mean(axis=0), heading).tolist())
+    table = np.zeros((len(time_s), TARGET.stop))
+    table[:, TIME], table[:, TARGET] = time_s - time_s[0], target.as_array()
+    table[:, STATE] = task_state(states, target, target.yaw)
+    table[:, COMMAND] = turned(commands, -target.yaw)
+
+    config = Config(target=target)
+    period_s = usable.duration_s / (sum(map(len, times)) - len(times))
+    task = replace(_task(config, options), target_known=bool(options.target), period_s=period_s)
+    if has_paper_gains(task.model):
+        warnings.append(
+            "the model is the paper's, not this aircraft's: run tune-gains, and pass --model"
+        )
+    if role == "controller":
+        warnings.append("these commands include PX4's own position control, not only a pilot's")
+    return Replay(log, config, task, table, time_s, usable.source.name, None, tuple(warnings))
+
+
+def _on_station(positions: Array) -> slice:
+    """Less the way out and the way back, which some other controller has often flown."""
+    distance = np.abs(positions - np.median(positions, axis=0))
+    usual = np.flatnonzero((distance <= np.quantile(distance, 0.8, axis=0)).all(axis=1))
+    return slice(usual[0], usual[-1] + 1)
+
+
+def _one_flight(log: FlightLog, usable: Usable) -> tuple[Usable, list[str]]:
+    """Two flights may have two pilots, or two origins, so the longest is taken alone."""
+    starts = [flight.start_s for flight in log.flights]
+    flight_of = np.searchsorted(starts, [span.start_s for span in usable.spans()], side="right")
+    options = [
+        Usable(
+            usable.source, [s for s, f in zip(usable.stretches, flight_of, strict=True) if f == n]
+        )
+        for n in np.unique(flight_of)
+    ]
+    best = max(options, key=lambda option: option.duration_s)
+    note = f"the log has {len(options)} usable flights: choose another with --start and --end"
+    return best, [note] * (len(options) > 1)

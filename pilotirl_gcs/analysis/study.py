@@ -1,0 +1,173 @@
+"""The paper's repeated trials: flying them, resuming them, and tabulating them."""
+
+import hashlib
+import itertools
+import json
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config.loading import recorded
+from ..config.schema import Config
+from ..errors import InputError
+from ..flight.session import Flight
+from ..flight.status import Operator
+from ..learning.rhso import Estimate
+from ..learning.threads import single_threaded_maths
+from ..logs.reading import read_log
+from ..model.lqr import LqrSolution, gain_error
+from .replay import ReplayOptions, prepare_replay
+
+PAPER_MEAN, PAPER_VARIANCE = 2.6997e-8, 8.3316e-15
+
+_operator = Operator(confirmed=True)
+
+
+@dataclass(frozen=True)
+class Trial:
+    log: Path
+    outcome: str
+    reason: str | None
+    truth: LqrSolution | None
+    rhso: Estimate
+    hso: Estimate
+
+
+@dataclass(frozen=True)
+class Column:
+    """One observer over all trials. NaN stands where a trial gave no figure."""
+
+    gain_errors: list[float]
+    raw_gain_errors: list[float]
+    statuses: list[str]
+    invalid_raw_costs: int
+
+    @classmethod
+    def of(cls, trials: list[Trial], observer: str) -> "Column":
+        """The gain is that of the reported cost, or the raw one where there is no cost."""
+        estimates: list[Estimate] = [getattr(trial, observer) for trial in trials]
+
+        def errors(gains: list[Any]) -> list[float]:
+            pairs = zip(gains, trials, strict=True)
+            return [gain_error(K, trial.truth.K) if trial.truth else np.nan for K, trial in pairs]
+
+        return cls(
+            errors([(e.cost or e.raw).K for e in estimates]),
+            errors([e.raw.K for e in estimates]),
+            [e.status for e in estimates],
+            sum(not _is_valid(e.raw) for e in estimates),
+        )
+
+    @property
+    def mean(self) -> float:
+        return float(np.mean(self.gain_errors))
+
+    @property
+    def variance(self) -> float:
+        return float(np.var(self.gain_errors, ddof=1)) if len(self.gain_errors) > 1 else np.nan
+
+    def as_json(self) -> dict[str, Any]:
+        return {"mean": self.mean, "variance": self.variance, **vars(self)}
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One trial of a study: where its log is if it was flown, or else where it will go."""
+
+    config: Config
+    log: Path
+    flown: bool
+
+
+def default_folder(config: Config) -> Path:
+    """The same config always names the same folder, which is how a study resumes."""
+    digest = hashlib.sha256(json.dumps(recorded(config)).encode()).hexdigest()
+    return Path("flights") / f"study-{digest[:8]}"
+
+
+def plan_study(config: Config, trials: int, folder: Path) -> list[Slot]:
+    return [_slot(replace(config, seed=config.seed + n), folder, n + 1) for n in range(trials)]
+
+
+def run_slot(slot: Slot) -> Trial:
+    """For a trial that is already flown, or one on the embedded simulator."""
+    if slot.flown:
+        return study_log(slot.log)
+    report = Flight(slot.config, slot.log, _operator).run()
+    is_rhso = slot.config.estimator != "hso"
+    return study_log(report.log, report.result.observer if is_rhso else None)
+
+
+def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
+    log = read_log(path)
+    ending = (log.own and log.own.ending) or {"outcome": "cut short" if log.own else "recorded"}
+    with single_threaded_maths():
+        baseline = prepare_replay(log, ReplayOptions(estimator="hso"))
+        hso = baseline.learn().result().observer
+        rhso = (
+            rhso or prepare_replay(log, ReplayOptions(estimator="rhso")).learn().result().observer
+        )
+    return Trial(path, str(ending.get("outcome")), ending.get("reason"), baseline.truth, rhso, hso)
+
+
+def in_parallel(
+    job: Callable[[Any], Trial], items: list[Any], workers: int
+) -> Iterator[Trial | InputError]:
+    """Each trial as it ends. An item that is bad input gives its error instead."""
+    # Forking a process that has threads is unsafe, and spawn works the same everywhere.
+    context = multiprocessing.get_context("spawn")
+    pool = ProcessPoolExecutor(min(workers, len(items)), context, _start_worker)
+    try:
+        for future in as_completed([pool.submit(job, item) for item in items]):
+            try:
+                yield future.result()
+            except InputError as error:
+                yield error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _start_worker() -> None:
+    def stop(*_: object) -> None:
+        _operator.stop_reason = "the study was interrupted"
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, stop)
+    threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _slot(config: Config, folder: Path, number: int) -> Slot:
+    """An attempt that was not completed stays on disk, and the next gets a name of its own."""
+    wanted = json.loads(json.dumps(recorded(config)))
+    for attempt in itertools.count(1):
+        path = folder / f"trial-{number:02d}{f'-try{attempt}' * (attempt > 1)}.tlog"
+        if not path.exists():
+            break
+        try:
+            own = read_log(path).own
+        except InputError:
+            continue
+        if own and own.header and own.header.get("config") != wanted:
+            raise InputError(f"{path} was flown with another config. Give --out a new folder")
+        if own and own.ending and own.ending.get("outcome") == "completed":
+            return Slot(config, path, flown=True)
+    return Slot(config, path, flown=False)
+
+
+def _is_valid(raw: LqrSolution) -> bool:
+    if not (np.isfinite(raw.Q).all() and np.isfinite(raw.R).all()):
+        return False
+    rounding = 1e-9 * np.abs(raw.Q).max()
+    return bool(np.linalg.eigvalsh(raw.R)[0] > 0 and np.linalg.eigvalsh(raw.Q)[0] >= -rounding)

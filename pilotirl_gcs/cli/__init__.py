@@ -1,0 +1,53 @@
+"""The command line. A command imports what it needs only when it runs, to keep --help quick."""
+
+import io
+import os
+import sys
+from typing import Any
+
+import click
+
+from .. import __version__
+from ..errors import InputError
+from ..text import printable
+from . import check, fly, gamepad, init, inspect, replay, sim, study, tune_gains
+
+
+class _BadInput(click.ClickException):
+    exit_code = 2
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            raise _BadInput(printable(str(error))) from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="pilotirl")
+def pilotirl() -> None:
+    """Learn what a drone pilot is optimising, in flight or from a log.
+
+    \b
+    Examples:
+      pilotirl init configs
+      pilotirl fly --config configs/trial.yaml --speed 10
+      eval "$(_PILOTIRL_COMPLETE=bash_source pilotirl)"    # shell completion
+
+    Exit status: 0 done; 1 refused, aborted or no cost to trust; 2 bad usage or input.
+    """
+
+
+for _module in (check, fly, gamepad, init, inspect, replay, sim, study, tune_gains):
+    pilotirl.add_command(_module.command)
+
+
+def main() -> None:
+    # The matrices are small: a pool of BLAS threads would only cost start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    pilotirl(prog_name="pilotirl")

@@ -1,0 +1,45 @@
+from pathlib import Path
+
+import click
+
+from . import options
+
+
+@click.command("check")
+@options.config
+@options.link
+@options.model
+@options.duration
+@options.seed
+@options.as_json
+def command(
+    config: Path | None,
+    link: str | None,
+    model: Path | None,
+    duration: float | None,
+    seed: int | None,
+    as_json: bool,
+) -> None:
+    """Run preflight: everything short of arming.
+
+    \b
+    Examples:
+      pilotirl check --config configs/trial.yaml
+      pilotirl check --config configs/kakute-h7.yaml --model tuned.yaml
+    """
+    from ..config.loading import load_config
+    from ..flight.session import check_only
+    from ..ui.blocks import Line
+    from ..ui.flight_summary import checks_blocks
+    from .output import Output
+
+    checks = check_only(load_config(config, model, link=link, duration_s=duration, seed=seed))
+    levels = [check.level for check in checks]
+    ready = "fail" not in levels
+    verdict = Line(
+        f"{'Ready' if ready else 'Not ready'} to fly: {levels.count('fail')} failed, "
+        f"{levels.count('warn')} to look at.",
+        "good" if ready else "bad",
+    )
+    data = {"ready": ready, "checks": [vars(check) for check in checks]}
+    Output(as_json).finish([*checks_blocks(checks), verdict], data, succeeded=ready)

@@ -1,0 +1,51 @@
+import time
+from pathlib import Path
+
+import click
+
+from ..errors import InputError
+from . import options
+
+
+@click.command("gamepad")
+@options.config
+@click.option("--calibrate", is_flag=True, help="Work out the mapping, and print it for a config.")
+def command(config: Path | None, calibrate: bool) -> None:
+    """Show a gamepad's axes and buttons, and the commands that they map to.
+
+    \b
+    Examples:
+      pilotirl gamepad --config configs/gamepad.yaml
+      pilotirl gamepad --calibrate
+    """
+    from contextlib import suppress
+
+    from rich.live import Live
+
+    from ..config.loading import load_config
+    from ..pilots.gamepad import Device, Reading
+    from ..ui import gamepad_setup
+    from ..ui.blocks import Line
+    from ..ui.terminal import as_table, make_console, show
+
+    mapping = load_config(config).pilot.gamepad
+    device, console = Device(mapping.device), make_console(stderr=calibrate)
+    show(console, [Line(f"{device.name}. Ctrl-C stops.")])
+
+    def read() -> Reading:
+        if reading := device.read():
+            return reading
+        raise InputError("the gamepad was unplugged. Plug it in and start again")
+
+    def ask(instruction: str) -> Reading:
+        click.prompt(f"{instruction}, then press Enter", "", show_default=False, err=True)
+        return read()
+
+    if calibrate:
+        click.echo(gamepad_setup.calibrate(ask))
+        return
+    with suppress(KeyboardInterrupt), Live(console=console, auto_refresh=False) as live:
+        live.update(as_table(gamepad_setup.reading_grid(read(), mapping)), refresh=True)
+        while console.is_terminal:
+            time.sleep(0.05)
+            live.update(as_table(gamepad_setup.reading_grid(read(), mapping)), refresh=True)

@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import click
+
+from ..errors import InputError
+from . import options
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+@click.command("init")
+@click.argument("folder", type=options.FOLDER, default=".", metavar="[DIR]")
+def command(folder: Path) -> None:
+    """Write the shipped configs into DIR. A file that is there already is kept.
+
+    \b
+    Examples:
+      pilotirl init
+      pilotirl init configs
+    """
+    # A wheel carries them inside the package; a checkout has them beside it.
+    packaged = _PACKAGE / "config" / "shipped"
+    shipped = packaged if packaged.is_dir() else _PACKAGE.parent / "configs"
+    for source in sorted(shipped.glob("*.yaml")):
+        path = folder / source.name
+        if path.exists():
+            click.echo(f"Kept {path}")
+            continue
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(source.read_bytes())
+        except OSError as error:
+            raise InputError(
+                f"cannot write {path}: {error.strerror}. Pick another folder"
+            ) from None
+        click.echo(f"Wrote {path}")
+    click.echo(f"Next: pilotirl fly --config {folder / 'trial.yaml'} --speed 10")

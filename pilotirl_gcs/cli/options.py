@@ -1,0 +1,79 @@
+"""Options that several commands share."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+def _numbers(text: str, count: int, wanted: str) -> list[float]:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        values = []
+    if len(values) != count or not all(abs(value) < 1e9 for value in values):
+        raise click.BadParameter(f"{text!r} is not {wanted}")
+    return values
+
+
+def _speed(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None or text == "max":
+        return None if text is None else math.inf
+    (speed,) = _numbers(text, 1, "a number or max")
+    if speed <= 0:
+        raise click.BadParameter("it must be above 0, or max")
+    return speed
+
+
+def _seconds(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    return None if text is None else _numbers(text, 1, "a number of seconds")[0]
+
+
+def _pose(_: click.Context, __: click.Parameter, text: str | None) -> list[float] | None:
+    return None if text is None else _numbers(text, 4, "four numbers, as in 0,0,-1.5,0")
+
+
+config = click.option("--config", type=FILE, help="A YAML config. Without one, the defaults.")
+link = click.option(
+    "--link", metavar="URL", help="udpin:HOST:PORT, udpout:..., tcp:..., DEVICE,BAUD or sim."
+)
+model = click.option("--model", type=FILE, help="A model file from tune-gains.")
+duration = click.option(
+    "--duration", type=float, metavar="S", help="The trial's length in seconds."
+)
+seed = click.option(
+    "--seed", type=int, metavar="N", help="Decides the start, excitation and noise."
+)
+yes = click.option("--yes", is_flag=True, help="Arm without asking.")
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="JSON on stdout, all else on stderr."
+)
+report = click.option("--report", type=FILE, help="Write a self-contained HTML report.")
+save = click.option("--save", type=FILE, help="Save the result as JSON, for `pilot.kind: learned`.")
+no_dashboard = click.option("--no-dashboard", is_flag=True, help="Print plain progress lines.")
+start = click.option(
+    "--start", metavar="S", callback=_seconds, help="Seconds from the log's first record."
+)
+end = click.option("--end", metavar="S", callback=_seconds, help="Likewise, where to stop.")
+target = click.option(
+    "--target", metavar="X,Y,Z,YAW", callback=_pose, help="What the pilot aimed at (m, rad)."
+)
+
+
+def speed(help_text: str) -> Callable[[Command], Command]:
+    """None where it is not given; infinite for max."""
+    return click.option("--speed", metavar="X|max", callback=_speed, help=help_text)
+
+
+def window(start_s: float | None, end_s: float | None) -> tuple[float, float]:
+    span = start_s or 0.0, math.inf if end_s is None else end_s
+    if not 0 <= span[0] < span[1]:
+        raise click.UsageError("--start must be 0 or more, and --end must be after it")
+    return span

@@ -1,0 +1,88 @@
+"""What a command leaves behind: its summary, its JSON and its files."""
+
+import json
+import math
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from ..ui.blocks import Block
+from ..ui.terminal import make_console, show
+
+_KEPT_KINDS = (".tlog", ".ulg")
+
+
+class Output:
+    """With --json, stdout carries the JSON alone."""
+
+    def __init__(self, as_json: bool = False) -> None:
+        self._as_json = as_json
+        self.console = make_console(stderr=as_json)
+
+    def finish(self, blocks: Iterable[Block], data: dict[str, Any], *, succeeded: bool) -> None:
+        # The terminal may have closed in flight. The exit status still tells.
+        with suppress(OSError):
+            if self._as_json:
+                click.echo(json_text(data), nl=False)
+            show(self.console, blocks)
+        if not succeeded:
+            raise SystemExit(1)
+
+
+def json_text(data: dict[str, Any]) -> str:
+    return json.dumps(_strict(data), allow_nan=False) + "\n"
+
+
+def check_outputs(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> None:
+    """Before any work is done. An older export may be replaced; a flight or an input never."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, paths):
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already in use by this command. Pick another name")
+        taken.add(path.resolve())
+        if path.suffix.lower() in _KEPT_KINDS or _is_binary(path):
+            raise InputError(
+                f"{path} could be a flight, which is never overwritten. Pick another name"
+            )
+        nearest = next(place for place in path.resolve().parents if place.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InputError(f"cannot write {path}: {nearest} is not a writable folder")
+
+
+def write_file(path: Path, text: str) -> None:
+    """Whole or not at all."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        if path.exists() and not path.is_file():
+            path.write_text(text, encoding="utf-8")  # A pipe or a device is not replaced.
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise InputError(f"cannot write {path}: {error.strerror}. Pick another place") from None
+
+
+def _is_binary(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return b"\0" in file.read(4096)
+    return False
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,115 @@
+import math
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options
+
+
+@click.command("replay")
+@click.argument("log", type=options.FILE)
+@options.model
+@options.start
+@options.end
+@options.target
+@click.option(
+    "--estimator",
+    type=click.Choice(["auto", "rhso", "hso", "likelihood"]),
+    help="auto is the RHSO for an exact LQR, else likelihood.",
+)
+@click.option("--preset", type=click.Choice(["default", "paper"]), help="The observer's preset.")
+@click.option(
+    "--structure",
+    type=click.Choice(["position_heading", "diagonal", "full"]),
+    help="Which entries of Q and R the observer learns.",
+)
+@click.option("--epsilon", type=float, help="The observer's regularisation.")
+@click.option("--stack-size", type=int, help="Samples in the history stack.")
+@click.option(
+    "--sample-period", "sample_period_s", type=float, help="Seconds between stack samples."
+)
+@click.option("--max-delay", type=float, help="The longest reaction delay to try, in seconds.")
+@click.option("--velocity-penalty", is_flag=True, help="Let the likelihood fit weigh velocity too.")
+@options.speed("Pace the replay under the dashboard. [default: max]")
+@options.no_dashboard
+@click.option("--csv", type=options.FILE, help="Export the samples, with units.")
+@options.report
+@options.save
+@options.as_json
+def command(
+    log: Path,
+    model: Path | None,
+    start: float | None,
+    end: float | None,
+    target: list[float] | None,
+    estimator: Any,
+    max_delay: float | None,
+    velocity_penalty: bool,
+    speed: float | None,
+    no_dashboard: bool,
+    csv: Path | None,
+    report: Path | None,
+    save: Path | None,
+    as_json: bool,
+    **observer: Any,
+) -> None:
+    """Learn the cost from a tlog or ULog.
+
+    A flight of pilotirl's own needs no other file, and gives the same answer again.
+
+    \b
+    Examples:
+      pilotirl replay flights/sample.tlog --report sample.html
+      pilotirl replay flights/sample.tlog --preset paper --speed 5
+      pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
+    """
+    from ..analysis.replay import ReplayOptions, prepare_replay
+    from ..config.model_file import load_model
+    from ..learning.threads import single_threaded_maths
+    from ..logs.flight_log import Span
+    from ..logs.reading import read_log
+    from ..model.state import Pose
+    from ..ui.blocks import Line
+    from ..ui.csv_export import samples_csv
+    from ..ui.result_summary import result_blocks
+    from .output import Output, check_outputs, json_text, write_file
+
+    check_outputs(csv, report, save, inputs=[log, model])
+    likelihood = {"max_delay_s": max_delay, "velocity_penalty": velocity_penalty or None}
+    wanted = ReplayOptions(
+        model=load_model(model) if model else None,
+        window=Span(*options.window(start, end)),
+        target=Pose(*target) if target else None,
+        estimator=estimator,
+        observer={key: value for key, value in observer.items() if value is not None},
+        likelihood={key: value for key, value in likelihood.items() if value is not None},
+    )
+    output = Output(as_json)
+    with single_threaded_maths():
+        replay = prepare_replay(read_log(log), wanted)
+        if speed in (None, math.inf):
+            learner = replay.learn()
+        else:
+            from ..ui.paced_replay import learn_paced
+
+            learner = learn_paced(replay, speed or 1, output.console, live=not no_dashboard)
+        result = replay.result(learner)
+
+    data = result.as_json(replay.truth) | {"command_source": replay.source}
+    blocks = result_blocks(result, replay.truth)
+    if len(replay.table):
+        first_s, last_s = replay.log_time_s[[0, -1]]
+        blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
+    if csv:
+        write_file(csv, samples_csv(replay))
+    if save:
+        write_file(save, json_text(data))
+    if report:
+        from ..ui.report.flight_charts import flight_charts
+        from ..ui.report.page import page
+
+        charts = flight_charts(replay, result, learner.trace)
+        write_file(report, page(f"Flight {log.name}", blocks, charts))
+    blocks += [Line(f"Wrote {path}") for path in (csv, save, report) if path]
+    output.finish(blocks, data, succeeded=result.cost is not None)

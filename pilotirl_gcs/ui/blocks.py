@@ -1,0 +1,34 @@
+"""Summaries as plain blocks, so that the terminal and a report say the same words."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+Tone = Literal["plain", "good", "warn", "bad", "quiet"]
+
+
+@dataclass(frozen=True)
+class Line:
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table. With no headings it is a list of labelled values."""
+
+    headings: list[str]
+    rows: list[list[str | Line]]
+
+
+Block = Line | Grid
+
+
+def number(value: float | None, layout: str = ".3g", unit: str = "") -> str:
+    if value is None or math.isnan(value):
+        return "-"
+    return f"{value:{layout}} {unit}".rstrip()
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")

@@ -1,0 +1,114 @@
+"""The page: the verdict first, then figures that can each be saved as PDF or PNG."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ... import __version__
+from ...text import printable
+from ..blocks import Block, Grid, Line
+
+# Okabe and Ito's colours, which readers with any colour vision can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+
+_PLOT_STYLE: Any = {
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
+    "axes.grid": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.xmargin": 0.01,
+    "font.size": 9,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "lines.linewidth": 1.0,
+    # Journals reject the default Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+_CSS = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff;
+       max-width: 52rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2.5rem 0 .25rem }
+p { margin: .4rem 0 } figure { margin: 0 } img { width: 100% }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #dde1e6 }
+.good { color: #116329 } .bad { color: #b3261e } .warn { color: #7a4d00 }
+p.good, p.bad { font-weight: 600; font-size: 1.15rem }
+.quiet, figcaption, footer { color: #57606a; font-size: .9rem } footer { margin-top: 3rem }
+"""
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    title: str
+    caption: str
+    draw: Callable[[Figure], None]
+    height_in: float = 3.0
+
+
+def page(title: str, verdict: list[Block], charts: Iterable[Chart]) -> str:
+    body = "\n".join([*map(_block, verdict), *map(_chart, charts)])
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>{_text(title)}</title>
+<style>{_CSS}</style>
+</head>
+<body>
+<h1>{_text(title)}</h1>
+{body}
+<footer>Made by pilotirl {__version__}.</footer>
+</body>
+</html>
+"""
+
+
+def legend_above(axes: Any) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2)
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _element(tag: str, content: str | Line) -> str:
+    line = Line(content) if isinstance(content, str) else content
+    return f'<{tag} class="{line.tone}">{_text(line.text)}</{tag}>'
+
+
+def _block(block: Block) -> str:
+    if not isinstance(block, Grid):
+        return _element("p", block)
+    rows = [[_element("th", heading) for heading in block.headings]]
+    rows += [[_element("td", cell) for cell in row] for row in block.rows]
+    return "<table>" + "".join(f"<tr>{''.join(row)}</tr>" for row in rows if row) + "</table>"
+
+
+def _chart(chart: Chart) -> str:
+    links = {}
+    with matplotlib.rc_context(_PLOT_STYLE):
+        figure = Figure(figsize=(7.2, chart.height_in), layout="constrained")
+        chart.draw(figure)
+        for kind, mime in (("png", "image/png"), ("pdf", "application/pdf")):
+            content = io.BytesIO()
+            figure.savefig(content, format=kind, dpi=200)
+            links[kind] = f"data:{mime};base64,{base64.b64encode(content.getvalue()).decode()}"
+    save = " or ".join(
+        f'<a download="{chart.name}.{kind}" href="{links[kind]}">{kind.upper()}</a>'
+        for kind in ("pdf", "png")
+    )
+    return (
+        f'<h2 id="{chart.name}">{_text(chart.title)}</h2>\n'
+        f'<figure><img alt="{_text(chart.title)}" src="{links["png"]}">\n'
+        f"<figcaption>{_text(chart.caption)} Save as {save}.</figcaption></figure>"
+    )

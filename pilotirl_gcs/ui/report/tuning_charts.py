@@ -1,0 +1,102 @@
+"""The figures of a fit."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import signal
+
+from ...model.px4_loops import Px4Loops
+from ...model.quadcopter import QuadcopterModel
+from ...model.state import RATE_NAMES, RATE_UNITS, RATES
+from ...tuning.aircraft import Tuning
+from ...tuning.free_run import PERIOD_S, WARM_UP, exercising
+from .page import Chart, legend_above
+
+_LONGEST_WINDOW = 1024
+_HIGHEST_HZ = 5.0
+_COHERENT = 0.6
+
+
+def tuning_charts(tuning: Tuning) -> Iterator[Chart]:
+    yield Chart(
+        "free-run",
+        "Measured and simulated response",
+        "The longest stretch of validation data. Each model runs from the commands alone, and "
+        "means are removed.",
+        partial(_free_run, tuning),
+        6.5,
+    )
+    yield Chart(
+        "frequency-response",
+        "Frequency response and coherence",
+        "From command to velocity, on the longest fitted stretch. Points are faint where the "
+        f"coherence is under {_COHERENT}: there the flight says little.",
+        partial(_frequency_response, tuning),
+        5.2,
+    )
+
+
+def _models(tuning: Tuning) -> dict[str, QuadcopterModel | Px4Loops]:
+    return {
+        "the paper's structure": tuning.model,
+        "before": tuning.before,
+        "PX4's structure": tuning.px4_loops,
+    }
+
+
+def _free_run(tuning: Tuning, figure: Figure) -> None:
+    panels, segment = figure.subplots(4, sharex=True), max(tuning.validation, key=len)
+    time_s = segment.time_s[WARM_UP:]
+    for axis, panel in enumerate(panels):
+        panel.plot(time_s, segment.measured(axis)[0], color="0.7", lw=2.2, label="measured")
+        for name, model in _models(tuning).items():
+            panel.plot(time_s, segment.simulated(axis, model.response(axis))[0], lw=0.7, label=name)
+        panel.set_ylabel(f"{RATE_NAMES[axis]} ({RATE_UNITS[axis]})")
+    panels[-1].set_xlabel("time in the log (s)")
+    legend_above(panels[0])
+
+
+def _frequency_response(tuning: Tuning, figure: Figure) -> None:
+    panels = figure.subplots(3, 4, sharex=True, sharey="row")
+    for axis, (gain, phase, coherence) in enumerate(panels.T):
+        segments = exercising(tuning.fitted, axis)
+        gain.set_title(RATE_NAMES[axis] + ("" if segments else ": not moved"))
+        coherence.set(xscale="log", xlabel="frequency (Hz)", ylim=(0, 1.05))
+        if not segments:
+            continue
+        segment = max(segments, key=len)
+        u, y = segment.commands[:, axis], segment.states[:, RATES[axis]]
+        window = {"fs": 1 / PERIOD_S, "nperseg": min(_LONGEST_WINDOW, len(u) // 4)}
+        hertz, cross = signal.csd(u, y, **window)
+        uu, yy = (signal.welch(values, **window)[1] + 1e-30 for values in (u, y))
+        band = (hertz > 0) & (hertz <= _HIGHEST_HZ)
+        hertz, shared = hertz[band], (np.abs(cross) ** 2 / (uu * yy))[band]
+        # A held command acts, on average, half a period after it is sent.
+        measured = (cross / uu)[band] * np.exp(1j * math.pi * hertz * PERIOD_S)
+        alpha = np.where(shared > _COHERENT, 0.9, 0.12)
+        gain.scatter(
+            hertz,
+            20 * np.log10(np.abs(measured) + 1e-9),
+            6,
+            "0.3",
+            alpha=alpha,
+            lw=0,
+            label="measured",
+        )
+        phase.scatter(
+            hertz, (np.angle(measured, deg=True) - 60) % 360 - 300, 6, "0.3", alpha=alpha, lw=0
+        )
+        coherence.plot(hertz, shared, color="0.3", lw=0.7)
+        for name, model in _models(tuning).items():
+            response = model.response(axis).outputs(1j * math.tau * hertz)[0]
+            gain.plot(hertz, 20 * np.log10(np.abs(response)), label=name)
+            phase.plot(hertz, np.degrees(np.unwrap(np.angle(response))))
+        legend = gain.get_legend_handles_labels()
+        figure.legends.clear()
+        figure.legend(*legend, loc="outside upper center", ncols=4)
+    panels[0, 0].set(ylabel="gain (dB)", ylim=(-50, 10))
+    panels[1, 0].set(ylabel="phase (degrees)", ylim=(-300, 60))
+    panels[2, 0].set_ylabel("coherence (0 to 1)")
