@@ -53,7 +53,8 @@ class FrameSplitter:
         frames, at = [], 0
         while at < len(buffer):
             frame = _frame_at(buffer, at)
-            if frame is _INCOMPLETE and not _holds_known_frame(buffer, at + 1, len(buffer)):
+            undecided = frame is _INCOMPLETE or (frame and _may_hide_a_frame(frame, buffer, at))
+            if undecided and not _holds_known_frame(buffer, at + 1, len(buffer)):
                 break
             if frame is None or frame is _INCOMPLETE or not _is_credible(frame, buffer, at):
                 at += 1
@@ -136,6 +137,14 @@ def _is_credible(frame: Frame, buffer: bytes, at: int) -> bool:
     end = at + len(frame.data)
     ends_cleanly = end == len(buffer) or buffer[end] in (V1_START, V2_START)
     return ends_cleanly and not _holds_known_frame(buffer, at + 1, end)
+
+
+def _may_hide_a_frame(frame: Frame, buffer: bytes, at: int) -> bool:
+    """Garbage can look like an unknown frame that covers the start of one still arriving."""
+    inside = range(at + 1, at + len(frame.data))
+    return frame.message_id not in CRC_EXTRA and any(
+        _frame_at(buffer, start) is _INCOMPLETE for start in inside
+    )
 
 
 def _holds_known_frame(buffer: bytes, start: int, stop: int) -> bool:

@@ -4,6 +4,8 @@ A link that breaks goes quiet, and the supervisor deals with the silence.
 """
 
 import errno
+import os
+import select
 import socket
 from collections.abc import Hashable
 from contextlib import suppress
@@ -129,7 +131,9 @@ class _Serial:
 
     def send(self, data: bytes) -> None:
         with suppress(OSError):
-            if self._port.out_waiting < _MOST_QUEUED_BYTES:
+            # On POSIX, pyserial spins while the driver's buffer is full, even with no timeout.
+            has_room = os.name != "posix" or select.select([], [self._port], [], 0)[1]
+            if has_room and self._port.out_waiting < _MOST_QUEUED_BYTES:
                 self._port.write(data)
 
     def pin(self, sender: Hashable) -> None:
