@@ -106,7 +106,7 @@ def fit_law(G: Array, law: Law, start: Array, offset: bool, G_law: Array | None 
     """
     count = len(law.lowest)
     parameters = np.broadcast_to(start, (len(G), count)).copy()
-    moving = np.arange(len(G))
+    moving, damping, previous = np.arange(len(G)), np.ones((len(G), 1)), 0 * parameters
     for _ in range(_ITERATIONS):
         now = parameters[moving]
         fits = fit_noise(G[moving], law.gains(now), offset, now)
@@ -120,7 +120,11 @@ def fit_law(G: Array, law: Law, start: Array, offset: bool, G_law: Array | None 
             step = -solve(E @ J.mT, E @ fits.weights[..., None])[:, :count, 0]
         if np.isfinite(law.lowest).all():
             step = np.clip(step, -0.7 * now - 0.01, now + 0.1)
-        parameters[moving] = np.clip(now + step, law.lowest, 1e3)
+        # With slow noise the full step can overshoot, and then swing to and fro for ever.
+        overshoot = -(step * previous[moving]).sum(axis=1) / (np.square(step).sum(axis=1) + 1e-30)
+        damping[moving[(overshoot > 0) & (overshoot < 3)]] /= 2
+        previous[moving] = step
+        parameters[moving] = np.clip(now + damping[moving] * step, law.lowest, 1e3)
         moving = moving[np.abs(parameters[moving] - now).max(axis=1) > 1e-5]
         if not len(moving):
             break
