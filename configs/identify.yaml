@@ -7,7 +7,7 @@ link: udpin:127.0.0.1:14540   # PX4 SITL; `--link sim` rehearses on the embedded
 duration_s: 120
 
 pilot:
-  q: [0.25, 0.25, 0.36, 0.25]   # gains near 0.5/s bear more than a second of lag
+  q: [0.36, 0.36, 0.36, 0.25]   # gains of 0.6/s or less bear over a second of lag
   r: [1, 1, 1, 1]
 
 target: {x: 0, y: 0, z: -2, yaw: 0}
@@ -18,12 +18,12 @@ excitation:               # 0.25 m/s rms, over the band that a velocity loop res
   amplitude: 0.08
   sinusoids: 20
   min_hz: 0.08
-  max_hz: 2.5
+  max_hz: 4
   fade_in_s: 3
 
-arena:                    # set this to your own net, less the vehicle's size
-  x: [-3, 3]
-  y: [-3, 3]
+arena:                    # sized for SITL's noisy GPS: SET THIS AND target TO YOUR OWN NET
+  x: [-5, 5]
+  y: [-5, 5]
   z: [-4, -0.2]
 
 sim:

@@ -104,6 +104,8 @@ class Tuning:
         """Why nobody should fly on this model, if there is a reason."""
         if all(self.paper.half_widths[gain] is None for gain in GAINS):
             return "the flight determines no gain"
+        if all(score is None for score in self.paper.validation_fit.values()):
+            return "nothing moves in the validation data, so the fit cannot be checked"
         for axis, name in enumerate(RATE_NAMES):
             scores = [self.paper.fit[name], self.paper.validation_fit[name]]
             lowest = min((score for score in scores if score is not None), default=100)

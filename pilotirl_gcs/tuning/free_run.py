@@ -32,7 +32,9 @@ class Segment:
         """Turn velocities and tilt into one frame: the one that the vehicle mostly faced."""
         heading = float(np.median(states[:, YAW]))
         aligned = turned(states, -heading, first=3)
-        swing = states[:, YAW] - heading
+        swing, roll, pitch = states[:, YAW] - heading, states[:, ROLL], states[:, PITCH]
+        # An autopilot controls the body's yaw rate. The heading also turns whenever it tilts.
+        aligned[:, 11] = states[:, 11] * np.cos(pitch) * np.cos(roll) - states[:, 10] * np.sin(roll)
         aligned[:, [9, 10]] += states[:, [11]] * states[:, [PITCH, ROLL]] * [-1, 1]
         aligned = turned(turned(aligned, swing, first=ROLL), swing, first=9)
         return cls(time_s, aligned, turned(commands, -heading))
@@ -48,19 +50,22 @@ class Segment:
         return _centred(self.states[WARM_UP:, AXIS_STATES[axis][1:]].T)
 
     def simulated(self, axis: int, response: AxisResponse) -> Array:
-        size, s, spectra = self._spectra
-        outputs = fft.irfft(response.outputs(s) * spectra[axis], size)
-        return _centred(outputs[:, WARM_UP : len(self)])
+        size, s, hold, spectra = self._spectra
+        if len(response.denominator) == 2:
+            transfer = _sampled_first_order(response, s)
+        else:
+            transfer = response.outputs(s) * hold
+        return _centred(fft.irfft(transfer * spectra[axis], size)[:, WARM_UP : len(self)])
 
     @cached_property
-    def _spectra(self) -> tuple[int, ComplexArray, ComplexArray]:
+    def _spectra(self) -> tuple[int, ComplexArray, ComplexArray, ComplexArray]:
         """The frequency domain takes a delay of any length exactly."""
         size = fft.next_fast_len(len(self) + _RING_DOWN, real=True)
         hertz = fft.rfftfreq(size, PERIOD_S)
         # A hair to the right of the axis keeps an integrator from dividing zero by zero.
         s = 1e-9 + 1j * math.tau * hertz
         hold = np.sinc(hertz * PERIOD_S) * np.exp(-s * PERIOD_S / 2)
-        return size, s, fft.rfft(_centred(self.commands.T), size) * hold
+        return size, s, hold, fft.rfft(_centred(self.commands.T), size)
 
 
 def exercising(segments: list[Segment], axis: int) -> list[Segment]:
@@ -78,6 +83,16 @@ def fit_percent(segments: list[Segment], axis: int, response: AxisResponse) -> f
         return None
     simulated = np.concatenate([s.simulated(axis, response)[0] for s in chosen])
     return float(100 * (1 - np.linalg.norm(measured - simulated) / np.linalg.norm(measured)))
+
+
+def _sampled_first_order(response: AxisResponse, s: ComplexArray) -> ComplexArray:
+    """Exact for held commands. Such a loop can be quick enough to follow each step of them."""
+    rate = response.denominator[1]
+    periods, part_s = divmod(response.delay_s, PERIOD_S)
+    partly, wholly = math.exp(-rate * (PERIOD_S - part_s)), math.exp(-rate * PERIOD_S)
+    back = np.exp(-s * PERIOD_S)
+    step = (1 - partly + (partly - wholly) * back) / (1 - wholly * back)
+    return np.array([response.velocity[0] / rate * step * back ** (periods + 1)])
 
 
 def _centred(rows: Array) -> Array:

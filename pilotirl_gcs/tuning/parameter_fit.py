@@ -22,6 +22,8 @@ _OUTPUT_WEIGHTS = np.array([1.0, 0.5, 0.25])
 _STRIDE = 2
 _BLOCKS = 20
 _WIDEST_SHARE = 0.35
+# A linear fit to a nonlinear vehicle has a bias of about this size, which no spread shows.
+_BIAS_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -137,5 +139,6 @@ def _solve(
     robust = np.square(influence).sum(axis=1) * _BLOCKS / (_BLOCKS - 1)
     # A parameter with no effect has no score either. The textbook variance catches that.
     textbook = np.diag(np.linalg.inv(curvature)) * np.mean(solution.fun**2)
-    widths = stdtrit(_BLOCKS - 1, 0.975) * np.sqrt(np.maximum(robust, textbook)) * scale
+    spread = stdtrit(_BLOCKS - 1, 0.975) * np.sqrt(np.maximum(robust, textbook))
+    widths = np.hypot(spread, _BIAS_SHARE * solution.x) * scale
     return named(solution.x), np.nan_to_num(widths, nan=math.inf)

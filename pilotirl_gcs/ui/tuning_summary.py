@@ -15,9 +15,12 @@ def tuning_blocks(job: TuningJob) -> list[Block]:
         advice = "Fly identify.yaml, which moves every axis, and fit its log."
         headline = Line(f"Poor fit: {objection}. {advice}", "bad")
     blocks: list[Block] = [headline]
-    if not objection and (idle := [n for n, score in t.paper.fit.items() if score is None]):
-        warning = f"Warning: {', '.join(idle)} never moved, so the margins there are guesses."
-        blocks.append(Line(warning, "warn"))
+    for scored, trouble in (
+        (t.paper.fit, "the fitted data, so its gains are kept and its margins are guesses"),
+        (t.paper.validation_fit, "the validation data, so its fit is unchecked"),
+    ):
+        if not objection and (idle := [name for name, score in scored.items() if score is None]):
+            blocks.append(Line(f"Warning: {', '.join(idle)} did not move in {trouble}.", "warn"))
     blocks += [
         Line(f"{use.role.capitalize()}: {use.log}, {use.usable_s:.0f} s of {use.command_source}.")
         for use in job.uses
