@@ -5,10 +5,24 @@ from typing import Annotated, Literal
 
 from annotated_types import Ge, Le
 
+from ..errors import InputError
 from ..model.bounds import Fraction, NonNegative, Positive
 from ..model.quadcopter import Delay, QuadcopterModel
 
 WindSpeed = Annotated[float, Ge(-30), Le(30)]
+
+# What the simulated PX4 has, at PX4's defaults. An int stands for an INT32 parameter.
+PX4_PARAMETERS: dict[str, float] = {
+    "COM_OF_LOSS_T": 1.0,
+    "COM_OBL_RC_ACT": 0,
+    "COM_RC_OVERRIDE": 1,
+    "COM_RCL_EXCEPT": 0,
+    "COM_RC_IN_MODE": 3,
+    "NAV_RCL_ACT": 2,
+    "NAV_DLL_ACT": 0,
+    "COM_DISARM_PRFLT": 10.0,
+    "COM_DISARM_LAND": 2.0,
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,5 +56,9 @@ class Simulation:
     noise: Annotated[float, Ge(0), Le(100)] = 1.0
     latency_s: Delay = 0.005
     hovering: bool = False
-    parameters: dict[str, float] = field(default_factory=dict)
+    parameters: dict[str, Annotated[float, Ge(-1), Le(1e6)]] = field(default_factory=dict)
     faults: Faults = Faults()
+
+    def __post_init__(self) -> None:
+        if unknown := sorted(set(self.parameters) - set(PX4_PARAMETERS)):
+            raise InputError(f"parameters has no {unknown[0]}. Known: {', '.join(PX4_PARAMETERS)}")

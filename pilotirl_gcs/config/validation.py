@@ -62,7 +62,8 @@ def _tidy(kind: Any, data: Any, prefix: str) -> Any:
             close = get_close_matches(key, types, n=1)
             fix = f"Did you mean {prefix}{close[0]}?" if close else f"Known: {', '.join(types)}"
             raise InputError(f"{prefix}{key}: unknown key. {fix}")
-        section = next((t for t in (types[key], *get_args(types[key])) if is_dataclass(t)), None)
+        options = types[key], *get_args(types[key])
+        section = next((t for t in options if isinstance(t, type) and is_dataclass(t)), None)
         if section is None:
             tidied[key] = value
         elif value is not None:

@@ -24,11 +24,11 @@ def take_command(link: Px4Link, helm: Helm, stop_reason: Callable[[], str | None
                 raise RefusedError(reason)
             if t.mode not in (first_mode, OFFBOARD):
                 raise RefusedError(f"someone else changed the mode to {mode_name(t.mode)}")
-            helm.send(STILL)
             try:
                 next(steps)
             except StopIteration as finished:
                 return finished.value
+            helm.send(STILL)
             yield
 
     yield from streaming(requests.wait(link, _PRE_STREAM_S), may_stop=True)

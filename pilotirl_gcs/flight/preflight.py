@@ -32,7 +32,6 @@ _PARAMETERS = (
     "COM_RC_IN_MODE",
     "NAV_RCL_ACT",
     "NAV_DLL_ACT",
-    "COM_DISARM_LAND",
 )
 _OFFBOARD_LOSS_ACTIONS = (
     "Position",

@@ -41,7 +41,6 @@ class FlightScript:
             yield from take_command(self._link, self._helm, self._objection)
         except RefusedError as refusal:
             return Ending("refused", str(refusal))
-        yield  # This period has had its setpoint.
         landing = Landing(self._config, self._link, self.status)
         try:
             self.status.ending, can_steer = yield from self._fly()

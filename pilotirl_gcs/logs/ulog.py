@@ -100,7 +100,8 @@ def read_ulog(path: Path) -> FlightLog:
         ],
         resets_s=counters.time_s[changes(counters.time_s, counters.values)[1:]],
         reboots_s=np.empty(0),
-        notes=("part of the file is corrupt and was skipped",) if ulog.file_corruption else (),
+        notes=("only the topics that pilotirl reads are counted",)
+        + ("part of the file is corrupt and was skipped",) * ulog.file_corruption,
     )
 
 

@@ -3,12 +3,12 @@
 import math
 import struct
 
-from ..config.simulation import Simulation
+from ..config.simulation import PX4_PARAMETERS, Simulation
 from ..link.dialect import LAND, RETURN, Message, custom_mode, mav
 from ..link.framing import Encoder, Frame
 from ..model.state import wrap
 from .airframes import Floats
-from .commander import PARAMETERS, Commander
+from .commander import Commander
 from .estimator import Estimator
 from .streams import Streams
 
@@ -26,7 +26,7 @@ class Autopilot:
     def __init__(
         self, settings: Simulation, estimator: Estimator, encoder: Encoder, now_s: float
     ) -> None:
-        self._parameters = PARAMETERS | settings.parameters
+        self._parameters = PX4_PARAMETERS | settings.parameters
         self._estimator, self._encoder = estimator, encoder
         self._now_s, self._gcs_at_s = now_s, -math.inf
         self._state: Floats = (0.0,) * 12
@@ -117,7 +117,7 @@ class Autopilot:
 
     def _send_parameter(self, name: str) -> None:
         value, kind = self._parameters[name], mav.MAV_PARAM_TYPE_REAL32
-        if isinstance(PARAMETERS.get(name), int):
+        if isinstance(PX4_PARAMETERS.get(name), int):
             (value,) = struct.unpack("<f", struct.pack("<i", int(value)))
             kind = mav.MAV_PARAM_TYPE_INT32
         place = len(self._parameters), list(self._parameters).index(name)

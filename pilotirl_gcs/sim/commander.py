@@ -6,18 +6,6 @@ from collections.abc import Callable
 from ..link.dialect import HOLD, LAND, MODE_NAMES, OFFBOARD, POSITION, RETURN, mav
 from .airframes import Floats
 
-PARAMETERS: dict[str, float] = {
-    "COM_OF_LOSS_T": 1.0,
-    "COM_OBL_RC_ACT": 0,
-    "COM_RC_OVERRIDE": 1,
-    "COM_RCL_EXCEPT": 0,
-    "COM_RC_IN_MODE": 3,
-    "NAV_RCL_ACT": 2,
-    "NAV_DLL_ACT": 0,
-    "COM_DISARM_PRFLT": 10.0,
-    "COM_DISARM_LAND": 2.0,
-}
-
 _BOOT_S = 4.0
 _SPOOL_UP_S = 1.0
 _LAND_DETECTION_S = 1.0

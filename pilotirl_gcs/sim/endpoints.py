@@ -10,6 +10,8 @@ from ..link.transports import Packet, Transport, open_transport
 from .airframes import STEP_S
 from .simulator import Simulator
 
+_PEER_TIMEOUT_S = 10.0
+
 
 class EmbeddedTransport:
     """Runs the simulator up to the flight's clock whenever the flight listens."""
@@ -46,12 +48,18 @@ def open_loopback(link: str) -> Transport:
 
 
 def serve(simulator: Simulator, transport: Transport, should_stop: Callable[[], bool]) -> None:
-    """Run in real time. When listening, answer whoever spoke last."""
+    """Run in real time, and send to everyone who has spoken lately."""
     clock = WallClock()
+    heard_s: dict[Hashable, float] = {}
     while not should_stop():
         clock.sleep_until(simulator.now_s + STEP_S)
+        now_s = clock.now()
         for packet, sender in transport.receive():
-            transport.pin(sender)
+            heard_s[sender] = now_s
             simulator.feed(packet)
-        for packet in simulator.run_until(clock.now()):
-            transport.send(packet)
+        heard_s = {peer: at_s for peer, at_s in heard_s.items() if now_s - at_s < _PEER_TIMEOUT_S}
+        packets = simulator.run_until(now_s)
+        for peer in list(heard_s) or [None]:
+            transport.pin(peer)
+            for packet in packets:
+                transport.send(packet)

@@ -18,6 +18,7 @@ from .terminal import show
 from .view import FlightViewer, View
 
 _FRAME_S = 0.125
+_DRAWING_SHARE = 0.15
 _LINE_S = 5.0
 _PARTING_S = 2.0
 
@@ -55,8 +56,9 @@ def follow(console: Console, view: Callable[[], View], live: bool, done: threadi
                 redirect_stderr=False,
             ) as screen:
                 while not done.is_set():
+                    began_s = time.thread_time()
                     screen.update(dashboard(view(), *console.size), refresh=True)
-                    done.wait(_FRAME_S)
+                    done.wait(max(_FRAME_S, (time.thread_time() - began_s) / _DRAWING_SHARE))
             return
         except Exception as error:
             show(console, [Line(f"The dashboard failed ({error!r}). The flight goes on.", "warn")])

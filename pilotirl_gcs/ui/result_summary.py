@@ -22,11 +22,14 @@ _ADVICE = {
 
 
 def result_blocks(result: Result, truth: LqrSolution | None) -> list[Block]:
+    if not result.samples:
+        warnings = [Line(f"Warning: {warning}", "warn") for warning in result.warnings]
+        return [Line(f"No cost ({result.status}): there are no samples.", "bad"), *warnings]
     blocks: list[Block] = [
         _headline(result),
         Line(
             f"Estimator: the {_NAMES[result.estimator]}, because {result.estimator_reason}. "
-            f"It had {result.samples} samples ({result.duration_s:.0f} s)."
+            f"Data: {result.duration_s:.0f} s."
         ),
     ]
     if any(axis.ratio for axis in result.axes):
