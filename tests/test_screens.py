@@ -1,0 +1,82 @@
+"""The dashboard and the reports."""
+
+import base64
+import io
+import re
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from rich.console import Console
+from support import SAMPLE, posix_only, run
+
+from pilotirl_gcs.ui.arena_map import arena_map
+from pilotirl_gcs.ui.dashboard import dashboard
+from pilotirl_gcs.ui.view import FlightViewer
+
+
+@pytest.fixture
+def views(flown):
+    """One from preflight, and one from after the flight."""
+    early = []
+    flight = flown(
+        duration_s=6,
+        each_period=lambda rig: early or early.append(FlightViewer(rig.flight).view()),
+    )
+    return early[0], FlightViewer(flight.rig.flight).view()
+
+
+def screen(view, width=80, height=24):
+    console = Console(file=io.StringIO(), width=width, height=height, legacy_windows=False)
+    console.print(dashboard(view, width, height))
+    return console.file.getvalue()
+
+
+@pytest.mark.parametrize("size", [(80, 24), (140, 45)])
+def test_the_dashboard_fills_the_terminal_and_shows_everything(views, size):
+    shown = screen(views[1], *size)
+    assert (max(map(len, shown.splitlines())), len(shown.splitlines())) == size
+    for words in ("disarmed", "round trip", "excite", "residual", "gain error", "68.71"):
+        assert words in shown
+    for words in ("stack 75/100", "products yes", "converged", "PX4: Disarmed by landing"):
+        assert words in shown
+
+
+@pytest.mark.parametrize("size", [(80, 24), (20, 6)])
+def test_the_dashboard_bears_no_data_bad_data_and_a_small_terminal(views, size):
+    assert "preflight" in screen(views[0], *size)
+    assert "done" in screen(replace(views[1], pose=np.full(4, np.nan)), *size)
+
+
+def test_text_from_the_vehicle_stays_text(views):
+    shown = screen(replace(views[1], texts=["[/red]\x1b[2J:smile:"]))
+    assert "[/red]?[2J:smile:" in shown
+
+
+def test_the_map_has_north_up_and_east_right(views):
+    rows = arena_map(replace(views[1], pose=np.array([2.9, 2.9, -0.3, 1.57])), 13, 7).plain
+    rows = rows.splitlines()
+    assert (rows[0][9], rows[3][5], rows[6][12]) == ("→", "+", "<")
+
+
+@posix_only
+@pytest.mark.parametrize(
+    ("command", "verdict", "figures"),
+    [
+        ("replay", "Learned the pilot", {"cost-ratios", "commands", "position", "link"}),
+        ("tune-gains", "The model fits", {"free-run", "frequency-response"}),
+    ],
+)
+def test_a_report_is_self_contained_and_keeps_text_as_text(tmp_path, command, verdict, figures):
+    log = shutil.copy(SAMPLE, tmp_path / "<script>&.tlog")
+    assert run(command, log, "--report", tmp_path / "r.html").exit_code == 0
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;&amp;.tlog" in page
+    assert page.index(verdict) < page.index("<figure")
+    assert set(re.findall(r'(?:src|href)="(.{5})', page)) == {"data:"}
+    for kind, magic in (("pdf", b"%PDF"), ("png", b"\x89PNG")):
+        saved = dict(re.findall(rf'download="([\w-]+)\.{kind}" href="[^,]+,([^"]+)"', page))
+        assert set(saved) >= figures
+        assert all(base64.b64decode(data).startswith(magic) for data in saved.values())
