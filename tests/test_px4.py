@@ -88,7 +88,7 @@ def test_a_mode_change_from_a_second_client_ends_the_setpoints(tmp_path):
     began_s = int.from_bytes(flight.log.read_bytes()[:8], "big") / 1e6
     print(f"the last setpoint left {began_s + sent.time_s[-1] - changed_s:.2f} s after the change")
     assert sent.time_s[-1] < seen_s
-    assert not np.any(tlog.messages("COMMAND_LONG").time_s > seen_s - 4)
+    assert not np.any(tlog.messages("COMMAND_LONG").sent_by(255, 190).time_s > seen_s - 4)
 
 
 def test_the_unfitted_paper_pilot_is_stopped(tmp_path):

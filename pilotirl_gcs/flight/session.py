@@ -1,6 +1,6 @@
 """Putting a flight together: clock, transport, log, learner and pilot."""
 
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
@@ -20,10 +20,11 @@ from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator
 from .checks import Check
 from .learner_thread import LearnerThread
-from .loop import prompt_scheduling, run_steps
+from .loop import run_steps
 from .plan import make_plan
 from .preflight import run_preflight
 from .recorder import Recorder
+from .scheduling import prompt_scheduling
 from .script import FlightScript
 from .status import Ending, Operator, Phase
 
@@ -104,10 +105,9 @@ class Flight:
 
     def run(self) -> FlightReport:
         with single_threaded_maths():
-            with closing(self.log), closing(self._transport), ExitStack() as stack:
-                if not self.clock.is_virtual:
-                    stack.enter_context(prompt_scheduling())
-                ending = run_steps(self._script.steps(), self.link, self.clock)
+            scheduling = nullcontext(bool) if self.clock.is_virtual else prompt_scheduling()
+            with closing(self.log), closing(self._transport), scheduling as chore:
+                ending = run_steps(self._script.steps(), self.link, self.clock, chore)
                 self._recorder.end(self.link.now_s, asdict(ending))
             result = self.learner.finish()
         self.status.phase, self.status.ending = Phase.DONE, ending

@@ -11,6 +11,7 @@ from ..model.lqr import LqrSolution, riccati_residual
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import POSE, RATES, SETPOINT_PERIOD_S, Pose, Sample, ned_state
 from .lagged_moments import LaggedMoments
+from .likelihood import fit_likelihood
 from .result import AxisResult, Result
 from .rhso import Estimate, Rhso
 from .settings import Estimator, LikelihoodSettings, ObserverSettings
@@ -119,8 +120,6 @@ class Learner:
         )
 
     def _from_likelihood(self, moments: LaggedMoments, observed: Result) -> Result:
-        from .likelihood import fit_likelihood
-
         task = self._task
         fit = fit_likelihood(moments, task.model, task.likelihood, offset=not task.target_known)
         status = worst(axis.status for axis in fit.axes)

@@ -10,7 +10,8 @@ from rich.table import Table
 from rich.text import Text
 from uniplot import plot_to_string
 
-from ..model.lqr import gain_error
+from ..arrays import Array
+from ..learning.learner import TracePoint
 from ..model.state import AXES, POSE, POSE_UNITS
 from ..text import printable
 from .arena_map import arena_map
@@ -38,7 +39,7 @@ def dashboard(view: View, width: int, height: int) -> Layout:
     )
     points = view.trace[:: 1 + len(view.trace) // _MOST_PLOTTED]
     times = [point.time_s for point in points]
-    errors = [gain_error(p.raw.K, view.truth.K) for p in points] if view.truth else []
+    errors = _gain_errors(points, view.truth.K) if view.truth and points else []
     plots.split_row(
         Layout(_log_plot("residual", times, [p.residual for p in points], width // 2, lower)),
         Layout(_log_plot("gain error", times, errors, width // 2, lower)),
@@ -123,6 +124,13 @@ def _learning(view: View) -> list[Text]:
     delay = f", delay {result.delay_s:.2f} s" if result.delay_s else ""
     style = "bold green" if result.cost else "yellow"
     return [conditions, _one_line(f"{result.estimator}: {result.status}{delay}", style)]
+
+
+def _gain_errors(points: list[TracePoint], true_K: Array) -> list[float]:
+    """All in one call, to keep a frame short. A gain that is not finite gives 0: no point."""
+    differences = np.array([point.raw.K for point in points]) - true_K
+    differences[~np.isfinite(differences).all(axis=(1, 2))] = 0
+    return list(np.linalg.norm(differences, 2, axis=(1, 2)))
 
 
 def _log_plot(name: str, times: list[float], values: list[float], width: int, height: int) -> Group:

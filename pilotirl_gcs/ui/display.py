@@ -13,6 +13,7 @@ from rich.live import Live
 from ..flight.session import Flight
 from ..flight.status import Phase
 from .blocks import Line
+from .dashboard import dashboard, progress_line
 from .flight_summary import checks_blocks
 from .terminal import show
 from .view import FlightViewer, View
@@ -44,8 +45,6 @@ def in_background(job: Callable[[threading.Event], None]) -> Iterator[None]:
 
 def follow(console: Console, view: Callable[[], View], live: bool, done: threading.Event) -> None:
     """The dashboard on a terminal. Elsewhere, or if it fails, plain lines."""
-    from .dashboard import dashboard, progress_line
-
     if live and console.is_terminal and not console.is_dumb_terminal:
         try:
             with Live(

@@ -11,7 +11,9 @@ from ..learning.learner import TracePoint
 from ..learning.result import Result
 from ..link.dialect import mode_name
 from ..model.lqr import LqrSolution
-from ..model.state import POSE, Pose, Sample
+from ..model.state import POSE, SETPOINT_PERIOD_S, Pose, Sample
+
+_TICK_WORK_S = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +49,9 @@ class FlightViewer:
 
     def view(self) -> View:
         flight = self._flight
+        if not flight.clock.is_virtual:
+            # A frame that starts just after a setpoint is mostly drawn before the next.
+            flight.clock.sleep_until(flight.link.now_s + SETPOINT_PERIOD_S + _TICK_WORK_S)
         t, status = flight.link.telemetry, flight.status
         battery = "" if t.battery_percent is None else f", battery {t.battery_percent} %"
         texts = [f"{at_s:6.1f} s  PX4: {text.strip()}" for at_s, text in t.texts]
