@@ -49,6 +49,12 @@ def test_the_dashboard_bears_no_data_bad_data_and_a_small_terminal(views, size):
     assert "done" in screen(replace(views[1], pose=np.full(4, np.nan)), *size)
 
 
+def test_a_person_gets_a_larger_map(views):
+    shown = [screen(replace(views[1], truth=truth)) for truth in (views[1].truth, None)]
+    assert [text.count("\n│· ·") for text in shown] == [8, 17]
+    assert "residual" in shown[1]
+
+
 def test_text_from_the_vehicle_stays_text(views):
     shown = screen(replace(views[1], texts=["[/red]\x1b[2J:smile:"]))
     assert "[/red]?[2J:smile:" in shown

@@ -8,6 +8,7 @@ from .view import View
 
 _ARROWS = "↑↗→↘↓↙←↖"
 _GAUGE_WIDTH = 3
+_ON_TARGET = "bold green"
 
 
 def arena_map(view: View, width: int, height: int) -> Text:
@@ -22,10 +23,11 @@ def arena_map(view: View, width: int, height: int) -> Text:
 
     def mark(x: float, y: float, z: float, symbol: str, gauge: str, side: int, style: str) -> None:
         row = height - 1 - place(x, *view.arena.x, height)
-        cells[row][place(y, *view.arena.y, field)] = symbol, style
+        column = place(y, *view.arena.y, field)
+        cells[row][column] = symbol, _ON_TARGET if cells[row][column][0] == "+" else style
         cells[place(z, *view.arena.z, height)][field + side] = gauge, style
 
-    mark(view.target.x, view.target.y, view.target.z, "+", "+", 1, "bold green")
+    mark(view.target.x, view.target.y, view.target.z, "+", "+", 1, _ON_TARGET)
     x, y, z, yaw = view.pose.tolist()
     if math.isfinite(x + y + z + yaw):
         mark(x, y, z, _ARROWS[round(yaw / math.tau * 8) % 8], "<", 2, "bold cyan")

@@ -18,42 +18,40 @@ from .arena_map import arena_map
 from .blocks import number
 from .view import View
 
-_TABLE_WIDTH = 52
+_TABLE_WIDTH, _TABLE_HEIGHT = 52, 10
 _PLOT_LABEL_WIDTH = 10
 _MOST_PLOTTED = 120
 
 
 def dashboard(view: View, width: int, height: int) -> Layout:
-    messages = min(max(height - 21, 3), 8)
-    upper = max((height - 2 - messages) // 2 + 1, 10)
-    lower = height - 2 - messages - upper
+    """With no true pilot there is no gain error, and the map that a person flies by grows."""
+    messages = min(max(height // 8, 3), 8)
+    room = height - 2 - messages
+    upper = max(room // 2 + 1, _TABLE_HEIGHT) if view.truth else _TABLE_HEIGHT
+    lower, map_height = room - upper, upper if view.truth else max(room, upper)
     # A character is about twice as tall as wide.
-    map_width = max(min(width - _TABLE_WIDTH, round(2.4 * upper) + 4), 12)
+    map_width = max(min(width - _TABLE_WIDTH, round(2.4 * map_height) + 4), 12)
+    arena = _panel(arena_map(view, map_width - 2, map_height - 2), "north up | height")
+    pilot = _panel(Group(_axes_table(view), Text(), *_learning(view)), "pilot")
 
-    top, plots, whole = Layout(size=upper), Layout(), Layout()
-    top.split_row(
-        Layout(
-            _panel(arena_map(view, map_width - 2, upper - 2), "north up | height"), size=map_width
-        ),
-        Layout(_panel(Group(_axes_table(view), Text(), *_learning(view)), "pilot")),
-    )
     points = view.trace[:: 1 + len(view.trace) // _MOST_PLOTTED]
-    times = [point.time_s for point in points]
-    errors = _gain_errors(points, view.truth.K) if view.truth and points else []
-    plots.split_row(
-        Layout(_log_plot("residual", times, [p.residual for p in points], width // 2, lower)),
-        Layout(_log_plot("gain error", times, errors, width // 2, lower)),
-    )
+    times, plot_width = [p.time_s for p in points], width // 2 if view.truth else width - map_width
+    residual = _log_plot("residual", times, [p.residual for p in points], plot_width, lower)
+    if view.truth:
+        errors = _log_plot(
+            "gain error", times, _gain_errors(points, view.truth.K), plot_width, lower
+        )
+        body = _split(
+            "column", _split("row", arena, pilot, map_width), _split("row", residual, errors), upper
+        )
+    else:
+        body = _split("row", arena, _split("column", pilot, residual, upper), map_width)
+
     texts = [
         _one_line(text, "yellow" * text.startswith("pilotirl")) for text in view.texts[-messages:]
     ]
-    whole.split_column(
-        Layout(Group(_header(view, width), _one_line(view.link, "dim")), size=2),
-        top,
-        plots,
-        Layout(Group(*texts), size=messages),
-    )
-    return whole
+    header = Group(_header(view, width), _one_line(view.link, "dim"))
+    return _split("column", header, _split("column", body, Group(*texts), max(room, 1)), 2)
 
 
 def progress_line(view: View) -> str:
@@ -66,6 +64,14 @@ def progress_line(view: View) -> str:
         ratios = " ".join(number(axis.ratio) for axis in view.result.axes)
         line += f", {view.result.status}, q/r {ratios}"
     return line
+
+
+def _split(
+    way: str, first: RenderableType, second: RenderableType, first_size: int | None = None
+) -> Layout:
+    layout = Layout()
+    layout.split(Layout(first, size=first_size), Layout(second), splitter=way)
+    return layout
 
 
 def _one_line(text: str, style: str = "") -> Text:
@@ -128,7 +134,7 @@ def _learning(view: View) -> list[Text]:
 
 def _gain_errors(points: list[TracePoint], true_K: Array) -> list[float]:
     """All in one call, to keep a frame short. A gain that is not finite gives 0: no point."""
-    differences = np.array([point.raw.K for point in points]) - true_K
+    differences = np.reshape([point.raw.K for point in points], (-1, *true_K.shape)) - true_K
     differences[~np.isfinite(differences).all(axis=(1, 2))] = 0
     return list(np.linalg.norm(differences, 2, axis=(1, 2)))
 

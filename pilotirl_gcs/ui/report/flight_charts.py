@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ...analysis.replay import COMMAND, STATE, TIME, Replay
 from ...arrays import Array
@@ -123,6 +124,9 @@ def _ratios(result: Result, truth: LqrSolution | None, figure: Figure) -> None:
         xscale="log", xlabel="q/r (1/s²)", yticks=range(4), yticklabels=names, ylim=(3.5, -0.5)
     )
     axes.margins(x=0.1)
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter("")
     legend_above(axes)
 
 
@@ -176,17 +180,18 @@ def _link(replay: Replay, figure: Figure) -> None:
     log = replay.log
     rates, waits = figure.subplots(2, sharex=True)
     commands = next((s.series for s in log.commands if len(s.series)), log.commands[0].series)
-    for name, stream in (
-        ("position", log.position),
-        ("attitude", log.attitude),
-        ("setpoints", commands),
+    # Healthy streams lie on top of each other, so each is drawn smaller than the last.
+    for name, stream, size in (
+        ("position", log.position, 9),
+        ("attitude", log.attitude, 5.5),
+        ("setpoints", commands, 2),
     ):
         seconds, starts = np.unique(np.floor(stream.arrived_s[1:]), return_index=True)
         if len(seconds) > 2:
             # The first and the last second are only partly there.
-            rates.plot(seconds[1:-1], np.diff(starts)[1:], ".", markersize=3, label=name)
+            rates.plot(seconds[1:-1], np.diff(starts)[1:], ".", markersize=size, label=name)
             longest_s = np.maximum.reduceat(np.diff(stream.arrived_s), starts)
-            waits.plot(seconds[1:-1], 1000 * longest_s[1:-1], ".", markersize=3)
+            waits.plot(seconds[1:-1], 1000 * longest_s[1:-1], ".", markersize=size)
     rates.set(ylabel="rate (Hz)", ylim=(0, 1.1 * rates.get_ylim()[1]))
     waits.set(
         xlabel="time in the log (s)",
