@@ -1,0 +1,65 @@
+"""What an earlier release stored still opens whole. The samples are never edited."""
+
+import json
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from support import ROOT, ratios, replayed, run, strict_json
+
+from pilotirl_gcs import InputError
+from pilotirl_gcs.config.loading import load_config
+from pilotirl_gcs.config.model_file import load_model
+from pilotirl_gcs.config.saved_pilot import read_saved_pilot
+from pilotirl_gcs.config.text_files import read_yaml
+from pilotirl_gcs.logs import records
+from pilotirl_gcs.logs.reading import read_log
+
+FIRST = ROOT / "tests" / "formats" / "1"
+Q = [0.8, 1.5, 0.5, 2]
+
+
+def key_paths(data, prefix=""):
+    for key, value in data.items():
+        yield prefix + key
+        yield from key_paths(value, f"{prefix}{key}.") if isinstance(value, dict) else ()
+
+
+def test_a_model_keeps_every_value():
+    stored = read_yaml(FIRST / "model.yaml")
+    assert stored.pop("format_version") == 1
+    assert stored.items() <= asdict(load_model(FIRST / "model.yaml")).items()
+
+
+def test_a_config_flies_its_saved_result():
+    config = load_config(FIRST / "config.yaml")
+    assert (config.target.yaw, config.observer.stack_size, config.sim.airframe) == (1, 60, "px4")
+    assert np.divide(config.pilot.q, config.pilot.r) == pytest.approx(Q)
+
+
+def test_a_flight_keeps_its_config_samples_and_answer():
+    result = replayed(FIRST / "flight.tlog")
+    assert (result.samples, result.warnings, result.target.yaw) == (150, (), 1)
+    assert result.model == load_model(FIRST / "model.yaml")
+    assert ratios(result) == pytest.approx(Q, rel=1e-8)
+
+
+def test_no_key_of_a_result_has_gone():
+    stored = json.loads((FIRST / "result.json").read_text())
+    today = strict_json(run("replay", FIRST / "flight.tlog", "--json").stdout)
+    assert set(key_paths(stored)) <= set(key_paths(today))
+
+
+@pytest.mark.parametrize("read", [load_config, load_model, read_saved_pilot])
+def test_a_newer_file_asks_for_an_upgrade(tmp_path, read):
+    (tmp_path / "newer").write_text('{"format_version": 999}')
+    with pytest.raises(InputError, match="Upgrade pilotirl"):
+        read(tmp_path / "newer")
+
+
+def test_a_newer_flight_asks_for_an_upgrade(flown, monkeypatch):
+    with monkeypatch.context() as later_release:
+        later_release.setattr(records, "FLIGHT_FORMAT", 999)
+        log = flown(confirmed=False).report.log
+    with pytest.raises(InputError, match="Upgrade pilotirl"):
+        read_log(log)
