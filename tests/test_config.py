@@ -59,7 +59,9 @@ def test_one_message_names_the_cause(load, text, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
 def test_files_read_as_meant(load, encoding):
-    config = load("# é\r\nobserver:\r\n  epsilon: 2e-3\r\nseed: 010\r\npilot:\r\n".encode(encoding))
+    config = load(
+        "# é\r\nobserver:\r\n  epsilon:\xa02e-3\r\nseed: 010\r\npilot:\r\n".encode(encoding)
+    )
     assert (config.observer.epsilon, config.seed, config.pilot.kind) == (0.002, 10, "lqr")
 
 

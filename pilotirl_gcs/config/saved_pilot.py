@@ -12,6 +12,8 @@ from ..model.state import POSE, RATES
 from .text_files import read_text
 from .validation import check_format
 
+_FIX = "Make one with `pilotirl replay LOG --save FILE`"
+
 
 def read_saved_pilot(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keys of `pilot`, and of the `model` that the cost was learned on."""
@@ -35,7 +37,7 @@ def read_saved_pilot(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         return pilot, dict(result["model"])
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg}). {_FIX}") from None
     except (ValueError, LookupError, TypeError, AttributeError):
-        raise InputError(
-            f"{path} is not a saved result. Make one with `pilotirl replay LOG --save FILE`"
-        ) from None
+        raise InputError(f"{path} is not a saved result. {_FIX}") from None

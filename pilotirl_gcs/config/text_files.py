@@ -38,7 +38,8 @@ def read_text(path: Path) -> str:
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+    # Text pasted from a web page or a PDF brings no-break spaces.
+    text = read_text(path).replace("\u00a0", " ")
     try:
         document = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
