@@ -67,7 +67,7 @@ def test_a_refusal_and_a_flight_with_no_cost_exit_1(folder):
     assert (refused["flight"]["outcome"], refused["Q"]) == ("refused", None)
     assert not answer("check", "--config", "late.yaml", exit_code=1)["ready"]
     assert answer("replay", "a.tlog", exit_code=1)["status"] == "not_enough_data"
-    assert answer("replay", SAMPLE, "--estimator", "hso", exit_code=1)["K"] is None
+    assert answer("replay", SAMPLE, "--estimator", "hso", "--end", 16, exit_code=1)["K"] is None
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import Pose
 from pilotirl_gcs.pilots.excitation import Multisine
+from pilotirl_gcs.sim import streams
 
 
 def same_cost(one, other):
@@ -84,6 +85,19 @@ def test_a_hovering_vehicle_is_taken_over_without_arming(flown):
     flight = flown(duration_s=4, sim={"hovering": True})
     assert (flight.outcome, flight.landed) == ("completed", True)
     assert 400 not in flight.logged("COMMAND_LONG").fields["command"]
+
+
+@pytest.mark.parametrize(
+    ("height", "ceiling", "climbs"), [(1.3, 3.5, True), (0.9, 3.5, False), (1.3, 2.2, False)]
+)
+def test_with_a_compass_the_take_off_passes_ekf2s_realignment(
+    flown, monkeypatch, height, ceiling, climbs
+):
+    monkeypatch.setattr(streams, "_SENSORS", 0x2F)
+    still = {"start": ON_TARGET, "excitation": {"amplitude": 0}, "duration_s": 1}
+    flight = flown(target=[0, 0, -height, 0], arena={"z": [-ceiling, -0.2]}, **still)
+    assert flight.outcome == "completed"
+    assert (min(z for *_, z in flight.rig.path) < -1.6) == climbs
 
 
 def test_a_series_of_targets_is_flown_and_recorded(flown):

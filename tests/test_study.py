@@ -26,7 +26,8 @@ def test_the_table_is_the_mean_and_variance_of_distinct_trials(first):
     assert len(set(errors)) == 3
     assert first[1]["rhso"]["mean"] == np.mean(errors) < 1e-10
     assert first[1]["rhso"]["variance"] == np.var(errors, ddof=1)
-    assert "converged" not in first[1]["hso"]["statuses"]
+    assert len(first[1]["hso"]["gain_errors"]) == 3
+    assert first[1]["hso"]["gain_errors"] != errors
 
 
 def test_a_study_resumes_and_gives_the_same_on_any_number_of_workers(first, tmp_path):

@@ -85,7 +85,7 @@ def command(
         from ..ui.report.page import page
         from ..ui.report.study_charts import study_charts
 
-        write_file(report, page(f"Study {folder.resolve().name}", blocks, study_charts(done)))
+        write_file(report, page(f"Trials in {folder.resolve().name}", blocks, study_charts(done)))
         blocks.append(Line(f"Wrote {report}"))
     data = {
         **{observer: study.Column.of(done, observer).as_json() for observer in ("rhso", "hso")},

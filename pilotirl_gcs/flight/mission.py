@@ -20,6 +20,9 @@ _ARRIVED = 0.3
 _LENIENCE_PER_S = 0.15
 _SETTLE_S = 3.0
 _PILOT_TIMEOUT_S = 60.0
+# With a compass, EKF2 resets its heading the first time that it is this far above the ground.
+_REALIGNMENT_HEIGHT_M = 1.5
+_HEIGHT_SLACK_M = 0.7
 
 
 class Abort(Exception):
@@ -59,9 +62,11 @@ class Mission:
         self._status.phase = Phase.TAKEOFF
         goal, floor = self._state[POSE], self._config.arena.z[1]
         goal[2] = self._plan.start.z
-        deadline_s = self._deadline_s(abs(goal[2] - self._state[2]))
         # Far enough above the floor that noise in the height will not put it back under.
         high_enough = (goal[2] + floor) / 2
+        if (realigned := self._past_realignment()) is not None:
+            goal[2], high_enough = min(goal[2], realigned - 0.3), realigned
+        deadline_s = self._deadline_s(abs(goal[2] - self._state[2]))
         while self._link.telemetry.on_ground or self._state[2] > high_enough:
             if self._link.now_s > deadline_s:
                 raise Abort(Breach("the vehicle did not climb. Are the propellers on?"))
@@ -69,6 +74,14 @@ class Mission:
             on_ground = self._link.telemetry.on_ground
             self._helm.send((0, 0, -0.6, 0) if on_ground else toward(self._state, goal))
             yield
+
+    def _past_realignment(self) -> float | None:
+        """A z to climb through now, so that the reset does not come in the trial and end it."""
+        realigned = self._state[2] - _REALIGNMENT_HEIGHT_M - 0.2
+        highest = min(pose.z for pose in (self._plan.start, *self._plan.targets))
+        would_pass = highest - _HEIGHT_SLACK_M < realigned
+        has_room = realigned - _HEIGHT_SLACK_M > self._config.arena.z[0]
+        return realigned if self._link.telemetry.has_compass and would_pass and has_room else None
 
     def _go_to_start(self) -> Steps[None]:
         self._status.phase, self.stage = Phase.TO_START, Stage.TRANSIT

@@ -43,6 +43,7 @@ class Telemetry:
     reset_counter: int | None = None
     ready_to_arm: bool | None = None
     unhealthy_sensors: int = 0
+    has_compass: bool = False
     battery_percent: int | None = None
 
     round_trips_s: deque[float] = field(default_factory=lambda: deque(maxlen=9))
@@ -143,6 +144,7 @@ class TelemetryReader:
         t, health = self.telemetry, m.onboard_control_sensors_health
         t.ready_to_arm = bool(health & mav.MAV_SYS_STATUS_PREARM_CHECK)
         t.unhealthy_sensors = m.onboard_control_sensors_present & ~health
+        t.has_compass = bool(m.onboard_control_sensors_present & mav.MAV_SYS_STATUS_SENSOR_3D_MAG)
         t.battery_percent = m.battery_remaining if m.battery_remaining >= 0 else None
         t.counts["SYS_STATUS"] += 1
 

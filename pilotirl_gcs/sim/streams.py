@@ -20,7 +20,8 @@ _DEFAULTS = {
 }
 _FASTEST_HZ = 200.0
 _SLOWEST_SHARE = 0.05
-_SENSORS = 0x2F
+# Gyro, accelerometer, barometer and a position source. Like a Kakute H7, it has no compass.
+_SENSORS = 0x2B
 
 
 class Streams:
