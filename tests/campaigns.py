@@ -112,13 +112,13 @@ def synthetic_flight(seed):
     }
 
 
-def mismatched_flight(seed):
-    """Even seeds: noise that grows with the command. Odd: sticks held, and moved at random."""
+def mismatched_flight(holds, seed):
+    """Sticks that are held and moved at random, or else noise that grows with the command."""
     rng, plain, held = np.random.default_rng(seed), Surrogate.command, np.zeros(4)
 
     def command(pilot, *seen):
         wanted = plain(pilot, *seen)
-        if seed % 2:
+        if holds:
             np.copyto(held, wanted, where=rng.random(4) < 0.1)
             return held.copy()
         return wanted + pilot._noise * (5 * np.abs(wanted - pilot._noise) - 0.8)
@@ -153,7 +153,8 @@ CAMPAIGNS = {
     "lossy": (lossy_flight, 5),
     "costs": (other_cost_flight, 13),
     "synthetic": (synthetic_flight, 40),
-    "mismatched": (mismatched_flight, 20),
+    "growing-noise": (partial(mismatched_flight, False), 20),
+    "held-sticks": (partial(mismatched_flight, True), 20),
     "planted-identify": (partial(planted_flight, "identify.yaml"), 20),
     "planted-trial": (partial(planted_flight, "trial.yaml"), 20),
 }
@@ -167,6 +168,8 @@ def summarise(name, values):
     if name in ("held", "warned", "within 5 %"):
         return f"{np.mean(np.concatenate(values)):.1%} of {sum(map(len, values))}"
     table = np.array(values, dtype=float)
+    if np.isnan(table).all(axis=0).any():
+        table = table.ravel()  # An axis that never gave a number has no median of its own.
     return f"median {np.nanmedian(table, axis=0)}, worst {np.nanmax(table):.3g}"
 
 
