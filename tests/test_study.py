@@ -40,6 +40,7 @@ def test_a_study_resumes_and_gives_the_same_on_any_number_of_workers(first, tmp_
     assert (tmp_path / "trial-02.tlog").read_bytes() == cut
     names = ["trial-01", "trial-02", "trial-02-try2", "trial-03"]
     assert sorted(path.stem for path in tmp_path.iterdir()) == names
+    assert study(tmp_path, "--workers", 1)["rhso"] == whole["rhso"]
 
 
 def test_a_folder_of_flights_can_be_studied_and_a_bad_file_is_named(first, tmp_path):

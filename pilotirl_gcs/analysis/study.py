@@ -5,6 +5,7 @@ import itertools
 import json
 import multiprocessing
 import os
+import re
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -95,6 +96,17 @@ def default_folder(config: Config) -> Path:
 
 def plan_study(config: Config, trials: int, folder: Path) -> list[Slot]:
     return [_slot(replace(config, seed=config.seed + n), folder, n + 1) for n in range(trials)]
+
+
+def recorded_trials(folder: Path) -> tuple[list[Path], list[Path]]:
+    """A folder's flights; and apart from them, the attempts that a resumed study flew again."""
+
+    def is_superseded(path: Path) -> bool:
+        name = re.fullmatch(r"(trial-\d+)(?:-try(\d+))?", path.stem)
+        return bool(name and (folder / f"{name[1]}-try{int(name[2] or 1) + 1}.tlog").exists())
+
+    logs = sorted(folder.glob("*.tlog"))
+    return [log for log in logs if not is_superseded(log)], list(filter(is_superseded, logs))
 
 
 def run_slot(slot: Slot) -> Trial:

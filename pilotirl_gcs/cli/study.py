@@ -64,10 +64,11 @@ def command(
             raise click.UsageError(
                 "FOLDER is studied as it was flown. Give it or a config, not both"
             )
-        logs = sorted(folder.glob("*.tlog"))
+        logs, superseded = study.recorded_trials(folder)
         if not logs:
             raise InputError(f"{folder} holds no .tlog files. Give a folder of flights")
         done, problems = _gather(study.study_log, logs, workers, output.console)
+        problems += [f"{log}: it was flown again" for log in superseded]
     else:
         settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
         if settings.pilot.kind == "gamepad":
