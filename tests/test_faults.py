@@ -2,6 +2,7 @@
 
 import errno
 import tempfile
+import threading
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ from pilotirl_gcs.learning.learner import Learner
 from pilotirl_gcs.link.dialect import POSITION, mav
 from pilotirl_gcs.link.framing import Encoder
 from pilotirl_gcs.logs.reading import read_log
+from pilotirl_gcs.logs.tlog_writer import TlogWriter
 from pilotirl_gcs.pilots.surrogate import Surrogate
 
 SETPOINT = "SET_POSITION_TARGET_LOCAL_NED"
@@ -184,6 +186,23 @@ def test_a_full_disk_costs_neither_the_flight_nor_its_log(flown, monkeypatch, tm
     assert flight.outcome == "completed"
     assert "No space left" in flight.result.warnings[0]
     assert replayed(flight.report.log).samples == 250
+
+
+def test_a_disk_that_hangs_until_the_landing_holds_nothing_up(flown, monkeypatch):
+    landing, flush, released = threading.Event(), TlogWriter._flush, []
+
+    def hung(writer):
+        released.append(landing.wait(60))
+        flush(writer)
+
+    def watch(rig):
+        if rig.flight.status.phase == Phase.LANDING:
+            landing.set()
+
+    monkeypatch.setattr(TlogWriter, "_flush", hung)
+    flight = flown(duration_s=20, each_period=watch)
+    assert all(released)
+    assert replayed(flight.report.log).samples == 1000
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 import shutil
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ import pytest
 from rich.console import Console
 from support import SAMPLE, posix_only, run
 
+from pilotirl_gcs.ui import display
 from pilotirl_gcs.ui.arena_map import arena_map
 from pilotirl_gcs.ui.dashboard import dashboard
 from pilotirl_gcs.ui.view import FlightViewer
@@ -58,6 +60,19 @@ def test_a_person_gets_a_larger_map(views):
 def test_text_from_the_vehicle_stays_text(views):
     shown = screen(replace(views[1], texts=["[/red]\x1b[2J:smile:"]))
     assert "[/red]?[2J:smile:" in shown
+
+
+def test_a_dashboard_that_fails_gives_way_to_plain_lines(views, monkeypatch):
+    monkeypatch.setenv("TERM", "xterm")
+    console, done = Console(file=io.StringIO(), force_terminal=True), threading.Event()
+
+    def broken(*_):
+        done.set()
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(display, "dashboard", broken)
+    display.follow(console, lambda: views[1], True, done)
+    assert re.search("dashboard failed.*Disarmed", console.file.getvalue(), re.DOTALL)
 
 
 def test_the_map_has_north_up_and_east_right(views):
