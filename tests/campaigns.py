@@ -141,6 +141,7 @@ def planted_flight(config, seed):
     errors = np.abs([getattr(tuning.model, gain) for gain in GAINS] - planted)
     widths = np.array([tuning.paper.half_widths[gain] for gain in GAINS], dtype=float)
     return {
+        "ending": flown.outcome,
         "error": errors / np.abs(planted),
         "within 5 %": errors < 0.05 * np.abs(planted),
         "held": errors <= widths,

@@ -28,7 +28,7 @@ _WATCHED = (
     ("north velocity", 3, 1.0),
     ("east velocity", 4, 1.0),
     ("vertical velocity", 5, 1.0),
-    ("yaw rate", 11, 1.0),
+    ("yaw rate", 11, 0.7),
     ("roll", 6, 0.3),
     ("pitch", 7, 0.3),
 )
