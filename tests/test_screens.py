@@ -51,6 +51,12 @@ def test_the_dashboard_bears_no_data_bad_data_and_a_small_terminal(views, size):
     assert "done" in screen(replace(views[1], pose=np.full(4, np.nan)), *size)
 
 
+def test_a_gain_that_ran_away_is_not_shown_as_no_error(views):
+    *earlier, last = views[1].trace
+    lost = replace(last, raw=replace(last.raw, K=last.raw.K * np.nan))
+    assert "gain error, now nan" in screen(replace(views[1], trace=[*earlier, lost]))
+
+
 def test_a_person_gets_a_larger_map(views):
     shown = [screen(replace(views[1], truth=truth)) for truth in (views[1].truth, None)]
     assert [text.count("\n│· ·") for text in shown] == [8, 17]

@@ -51,7 +51,16 @@ def riccati_residual(A: Array, B: Array, cost: LqrSolution) -> float:
 
 def gain_error(K: Array, true_K: Array) -> float:
     """The induced 2-norm of the difference, as in the paper."""
-    return float(np.linalg.norm(K - true_K, 2)) if np.isfinite(K).all() else float("nan")
+    return gain_errors([K], true_K)[0]
+
+
+def gain_errors(gains: list[Array], true_K: Array) -> list[float]:
+    """`gain_error` of each, in one call. NaN for a gain that is not finite."""
+    differences = np.reshape(gains, (-1, *true_K.shape)) - true_K
+    finite = np.isfinite(differences).all(axis=(1, 2))
+    errors = np.full(len(gains), np.nan)
+    errors[finite] = np.linalg.norm(differences[finite], 2, axis=(1, 2))
+    return [float(error) for error in errors]
 
 
 def is_stabilizable(A: Array, B: Array) -> bool:

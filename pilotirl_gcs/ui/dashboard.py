@@ -10,8 +10,7 @@ from rich.table import Table
 from rich.text import Text
 from uniplot import plot_to_string
 
-from ..arrays import Array
-from ..learning.learner import TracePoint
+from ..model.lqr import gain_errors
 from ..model.state import AXES, POSE, POSE_UNITS
 from ..text import printable
 from .arena_map import arena_map
@@ -38,9 +37,8 @@ def dashboard(view: View, width: int, height: int) -> Layout:
     times, plot_width = [p.time_s for p in points], width // 2 if view.truth else width - map_width
     residual = _log_plot("residual", times, [p.residual for p in points], plot_width, lower)
     if view.truth:
-        errors = _log_plot(
-            "gain error", times, _gain_errors(points, view.truth.K), plot_width, lower
-        )
+        values = gain_errors([p.raw.K for p in points], view.truth.K)
+        errors = _log_plot("gain error", times, values, plot_width, lower)
         body = _split(
             "column", _split("row", arena, pilot, map_width), _split("row", residual, errors), upper
         )
@@ -130,13 +128,6 @@ def _learning(view: View) -> list[Text]:
     delay = f", delay {result.delay_s:.2f} s" if result.delay_s else ""
     style = "bold green" if result.cost else "yellow"
     return [conditions, _one_line(f"{result.estimator}: {result.status}{delay}", style)]
-
-
-def _gain_errors(points: list[TracePoint], true_K: Array) -> list[float]:
-    """All in one call, to keep a frame short. A gain that is not finite gives 0: no point."""
-    differences = np.reshape([point.raw.K for point in points], (-1, *true_K.shape)) - true_K
-    differences[~np.isfinite(differences).all(axis=(1, 2))] = 0
-    return list(np.linalg.norm(differences, 2, axis=(1, 2)))
 
 
 def _log_plot(name: str, times: list[float], values: list[float], width: int, height: int) -> Group:

@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...learning.learner import TracePoint
 from ...learning.result import Result
 from ...model.axis_cost import solve_axis_cost
-from ...model.lqr import LqrSolution, gain_error
+from ...model.lqr import LqrSolution, gain_error, gain_errors
 from ...model.state import AXES, POSE, RATE_NAMES, RATE_UNITS, RATES, task_state, wrap
 from .page import COLOURS, Chart, legend_above
 
@@ -78,7 +78,7 @@ def paper_charts(replay: Replay, trace: list[TracePoint]) -> Iterator[Chart]:
         partial(_log_trace, times, [p.residual for p in trace], r"$\Vert\Delta\Vert$ (unitless)"),
     )
     if truth := replay.truth:
-        errors = [gain_error(point.raw.K, truth.K) for point in trace]
+        errors = gain_errors([point.raw.K for point in trace], truth.K)
         yield Chart(
             "gain-error",
             "The observer's gain error",
