@@ -40,4 +40,4 @@ def command(link: str, config: Path | None, airframe: Any) -> None:
     simulator = Simulator(settings, load_signer(settings))
     with closing(open_loopback(link)) as transport, suppress(KeyboardInterrupt):
         click.echo(f"Simulating the {settings.sim.airframe} airframe on {link}. Ctrl-C stops.")
-        serve(simulator, transport, lambda: False)
+        serve(simulator, transport)

@@ -8,7 +8,15 @@ import numpy as np
 
 from ..arrays import Array, Mask, true_runs
 from ..errors import InputError
-from ..link.dialect import GCS_SYSTEM, MULTICOPTERS, enum_name, is_autopilot, mav, mode_name
+from ..link.dialect import (
+    GCS_SYSTEM,
+    MULTICOPTERS,
+    OFFBOARD,
+    enum_name,
+    is_autopilot,
+    mav,
+    mode_name,
+)
 from ..model.state import turned
 from .flight_log import (
     CommandSource,
@@ -155,7 +163,7 @@ def _sent(sent: Messages, attitude: Series, heartbeats: Messages) -> Series:
         commands[body] = turned(commands[body], np.where(np.isfinite(heading), heading, np.nan))
     commands[~body & (frame != mav.MAV_FRAME_LOCAL_NED)] = np.nan
     if len(heartbeats) and heartbeats.fields["autopilot"][-1] == mav.MAV_AUTOPILOT_PX4:
-        offboard = heartbeats.fields["custom_mode"] >> 16 == 6
+        offboard = heartbeats.fields["custom_mode"] >> 16 == OFFBOARD >> 16
         after = np.searchsorted(heartbeats.time_s, sent.time_s)
         sure = offboard[np.maximum(after - 1, 0)] & offboard[np.minimum(after, len(offboard) - 1)]
         commands[~sure] = np.nan

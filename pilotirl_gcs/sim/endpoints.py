@@ -1,7 +1,7 @@
 """The two ways to reach the simulator: in memory, and over loopback UDP."""
 
 import ipaddress
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 
 from ..errors import InputError
 from ..link.address import parse_address
@@ -47,11 +47,11 @@ def open_loopback(link: str) -> Transport:
     return open_transport(link)
 
 
-def serve(simulator: Simulator, transport: Transport, should_stop: Callable[[], bool]) -> None:
-    """Run in real time, and send to everyone who has spoken lately."""
+def serve(simulator: Simulator, transport: Transport) -> None:
+    """Run in real time until interrupted, and send to everyone who has spoken lately."""
     clock = WallClock()
     heard_s: dict[Hashable, float] = {}
-    while not should_stop():
+    while True:
         clock.sleep_until(simulator.now_s + STEP_S)
         now_s = clock.now()
         for packet, sender in transport.receive():
