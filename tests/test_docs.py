@@ -25,9 +25,11 @@ def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
 
 
-def test_the_config_page_has_every_key_with_its_default():
+def test_the_manual_has_every_config_key_with_its_default():
+    manual = "\n".join(path.read_text(encoding="utf-8") for path in PAGES)
+    tables = "".join(re.findall(r"^\| Config key \|.*\n(?:\|.*\n)+", manual, re.MULTILINE))
     documented = {}
-    for keys, default in re.findall(r"^\| (`.*?`) \| (.*?) \|.*\|$", page("config"), re.MULTILINE):
+    for keys, default in re.findall(r"^\| (`.*?`) \| (.*?) \|.*\|$", tables, re.MULTILINE):
         paper = asdict(pilotirl_gcs.QuadcopterModel())
         value = paper if default == "the paper's" else yaml.safe_load(default.strip("`"))
         for key in re.findall(r"`(.*?)`", keys):

@@ -1,0 +1,1 @@
+"""Motion capture for the vehicle, and its link shared among programs."""

@@ -1,0 +1,1 @@
+"""A path that suits a pilot. No clock, socket or file."""

@@ -1,0 +1,75 @@
+"""The paper's experiment: an exact pilot, and how fast the tool runs it."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from literal_rhso import LiteralRhso
+from support import CONFIGS, PILOTIRL, fly, ratios
+
+from pilotirl_gcs import ObserverSettings, QuadcopterModel, Rhso
+from pilotirl_gcs.logs.reading import read_log
+
+from . import flight, measure, report
+
+
+def exact_flight(seed, **keys):
+    flown, again = flight(seed, **keys)
+    result = flown.result
+    truth = np.divide(flown.config.pilot.q, flown.config.pilot.r)
+    return {
+        "ending": f"{flown.outcome}, {result.status} {flown.reason}",
+        "problems": [] if ratios(again) == ratios(result) else [f"seed {seed}: replay differs"],
+        "gain error": result.gain_error(flown.truth),
+        "converged at": result.converged_at_s,
+        "ratio error": np.abs(np.array(ratios(result), dtype=float) / truth - 1).max(),
+    }
+
+
+def other_cost_flight(seed):
+    q, r = 10 ** np.random.default_rng(seed).uniform(-0.3, 0.7, (2, 4))
+    return exact_flight(seed, pilot={"q": q.tolist(), "r": r.tolist()})
+
+
+def learner():
+    samples = read_log(fly(Path()).report.log).own.samples[::4]
+    A, B = QuadcopterModel().matrices()
+
+    def ms_a_sample(update, rows):
+        began = time.perf_counter()
+        for row in rows:
+            update(row[0], row[1:13], row[13:17])
+        return 1000 * (time.perf_counter() - began) / len(rows)
+
+    literal = LiteralRhso(A, B, np.random.default_rng(0).uniform(-5, 5, 85))
+    literal_ms = ms_a_sample(lambda _, x, u: literal.update(0.08, x, u), samples)
+    default_ms = ms_a_sample(Rhso(A, B).update, samples)
+    paper_ms = ms_a_sample(Rhso(A, B, ObserverSettings.paper()).update, samples)
+    report("a stack sample: literal / default", literal_ms, default_ms, "ms", "at least 50")
+    report("a stack sample: its period / paper preset", 80, paper_ms, "ms", "at least 1")
+
+
+def flights():
+    command = [*PILOTIRL, "fly", "--speed", "max"]
+    seconds, memory = measure([*command, "--config", CONFIGS / "trial.yaml"])
+    report("the trial's length / fly --speed max", 200, seconds, "s", "at least 25")
+    Path("roomy.yaml").write_text("excitation: {amplitude: 0.02}")
+    long_s, long_memory = measure([*command, "--config", "roomy.yaml", "--duration", 2000], 1)
+    report("  a flight 10 times longer / this one", long_s, seconds, "s", "")
+    report("  its memory / this one's", long_memory, memory, "MB", "at most 1.2")
+
+
+def study():
+    command = [*PILOTIRL, "study", "--config", CONFIGS / "trial.yaml", "--workers", 2]
+    report("study on two cores / one minute", measure(command, 1)[0], 60, "s", "at most 1")
+
+
+def startup():
+    ours = measure([*PILOTIRL, "--help"], 15)[0]
+    theirs = measure([sys.executable, "-c", "import click, rich.console"], 15)[0]
+    report("--help / importing click and rich", ours, theirs, "s", "at most 2")
+
+
+CAMPAIGNS = {"costs": (other_cost_flight, 13)}
+BENCHMARKS = {"learner": learner, "flights": flights, "study": study, "startup": startup}
