@@ -9,7 +9,11 @@ import yaml
 
 from ..errors import InputError
 
+UNREADABLE = "\ufffd"
+DECIMAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+
 _LARGEST_BYTES = 1 << 20
+_NOT_UTF8 = "not UTF-8 text. Save the file as UTF-8"
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,27 +23,30 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(_LARGEST_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from error
-    if len(data) > _LARGEST_BYTES:
-        raise InputError(f"{path} is over 1 MB, so it is not the text file that is wanted here")
+def decode_text(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32. Any other byte, as from a legacy code page, becomes UNREADABLE.
+
+    No code page is guessed. They all agree on ASCII, so the caller need only refuse the text
+    where UNREADABLE stands in a part that it uses.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = data[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8") from error
+    return data.decode(encoding, errors="replace")
+
+
+def read_text(path: Path) -> str:
+    """A small file in which every character counts."""
+    text = decode_text(_read_small_file(path))
+    if UNREADABLE in text:
+        line = text.count("\n", 0, text.index(UNREADABLE)) + 1
+        raise InputError(f"{path}, line {line}: {_NOT_UTF8}")
+    return text
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
     # Text pasted from a web page or a PDF brings no-break spaces.
-    text = read_text(path).replace("\u00a0", " ")
+    text = decode_text(_read_small_file(path)).replace("\u00a0", " ")
     try:
         document = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
@@ -55,10 +62,27 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return document
 
 
+def _read_small_file(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from error
+    if len(data) > _LARGEST_BYTES:
+        raise InputError(f"{path} is over 1 MB, so it is not the text file that is wanted here")
+    return data
+
+
 class _Loader(yaml.SafeLoader):
     """YAML 1.2's scalars: 2e-3 is a number, 010 is ten, and 1:30 is not ninety."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def construct_scalar(self, node: Any) -> str:
+        # Comments never get here, so they may be in any code page.
+        if UNREADABLE in node.value:
+            raise yaml.MarkedYAMLError(problem=_NOT_UTF8, problem_mark=node.start_mark)
+        return str(super().construct_scalar(node))
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
@@ -75,7 +99,7 @@ for _tag, _pattern in {
     "null": r"~|null|Null|NULL|",
     "bool": r"(?i:true|false|yes|no|on|off)",
     "int": r"[-+]?[0-9]+",
-    "float": r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|(?i:[-+]?\.inf|\.nan)",
+    "float": DECIMAL + r"|(?i:[-+]?\.inf|\.nan)",
     "merge": r"<<",
 }.items():
     _Loader.add_implicit_resolver(f"tag:yaml.org,2002:{_tag}", re.compile(f"({_pattern})$"), None)

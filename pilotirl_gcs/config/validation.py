@@ -1,18 +1,23 @@
 """From a parsed file to a dataclass, or to one message that names the key."""
 
 import json
+import re
 from dataclasses import fields, is_dataclass
 from difflib import get_close_matches
-from typing import Any, TypeVar, get_args
+from types import UnionType
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from ..errors import InputError
 from ..model.state import Pose
+from .text_files import DECIMAL
 
 T = TypeVar("T")
 
 _RULES = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+_WHOLE_NUMBER = r"[-+]?[0-9]{1,30}"
+_SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _PLAIN_WORDS = {
     "Input should": "must",
     "String should": "must",
@@ -40,7 +45,7 @@ def validate(kind: type[T], data: dict[str, Any], prefix: str = "") -> T:
 
 
 def check_format(data: dict[str, Any], newest: int) -> None:
-    version = data.get("format_version", newest)
+    version = _tidy(int, data.get("format_version", newest), "")
     if type(version) is not int or version < 1:
         raise InputError(f"format_version: must be a whole number from 1, not {version!r}")
     if version > newest:
@@ -49,26 +54,64 @@ def check_format(data: dict[str, Any], newest: int) -> None:
         )
 
 
-def _tidy(kind: Any, data: Any, prefix: str) -> Any:
-    """Name a misspelt key, let an empty section mean its defaults, and take a pose as a list."""
-    if kind is Pose and isinstance(data, list) and len(data) == 4:
-        return dict(zip(vars(Pose()), data, strict=True))
-    if not isinstance(data, dict):
-        return data
+def _tidy(kind: Any, value: Any, prefix: str) -> Any:
+    """The value as it was meant, where its type leaves no doubt. Else as it is, for pydantic."""
+    options = _alternatives(kind)
+    if isinstance(value, str):
+        return value if str in options else _from_text(value, options)
+    for option in options:
+        if option is Pose and isinstance(value, list) and len(value) == len(fields(Pose)):
+            value = dict(zip(vars(Pose()), value, strict=True))
+        origin, parts = get_origin(option), get_args(option)
+        if isinstance(value, dict) and is_dataclass(option):
+            return _tidy_section(option, value, prefix)
+        if isinstance(value, dict) and origin is dict:
+            return {key: _tidy(parts[1], item, f"{prefix}{key}.") for key, item in value.items()}
+        if isinstance(value, list) and origin in (list, tuple):
+            # Our lists hold one kind of thing.
+            return [_tidy(parts[0], item, prefix) for item in value]
+    return value
+
+
+def _tidy_section(kind: Any, data: dict[str, Any], prefix: str) -> dict[str, Any]:
+    """Names a misspelt key, and lets an empty section mean its defaults."""
     types = {field.name: field.type for field in fields(kind)}
     tidied = {}
     for key, value in data.items():
         if key not in types:
-            close = get_close_matches(key, types, n=1)
+            close = get_close_matches(key.lower(), types, n=1)
             fix = f"Did you mean {prefix}{close[0]}?" if close else f"Known: {', '.join(types)}"
             raise InputError(f"{prefix}{key}: unknown key. {fix}")
-        options = types[key], *get_args(types[key])
-        section = next((t for t in options if isinstance(t, type) and is_dataclass(t)), None)
-        if section is None:
-            tidied[key] = value
-        elif value is not None:
-            tidied[key] = _tidy(section, value, f"{prefix}{key}.")
+        is_section = any(is_dataclass(option) for option in _alternatives(types[key]))
+        if value is not None or not is_section:
+            tidied[key] = _tidy(types[key], value, f"{prefix}{key}.")
     return tidied
+
+
+def _alternatives(kind: Any) -> list[Any]:
+    """The plain types that an annotation allows."""
+    if get_origin(kind) is Annotated:
+        return _alternatives(get_args(kind)[0])
+    if get_origin(kind) in (Union, UnionType):
+        return [plain for member in get_args(kind) for plain in _alternatives(member)]
+    return [kind]
+
+
+def _from_text(text: str, options: list[Any]) -> Any:
+    """A number or a switch in quotes, or a choice in another case."""
+    word = text.strip().lower()
+    for option in options:
+        if option is int and re.fullmatch(_WHOLE_NUMBER, word):
+            return int(word)
+        if option is float and re.fullmatch(DECIMAL, word):
+            return float(word)
+        if option is bool and word in _SWITCHES:
+            return _SWITCHES[word]
+        if get_origin(option) is Literal:
+            for choice in get_args(option):
+                if str(choice).lower() == word:
+                    return choice
+    return text
 
 
 def _explain(error: Any, prefix: str) -> str:
