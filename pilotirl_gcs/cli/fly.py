@@ -49,7 +49,7 @@ def command(
     from ..ui.flight_summary import ending_blocks
     from ..ui.result_summary import result_blocks
     from .attended import fly_attended
-    from .output import Output, check_outputs, json_text, write_file
+    from .output import Output, check_outputs, save_result
 
     settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
     if speed not in (None, 1) and not settings.is_simulated:
@@ -73,7 +73,7 @@ def command(
     succeeded = report.ending.outcome == "completed" and result.cost is not None
     try:
         if save:
-            write_file(save, json_text(data))
+            blocks.append(save_result(save, data))
     except InputError as error:
         # The flight's own summary matters more, and a replay can save the result again.
         blocks, succeeded = [*blocks, Line(f"Not saved: {error}", "bad")], False

@@ -10,8 +10,9 @@ from typing import Any
 
 import click
 
+from ..config.text_files import read_text
 from ..errors import InputError
-from ..ui.blocks import Block
+from ..ui.blocks import Block, Line
 from ..ui.terminal import make_console, show
 
 _KEPT_KINDS = (".tlog", ".ulg")
@@ -68,6 +69,29 @@ def write_file(path: Path, text: str) -> None:
         with suppress(OSError):
             draft.unlink()
         raise InputError(f"cannot write {path}: {error.strerror}. Pick another place") from None
+
+
+def save_result(path: Path, result: dict[str, Any]) -> Line:
+    """Writes the result, unless that would put one with no cost in place of one that has."""
+    if _axes_with_cost(result) < _axes_with_cost(_saved_before(path)):
+        return Line(f"Kept {path} as it was: it holds a cost, and this run gave none.", "warn")
+    write_file(path, json_text(result))
+    return Line(f"Wrote {path}")
+
+
+def _saved_before(path: Path) -> dict[str, Any]:
+    with suppress(InputError, ValueError):
+        if path.is_file() and isinstance(saved := json.loads(read_text(path)), dict):
+            return saved
+    return {}
+
+
+def _axes_with_cost(result: dict[str, Any]) -> float:
+    """A whole cost outranks any number of single axes."""
+    ratios = result.get("cost_ratios")
+    if result.get("status") == "converged":
+        return math.inf
+    return sum(ratio is not None for ratio in ratios.values()) if isinstance(ratios, dict) else 0
 
 
 def _is_binary(path: Path) -> bool:

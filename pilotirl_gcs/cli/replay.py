@@ -73,7 +73,7 @@ def command(
     from ..ui.blocks import Line
     from ..ui.csv_export import samples_csv
     from ..ui.result_summary import result_blocks
-    from .output import Output, check_outputs, json_text, write_file
+    from .output import Output, check_outputs, save_result, write_file
 
     check_outputs(csv, report, save, inputs=[log, model])
     likelihood = {"max_delay_s": max_delay, "velocity_penalty": velocity_penalty or None}
@@ -103,13 +103,13 @@ def command(
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
     if csv:
         write_file(csv, samples_csv(replay))
-    if save:
-        write_file(save, json_text(data))
     if report:
         from ..ui.report.flight_charts import flight_charts
         from ..ui.report.page import page
 
         charts = flight_charts(replay, result, learner.trace)
         write_file(report, page(f"Flight {log.name}", blocks, charts))
-    blocks += [Line(f"Wrote {path}") for path in (csv, save, report) if path]
+    blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
+    if save:
+        blocks.append(save_result(save, data))
     output.finish(blocks, data, succeeded=result.cost is not None)
