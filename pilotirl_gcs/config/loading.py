@@ -106,10 +106,11 @@ def _check_together(config: Config) -> None:
     with _blamed_on("observer"):
         Rhso(*config.model.matrices(), config.observer.settings())
     with _blamed_on("pilot.q"):
-        unweighted = [axis for axis, q in zip(AXES, config.pilot.q, strict=True) if q == 0]
+        weights = zip(AXES, config.pilot.q, config.pilot.q_integral, strict=True)
+        unweighted = [axis for axis, q, q_integral in weights if q == q_integral == 0]
         if unweighted and config.pilot.kind != "gamepad":
             raise InputError(
                 f"the cost is undetectable: with no weight on {' and '.join(unweighted)} the "
                 "pilot would let it drift. Make all four weights positive"
             )
-        config.pilot.cost(config.model)
+        config.pilot.feedback(config.model)

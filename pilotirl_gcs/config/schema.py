@@ -17,7 +17,7 @@ from ..learning.settings import (
     Structure,
 )
 from ..link.address import EMBEDDED_SIMULATOR
-from ..model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
+from ..model.axis_cost import PAPER_Q, PAPER_R, Feedback, solve_axis_cost, solve_axis_feedback
 from ..model.bounds import Fraction, NonNegative, Positive
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import Delay, QuadcopterModel
@@ -80,6 +80,7 @@ class Pilot:
     q: FourWeights = PAPER_Q
     r: tuple[Positive, Positive, Positive, Positive] = PAPER_R
     q_velocity: FourWeights = (0.0, 0.0, 0.0, 0.0)
+    q_integral: FourWeights = (0.0, 0.0, 0.0, 0.0)
     delay_s: Delay = 0.0
     noise_std: Annotated[float, Ge(0), Le(5)] = 0.0
     noise_tau_s: NonNegative = 0.3
@@ -87,10 +88,16 @@ class Pilot:
     gamepad: Gamepad = Gamepad()
 
     def cost(self, model: QuadcopterModel) -> LqrSolution | None:
-        """The true cost, which a person does not come with."""
-        if self.kind == "gamepad":
+        """The true cost in the paper's form. A person has none, nor has a pilot who integrates."""
+        if self.kind == "gamepad" or any(self.q_integral):
             return None
         return solve_axis_cost(model, self.q, self.r, self.q_velocity)
+
+    def feedback(self, model: QuadcopterModel) -> Feedback | None:
+        """The law that this pilot flies, unless it is a person."""
+        if self.kind == "gamepad":
+            return None
+        return solve_axis_feedback(model, self.q, self.r, self.q_velocity, self.q_integral)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,13 @@
 """What the seed decides before a flight: the start, the targets and the excitation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ComplexArray
 from ..config.schema import Config
-from ..model.axis_cost import solve_axis_cost
+from ..model.axis_cost import solve_axis_feedback
 from ..model.closed_loop import ClosedLoop, closed_loops
 from ..model.state import SETPOINT_PERIOD_S, Pose, turned, wrap
 from ..pilots.excitation import Multisine
@@ -73,11 +73,11 @@ def make_plan(config: Config) -> Plan:
 
 def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[ClosedLoop]:
     """With the pilot's delay, the sampling, and whatever of the link the model's delay lacks."""
-    cost = config.pilot.cost(config.model) or solve_axis_cost(config.model, _PERSON_Q)
+    law = config.pilot.feedback(config.model) or solve_axis_feedback(config.model, _PERSON_Q)
     own_s = config.pilot.delay_s + SETPOINT_PERIOD_S / 2
     return [
-        ClosedLoop(loop.response, loop.gains, own_s + max(round_trip_s - loop.response.delay_s, 0))
-        for loop in closed_loops(config.model, cost.K)
+        replace(loop, delay_s=own_s + max(round_trip_s - loop.response.delay_s, 0))
+        for loop in closed_loops(config.model, law.K, K_integral=law.K_integral)
     ]
 
 
@@ -97,7 +97,7 @@ def _room(
     """The excitation is known in advance, so its steady response is too."""
     braking_s = braking_times_s(config.limits)
 
-    def stopping_point(axis: int, omega: Array) -> Array:
+    def stopping_point(axis: int, omega: Array) -> ComplexArray:
         return loops[axis].velocity_per_disturbance(omega) * (1 / (1j * omega) + braking_s[axis])
 
     omega = excitation.omega[:3]

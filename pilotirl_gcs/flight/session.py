@@ -57,10 +57,10 @@ def connect(config: Config, speed: float | None = None) -> Connection:
 
 
 def make_pilot(config: Config) -> Pilot:
-    cost = config.pilot.cost(config.model)
-    if cost is None:
+    feedback = config.pilot.feedback(config.model)
+    if feedback is None:
         return GamepadPilot(config.pilot.gamepad)
-    return Surrogate(cost.K, config.pilot, config.rng("pilot"))
+    return Surrogate(feedback, config.pilot, config.rng("pilot"))
 
 
 def check_only(config: Config) -> list[Check]:

@@ -25,15 +25,16 @@ class Margins:
 
 @dataclass(frozen=True)
 class ClosedLoop:
-    """U = -gains X(t - delay_s), around `response`, which has a delay of its own."""
+    """U = -(gains X + integral_gain ∫x)(t - delay_s), around `response` and its own delay."""
 
     response: AxisResponse
     gains: Array
     delay_s: float = 0.0
+    integral_gain: float = 0.0
 
     def loop_gain(self, omega: Array) -> ComplexArray:
         s = 1j * omega
-        numerator, denominator = self.response.feedback(self.gains)
+        numerator, denominator = self._open_loop()
         lag = np.exp(-s * (self.delay_s + self.response.delay_s))
         return np.asarray(np.polyval(numerator, s) / np.polyval(denominator, s) * lag)
 
@@ -42,7 +43,7 @@ class ClosedLoop:
         return np.asarray(self.response.outputs(1j * omega)[0] / (1 + self.loop_gain(omega)))
 
     def is_stable(self) -> bool:
-        numerator, denominator = self.response.feedback(self.gains)
+        numerator, denominator = self._open_loop()
         lead, lag = _pade(self.delay_s + self.response.delay_s)
         poles = np.roots(np.polyadd(np.polymul(denominator, lag), np.polymul(numerator, lead)))
         return bool((poles.real < 0).all())
@@ -63,16 +64,28 @@ class ClosedLoop:
 
     def bandwidth_hz(self) -> float:
         """Where the position's answer to a moving target first falls by 3 dB."""
-        tracking = self.gains[0] * self.velocity_per_disturbance(_GRID_RAD_S) / _GRID_RAD_S
+        error_gain = self.gains[0] + self.integral_gain / (1j * _GRID_RAD_S)
+        tracking = error_gain * self.velocity_per_disturbance(_GRID_RAD_S) / _GRID_RAD_S
         crossings = _zero_crossings(np.abs(tracking) - math.sqrt(0.5))
         return float(crossings[0] / math.tau) if len(crossings) else math.nan
 
+    def _open_loop(self) -> tuple[Array, Array]:
+        """Numerator and denominator of the loop gain, without the delays."""
+        numerator, denominator = self.response.feedback(self.gains)
+        if not self.integral_gain:
+            return numerator, denominator
+        integral = self.integral_gain * self.response.velocity
+        return np.polyadd(np.polymul(numerator, [1, 0]), integral), np.polymul(denominator, [1, 0])
 
-def closed_loops(model: QuadcopterModel, K: Array, delay_s: float = 0.0) -> list[ClosedLoop]:
+
+def closed_loops(
+    model: QuadcopterModel, K: Array, delay_s: float = 0.0, K_integral: Array | None = None
+) -> list[ClosedLoop]:
     """The four loops of gain K, on PX4's structure where one was fitted: it is the closer."""
     aircraft = model.px4 or model
+    integral_gains = np.zeros(4) if K_integral is None else K_integral
     return [
-        ClosedLoop(aircraft.response(axis), K[axis, states], delay_s)
+        ClosedLoop(aircraft.response(axis), K[axis, states], delay_s, integral_gains[axis])
         for axis, states in enumerate(AXIS_STATES)
     ]
 

@@ -43,6 +43,15 @@ def solve_lqr(A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike) -> LqrSolu
     return LqrSolution(Q, R, S, np.linalg.solve(R, B.T @ S))
 
 
+def with_integrals(A: Array, B: Array, states: list[int]) -> tuple[Array, Array]:
+    """A and B for the longer state [X, the integral of each of `states`]."""
+    n, added = len(A), len(states)
+    longer = np.zeros((n + added, n + added))
+    longer[:n, :n] = A
+    longer[n:, :n] = np.eye(n)[states]
+    return longer, np.vstack([B, np.zeros((added, B.shape[1]))])
+
+
 def riccati_residual(A: Array, B: Array, cost: LqrSolution) -> float:
     """The Frobenius norm of A'S + SA - S B K + Q."""
     SA = cost.S @ A
