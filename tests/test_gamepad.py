@@ -84,13 +84,16 @@ def test_sticks_become_commands_through_dead_zone_expo_and_frame(pad):
     assert command(pilot, heading=math.pi / 2) == pytest.approx([0, 0.3125, 0.7, 0], abs=1e-3)
 
 
-def test_control_passes_only_with_the_sticks_centred(pad):
-    pilot = GamepadPilot(Gamepad(device=pad.index))
-    pad.move(DOWN, 1)
+@pytest.mark.parametrize("axis", [FORWARD, RIGHT, DOWN, YAW])
+@pytest.mark.parametrize("shape", [{}, {"dead_zone": 0, "expo": 1}])
+def test_control_passes_only_with_the_sticks_centred(pad, axis, shape):
+    pilot = GamepadPilot(Gamepad(device=pad.index, **shape))
     pad.press(DEAD_MAN)
-    assert pilot.intent() == Intent.PAUSE
-    for deflection in (0, 1):
-        pad.move(DOWN, deflection)
+    for deflection in (1, 0.6, 0.07, -0.07):
+        pad.move(axis, deflection)
+        assert pilot.intent() == Intent.PAUSE
+    for deflection in (0.02, 1):
+        pad.move(axis, deflection)
         assert pilot.intent() == Intent.FLY
 
 

@@ -13,6 +13,8 @@ from ..model.state import turned
 from .base import Intent, Pilot
 
 _SWITCH_ON = 0.5
+# A real stick never rests at exactly zero, so this much travel is centred even with no dead zone.
+_CENTRED = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class Device:
 
 def deflections(reading: Reading, mapping: Gamepad) -> Array:
     """Forward, right, down and yaw, each in [-1, 1], after calibration, dead zone and expo."""
-    travel = np.array([_calibrated(reading.axes[stick.axis], stick) for stick in mapping.sticks()])
+    travel = _travel(reading, mapping)
     live = np.sign(travel) * np.maximum(np.abs(travel) - mapping.dead_zone, 0)
     live /= 1 - mapping.dead_zone
     return np.asarray((1 - mapping.expo) * live + mapping.expo * live**3)
@@ -106,9 +108,9 @@ class GamepadPilot(Pilot):
             return Intent.LAND
         self._sticks = deflections(reading, mapping)
         # Control passes only with the sticks centred: a throttle left at the bottom would dive.
-        self._flying = _is_on(reading, mapping.dead_man_button, mapping.dead_man_axis) and (
-            self._flying or np.abs(self._sticks).max() < _SWITCH_ON
-        )
+        centred = np.abs(_travel(reading, mapping)).max() <= max(mapping.dead_zone, _CENTRED)
+        held = _is_on(reading, mapping.dead_man_button, mapping.dead_man_axis)
+        self._flying = held and (self._flying or centred)
         return Intent.FLY if self._flying else Intent.PAUSE
 
     def command(self, state: Array, heading_rad: float) -> Array:
@@ -116,6 +118,10 @@ class GamepadPilot(Pilot):
         sticks[:2] /= max(1, math.hypot(sticks[0], sticks[1]))
         command = sticks * self._mapping.full_stick
         return turned(command, heading_rad) if self._mapping.frame == "body" else command
+
+
+def _travel(reading: Reading, mapping: Gamepad) -> Array:
+    return np.array([_calibrated(reading.axes[stick.axis], stick) for stick in mapping.sticks()])
 
 
 def _calibrated(value: float, stick: Stick) -> float:
