@@ -1,8 +1,14 @@
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
-from support import run, strict_json
+from support import ROOT, SAMPLE, run, strict_json
+
+from pilotirl_gcs.analysis.study_folder import default_folder, plan_study
+from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.logs.reading import read_log
 
 
 def study(*arguments):
@@ -64,3 +70,16 @@ def test_a_folder_of_flights_can_be_studied_and_a_bad_file_is_named(first, tmp_p
 def test_flights_of_another_config_are_not_mixed_in(first):
     outcome = run("study", "--duration", 11, "--out", first[0])
     assert (outcome.exit_code, "another config" in outcome.stderr) == (2, True)
+
+
+def test_a_study_begun_before_config_keys_were_added_resumes(tmp_path, monkeypatch):
+    released = ROOT / "tests" / "formats" / "1"
+    monkeypatch.chdir(tmp_path)
+    other, begun = (Path("flights", name) for name in ("study-00000000", "study-1234abcd"))
+    for folder, flight in ((other, SAMPLE), (begun, released / "flight.tlog")):
+        folder.mkdir(parents=True)
+        shutil.copy(flight, folder / "trial-01.tlog")
+    config = parse_config(read_log(begun / "trial-01.tlog").own.header["config"])
+    assert default_folder(config) == begun
+    assert [slot.flown for slot in plan_study(config, 2, begun)] == [True, False]
+    assert not default_folder(replace(config, seed=8)).exists()

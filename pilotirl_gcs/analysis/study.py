@@ -1,23 +1,17 @@
-"""The paper's repeated trials: flying them, resuming them, and tabulating them."""
+"""The paper's repeated trials: flying them, and tabulating them."""
 
-import hashlib
-import itertools
-import json
 import multiprocessing
 import os
-import re
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..config.loading import recorded
-from ..config.schema import Config
 from ..errors import InputError
 from ..flight.session import Flight
 from ..flight.status import Operator
@@ -26,6 +20,7 @@ from ..learning.threads import single_threaded_maths
 from ..logs.reading import read_log
 from ..model.lqr import LqrSolution, gain_error
 from .replay import ReplayOptions, prepare_replay
+from .study_folder import Slot
 
 PAPER_MEAN, PAPER_VARIANCE = 2.6997e-8, 8.3316e-15
 
@@ -79,36 +74,6 @@ class Column:
         return {"mean": self.mean, "variance": self.variance, **vars(self)}
 
 
-@dataclass(frozen=True)
-class Slot:
-    """One trial of a study: where its log is if it was flown, or else where it will go."""
-
-    config: Config
-    log: Path
-    flown: bool
-
-
-def default_folder(config: Config) -> Path:
-    """The same config always names the same folder, which is how a study resumes."""
-    digest = hashlib.sha256(json.dumps(recorded(config)).encode()).hexdigest()
-    return Path("flights") / f"study-{digest[:8]}"
-
-
-def plan_study(config: Config, trials: int, folder: Path) -> list[Slot]:
-    return [_slot(replace(config, seed=config.seed + n), folder, n + 1) for n in range(trials)]
-
-
-def recorded_trials(folder: Path) -> tuple[list[Path], list[Path]]:
-    """A folder's flights; and apart from them, the attempts that a resumed study flew again."""
-
-    def is_superseded(path: Path) -> bool:
-        name = re.fullmatch(r"(trial-\d+)(?:-try(\d+))?", path.stem)
-        return bool(name and (folder / f"{name[1]}-try{int(name[2] or 1) + 1}.tlog").exists())
-
-    logs = sorted(folder.glob("*.tlog"))
-    return [log for log in logs if not is_superseded(log)], list(filter(is_superseded, logs))
-
-
 def run_slot(slot: Slot) -> Trial:
     """For a trial that is already flown, or one on the embedded simulator."""
     if slot.flown:
@@ -158,24 +123,6 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, stop)
     threading.Thread(target=follow_parent, daemon=True).start()
-
-
-def _slot(config: Config, folder: Path, number: int) -> Slot:
-    """An attempt that was not completed stays on disk, and the next gets a name of its own."""
-    wanted = json.loads(json.dumps(recorded(config)))
-    for attempt in itertools.count(1):
-        path = folder / f"trial-{number:02d}{f'-try{attempt}' * (attempt > 1)}.tlog"
-        if not path.exists():
-            break
-        try:
-            own = read_log(path).own
-        except InputError:
-            continue
-        if own and own.header and own.header.get("config") != wanted:
-            raise InputError(f"{path} was flown with another config. Give --out a new folder")
-        if own and own.ending and own.ending.get("outcome") == "completed":
-            return Slot(config, path, flown=True)
-    return Slot(config, path, flown=False)
 
 
 def _is_valid(raw: LqrSolution) -> bool:

@@ -10,7 +10,8 @@ from . import options
 if TYPE_CHECKING:
     from rich.console import Console
 
-    from ..analysis.study import Slot, Trial
+    from ..analysis.study import Trial
+    from ..analysis.study_folder import Slot
 
 
 @click.command("study")
@@ -51,7 +52,7 @@ def command(
       pilotirl study --config configs/trial.yaml --report study.html
       pilotirl study flights/tuesday
     """
-    from ..analysis import study
+    from ..analysis import study, study_folder
     from ..config.loading import load_config
     from ..ui.blocks import Line
     from ..ui.study_summary import study_blocks
@@ -64,7 +65,7 @@ def command(
             raise click.UsageError(
                 "FOLDER is studied as it was flown. Give it or a config, not both"
             )
-        logs, superseded = study.recorded_trials(folder)
+        logs, superseded = study_folder.recorded_trials(folder)
         if not logs:
             raise InputError(f"{folder} holds no .tlog files. Give a folder of flights")
         done, problems = _gather(study.study_log, logs, workers, output.console)
@@ -73,8 +74,8 @@ def command(
         settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
         if settings.pilot.kind == "gamepad":
             raise InputError("pilot.kind: a study needs a true cost to compare with. Use lqr")
-        folder = out or study.default_folder(settings)
-        slots = study.plan_study(settings, trials, folder)
+        folder = out or study_folder.default_folder(settings)
+        slots = study_folder.plan_study(settings, trials, folder)
         if not settings.is_simulated:
             slots = _fly_in_turn(slots, output.console, yes)
         done, problems = _gather(study.run_slot, slots, workers, output.console)

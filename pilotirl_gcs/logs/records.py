@@ -6,6 +6,7 @@ docs/file-formats.md specifies them. They are V2_EXTENSION frames and are never 
 import json
 import struct
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import numpy as np
 from ..arrays import Array, Indices
 from ..errors import InputError
 from ..link.dialect import GCS_SYSTEM, mav
-from ..link.framing import Encoder
+from ..link.framing import Encoder, FrameSplitter
 from ..model.state import Sample
 
 FLIGHT_FORMAT = 1
@@ -22,6 +23,9 @@ RECORD_COMPONENT = 25
 HEADER, SAMPLE, DISCARD, ENDING = range(0xC750, 0xC754)
 
 _PAYLOAD = 249
+# Room for both copies of the largest header.
+_HEADER_WITHIN_BYTES = 1 << 15
+_ADDRESS = struct.Struct("<HBBB")
 _PIECE = struct.Struct("<HH")
 _SAMPLE = struct.Struct("<25d")
 
@@ -55,7 +59,7 @@ class RecordEncoder:
         return self._frame(DISCARD, struct.pack("<d", since_s))
 
     def _frame(self, kind: int, payload: bytes) -> bytes:
-        address = struct.pack("<HBBB", kind, 0, 0, 0)
+        address = _ADDRESS.pack(kind, 0, 0, 0)
         return self._encoder.frame(mav.MAVLINK_MSG_ID_V2_EXTENSION, address + payload)
 
 
@@ -76,6 +80,21 @@ def decode_records(time_s: Array, kinds: Indices, payloads: Any) -> OwnFlight | 
     kept[1:] &= samples[1:, 0] > np.fmax.accumulate(samples[:-1, 0])
     ending = _document(payloads[kinds == ENDING])
     return OwnFlight(header, ending, time_s[kinds == SAMPLE][kept], samples[kept])
+
+
+def read_header(path: Path) -> dict[str, Any] | None:
+    """A flight's header, without reading the rest. None if the file has none or is unreadable."""
+    try:
+        with path.open("rb") as file:
+            frames = FrameSplitter().feed(file.read(_HEADER_WITHIN_BYTES))
+    except OSError:
+        return None
+    return _document(
+        frame.payload[_ADDRESS.size :].ljust(_PAYLOAD, b"\0")
+        for frame in frames
+        if frame.message_id == mav.MAVLINK_MSG_ID_V2_EXTENSION
+        and frame.payload.startswith(_ADDRESS.pack(HEADER, 0, 0, 0))
+    )
 
 
 def _document(payloads: Any) -> dict[str, Any] | None:
