@@ -30,7 +30,7 @@ def test_the_manual_has_every_config_key_with_its_default():
     tables = "".join(re.findall(r"^\| Config key \|.*\n(?:\|.*\n)+", manual, re.MULTILINE))
     documented = {}
     for keys, default in re.findall(r"^\| (`.*?`) \| (.*?) \|.*\|$", tables, re.MULTILINE):
-        paper = asdict(pilotirl_gcs.QuadcopterModel())
+        paper = json.loads(json.dumps(asdict(pilotirl_gcs.QuadcopterModel())))
         value = paper if default == "the paper's" else yaml.safe_load(default.strip("`"))
         for key in re.findall(r"`(.*?)`", keys):
             *sections, name = key.split(".")
