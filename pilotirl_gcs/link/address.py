@@ -1,5 +1,6 @@
 """How links are spelled."""
 
+import ipaddress
 import re
 from dataclasses import dataclass
 
@@ -16,6 +17,21 @@ class Address:
     """A host, or a device."""
     number: int
     """A port, or a baud rate."""
+
+    def reaches(self, listener: "Address") -> bool:
+        """Whether what is sent to this address would arrive at `listener`, on this computer."""
+        if (self.scheme, listener.scheme, self.number) != ("udpout", "udpin", listener.number):
+            return False
+        hears_loopback = listener.place in ("0.0.0.0", "127.0.0.1", "localhost")
+        is_to_self = self.place in ("127.0.0.1", "localhost")
+        return self.place == listener.place or (is_to_self and hears_loopback)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def parse_address(text: str) -> Address:

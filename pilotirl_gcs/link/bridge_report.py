@@ -1,0 +1,93 @@
+"""What `pilotirl bridge` tells its clients, beside the vehicle's own frames.
+
+Each pose that goes to the vehicle is copied to them as VISION_POSITION_ESTIMATE. The bridge's
+verdicts go as NAMED_VALUE_INT. Both are ordinary frames, so a flight's log keeps them.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import IntEnum
+
+from .dialect import GCS_SYSTEM, Message, mav
+from .framing import Frame
+
+BRIDGE_IDS = GCS_SYSTEM, mav.MAV_COMP_ID_VISUAL_INERTIAL_ODOMETRY
+
+
+class Tracking(IntEnum):
+    """Why poses do or do not flow. Logs hold these numbers, so they never change."""
+
+    GOOD = 0
+    NOT_CONFIGURED = 1
+    NO_DATA = 2
+    HIDDEN = 3
+    FROZEN = 4
+    JUMPED = 5
+    LATE = 6
+
+    @property
+    def words(self) -> str:
+        return _TRACKING_WORDS[self]
+
+
+_TRACKING_WORDS = {
+    Tracking.GOOD: "the body is tracked",
+    Tracking.NOT_CONFIGURED: "the bridge has no motion capture set up",
+    Tracking.NO_DATA: "the motion-capture server sends nothing for the body",
+    Tracking.HIDDEN: "the body is hidden",
+    Tracking.FROZEN: "the server repeats one pose, as it may when the body is hidden",
+    Tracking.JUMPED: "the pose jumped or flipped",
+    Tracking.LATE: "poses arrive too late to use",
+}
+
+
+class TiltVerdict(IntEnum):
+    """Whether the body has been seen to tilt as the vehicle's own IMU does."""
+
+    PASSED = 0
+    NOT_DONE = 1
+    REQUIRED = 2
+    FAILED = 3
+
+
+@dataclass
+class BridgeReport:
+    """The newest of each. `tracking` stays None where the link has no pilotirl bridge."""
+
+    tracking: Tracking | None = None
+    tilt_test: TiltVerdict = TiltVerdict.NOT_DONE
+    vehicles: int = 1
+    position: tuple[float, float, float] = (math.nan, math.nan, math.nan)
+    angles: tuple[float, float, float] = (math.nan, math.nan, math.nan)
+    """Roll, pitch and yaw."""
+    pose_at_s: float = -math.inf
+
+    def take(self, frame: Frame, now_s: float) -> None:
+        """Any frame may be offered. Those that are not the bridge's change nothing."""
+        if (frame.system, frame.component) != BRIDGE_IDS:
+            return
+        if frame.message_id == mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE:
+            m = frame.decode()
+            self.position, self.angles = (m.x, m.y, m.z), (m.roll, m.pitch, m.yaw)
+            self.pose_at_s = now_s
+        elif frame.message_id == mav.MAVLINK_MSG_ID_NAMED_VALUE_INT:
+            # A later release's bridge may know more verdicts.
+            with suppress(ValueError):
+                self._take_verdict(frame.decode())
+
+    def verdict_messages(self, time_ms: int) -> list[Message]:
+        assert self.tracking is not None
+        values = {"vehicles": self.vehicles, "tilt_test": self.tilt_test, "tracking": self.tracking}
+        return [
+            mav.MAVLink_named_value_int_message(time_ms % 2**32, name.encode(), value)
+            for name, value in values.items()
+        ]
+
+    def _take_verdict(self, m: Message) -> None:
+        if m.name == "tracking":
+            self.tracking = Tracking(m.value)
+        elif m.name == "tilt_test":
+            self.tilt_test = TiltVerdict(m.value)
+        elif m.name == "vehicles":
+            self.vehicles = m.value
