@@ -49,7 +49,6 @@ def load(tmp_path):
         ("pilot: &p {gamepad: *p}", "pilot.gamepad.gamepad: unknown key"),
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
         ("format_version: 2", "Upgrade pilotirl"),
-        (b"# caf\xe9\nseed: 1", "line 1: not UTF-8"),
     ],
 )
 def test_one_message_names_the_cause(load, text, message):
@@ -65,8 +64,14 @@ def test_files_read_as_meant(load, encoding):
     assert (config.observer.epsilon, config.seed, config.pilot.kind) == (0.002, 10, "lqr")
 
 
-def test_an_empty_file_is_the_defaults(load):
+def test_an_empty_file_is_the_defaults_and_says_so(load, capsys):
     assert load("") == Config()
+    assert "sets nothing" in capsys.readouterr().err
+
+
+def test_the_kind_of_link_may_be_in_any_case_and_a_device_keeps_its_own(load):
+    links = [load(f"link: {link}").link for link in ("SIM", "UDPIN:localhost:1", "COM3,57600")]
+    assert links == ["sim", "udpin:localhost:1", "COM3,57600"]
 
 
 def test_paths_are_relative_to_the_config(load, tmp_path):

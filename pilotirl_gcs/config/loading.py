@@ -1,5 +1,7 @@
 """From a config file and the command line to a Config that is known to be sound."""
 
+import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, replace
@@ -17,10 +19,15 @@ from .schema import CONFIG_FORMAT, Config
 from .text_files import read_text, read_yaml
 from .validation import check_format, validate
 
+# Read in any case. What follows it, such as a device's path, keeps its own.
+_LINK_KIND = re.compile(r"^(sim$|udpin:|udpout:|tcp:)", re.IGNORECASE)
+
 
 def load_config(path: Path | None, model: Path | None = None, **overrides: Any) -> Config:
     """Overrides are top-level keys. Those that are None change nothing."""
     data = read_yaml(path) if path else {}
+    if path and not data:
+        print(f"Note: {path} sets nothing, so every default is used.", file=sys.stderr)
     data |= {key: value for key, value in overrides.items() if value is not None}
     if model:
         data["model"] = asdict(load_model(model))
@@ -35,6 +42,7 @@ def parse_config(data: dict[str, Any], folder: Path = Path()) -> Config:
     if isinstance(data.get("sim"), dict):
         data["sim"] = _with_model(data["sim"], folder, "sim.")
     config = validate(Config, data)
+    config = replace(config, link=_LINK_KIND.sub(lambda kind: kind[0].lower(), config.link.strip()))
     if config.signing_key_file:
         config = replace(config, signing_key_file=str(_beside(folder, config.signing_key_file)))
     _check_together(config)

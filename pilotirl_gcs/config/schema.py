@@ -22,6 +22,7 @@ from ..model.bounds import Fraction, NonNegative, Positive
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import Delay, QuadcopterModel
 from ..model.state import SETPOINT_PERIOD_S, Pose
+from .bridge import Bridge
 from .simulation import Simulation
 
 CONFIG_FORMAT = 1
@@ -206,6 +207,7 @@ class Config:
     observer: Observer = Observer()
     likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
     sim: Simulation = field(default_factory=Simulation)
+    bridge: Bridge = Bridge()
 
     @property
     def is_simulated(self) -> bool:
