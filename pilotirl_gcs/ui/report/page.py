@@ -2,6 +2,8 @@
 
 import base64
 import io
+import json
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from html import escape
@@ -9,6 +11,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from ... import __version__
 from ...text import printable
@@ -17,6 +20,8 @@ from ..blocks import Block, Grid, Line
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 
+_NARROWEST_LOG_SPAN, _WIDEST_FINE_SPAN = 5, 150
+_HASH_DIGITS = 16
 _PLOT_STYLE: Any = {
     "axes.prop_cycle": f"cycler(color={COLOURS})",
     "axes.grid": True,
@@ -52,8 +57,14 @@ class Chart:
     height_in: float = 3.0
 
 
-def page(title: str, verdict: list[Block], charts: Iterable[Chart]) -> str:
-    body = "\n".join([*map(_block, verdict), *map(_chart, charts)])
+def page(
+    title: str, verdict: list[Block], charts: Iterable[Chart], source: dict[str, Any] | None = None
+) -> str:
+    """`source` is that of a result's JSON."""
+    parts = [*map(_block, verdict), *map(_chart, charts)]
+    if source:
+        parts += ['<h2 id="source">Source</h2>', *map(_block, _source_blocks(source))]
+    body = "\n".join(parts)
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -75,6 +86,30 @@ def page(title: str, verdict: list[Block], charts: Iterable[Chart]) -> str:
 
 def legend_above(axes: Any) -> None:
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2)
+
+
+def plain_log_ticks(axis: Any) -> None:
+    """Numbers such as 0.5 and 20 on a log axis, with room for two. Call it after drawing."""
+    low, high = axis.get_view_interval()
+    if high / low < _NARROWEST_LOG_SPAN:
+        middle, half = math.sqrt(low * high), math.sqrt(_NARROWEST_LOG_SPAN)
+        axis.axes.set(**{f"{axis.axis_name}lim": (middle / half, middle * half)})
+    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < _WIDEST_FINE_SPAN else (1,)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter("")
+
+
+def literal(text: str) -> str:
+    """Text from outside as a figure's label, in which matplotlib would read $ as maths."""
+    return printable(text).replace("$", r"\$")
+
+
+def _source_blocks(source: dict[str, Any]) -> list[Block]:
+    files: list[list[str | Line]] = [
+        [file["path"], (file["sha256"] or "-")[:_HASH_DIGITS]] for file in source["files"]
+    ]
+    settings = Line(f"Settings: {json.dumps(source['settings'])}", "quiet")
+    return [Grid(["file", "SHA-256 begins"], files), settings]
 
 
 def _text(text: str) -> str:

@@ -1,0 +1,209 @@
+"""Saved results side by side, and which of their differences exceed the uncertainty."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from pathlib import Path
+from typing import Any, get_args
+
+from scipy.special import stdtr, stdtrit
+
+from ..config.saved_result import Kind, Quantity, SavedResult, Value, read_saved_result
+from ..errors import InputError
+
+FALSE_ALARM_RATE = 0.05
+"""The chance that any difference at all is marked, where the pilots do not differ."""
+
+_INTERVAL_QUANTILE = 0.975
+_EXACT_ESTIMATORS = ("rhso", "hso")
+# Beyond this, Student's t is the normal distribution to three digits.
+_MOST_DEGREES_OF_FREEDOM = 1e6
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One quantity in two results, which are counted from 0."""
+
+    quantity: Quantity
+    first: int
+    second: int
+    p_value: float
+    """For this pair alone."""
+    adjusted_p_value: float = 1.0
+    """Allowing for all the comparisons that were made."""
+
+    @property
+    def exceeds_uncertainty(self) -> bool:
+        return self.adjusted_p_value < FALSE_ALARM_RATE
+
+
+@dataclass(frozen=True)
+class Comparison:
+    results: list[SavedResult]
+    labels: list[str]
+    """A different one for each result."""
+    quantities: list[Quantity]
+    differences: list[Difference]
+    warnings: list[str]
+
+    def differs_from(self, quantity: Quantity, index: int) -> list[int]:
+        return [
+            pair.second if pair.first == index else pair.first
+            for pair in self.differences
+            if pair.exceeds_uncertainty
+            and index in (pair.first, pair.second)
+            and pair.quantity == quantity
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "results": list(map(_result_json, self.labels, self.results)),
+            "differences": [
+                {
+                    "quantity": pair.quantity.kind,
+                    "axis": pair.quantity.axis,
+                    "first": self.labels[pair.first],
+                    "second": self.labels[pair.second],
+                    "p_value": pair.p_value,
+                    "adjusted_p_value": pair.adjusted_p_value,
+                    "exceeds_uncertainty": pair.exceeds_uncertainty,
+                }
+                for pair in self.differences
+            ],
+            "warnings": self.warnings,
+        }
+
+
+def compare_files(paths: Sequence[Path]) -> Comparison:
+    for first, second in combinations(paths, 2):
+        if first.resolve() == second.resolve():
+            raise InputError(f"{second} is given twice. Give each result once")
+    return compare([read_saved_result(path) for path in paths])
+
+
+def compare(results: list[SavedResult]) -> Comparison:
+    labels = _labels(results)
+    present = dict.fromkeys(quantity for result in results for quantity in result.values)
+    quantities = sorted(present, key=lambda quantity: get_args(Kind).index(quantity.kind))
+    differences = _with_holm([pair for each in quantities for pair in _pairs(results, each)])
+    return Comparison(results, labels, quantities, differences, list(_cautions(results, labels)))
+
+
+def _pairs(results: list[SavedResult], quantity: Quantity) -> Iterator[Difference]:
+    known = [
+        i for i, r in enumerate(results) if quantity in r.values and r.values[quantity].interval
+    ]
+    for first, second in combinations(known, 2):
+        yield Difference(
+            quantity, first, second, _p_value(quantity, results[first], results[second])
+        )
+
+
+def _p_value(quantity: Quantity, one: SavedResult, other: SavedResult) -> float:
+    """Welch's test, with each standard error s taken back out of its 95 % interval.
+
+        t = (high - low) / sqrt(s_low² + s_high²)
+        degrees of freedom = (s_low² + s_high²)² / (s_low⁴ / dof_low + s_high⁴ / dof_high)
+
+    An interval need not be symmetric, so the half that faces the other estimate is used. Weights
+    are compared by their logarithms, in which they are estimated, unless one of them may be zero.
+    """
+    lower, higher = sorted((one, other), key=lambda result: result.values[quantity].estimate)
+    low, high = lower.values[quantity], higher.values[quantity]
+    assert low.interval and high.interval
+    points = [low.estimate, low.interval[1], high.interval[0], high.estimate]
+    if quantity.axis is not None and min(points) > 0:
+        points = [math.log(point) for point in points]
+    low_estimate, low_reach, high_reach, high_estimate = points
+    dof_low, dof_high = (
+        min(result.degrees_of_freedom, _MOST_DEGREES_OF_FREEDOM) for result in (lower, higher)
+    )
+    s_low = (low_reach - low_estimate) / stdtrit(dof_low, _INTERVAL_QUANTILE)
+    s_high = (high_estimate - high_reach) / stdtrit(dof_high, _INTERVAL_QUANTILE)
+    gap, spread = high_estimate - low_estimate, math.hypot(s_low, s_high)
+    if gap == 0 or spread == math.inf:
+        return 1.0
+    if spread == 0:
+        return 0.0
+    dof = 1 / ((s_low / spread) ** 4 / dof_low + (s_high / spread) ** 4 / dof_high)
+    return float(2 * stdtr(dof, -gap / spread))
+
+
+def _with_holm(differences: list[Difference]) -> list[Difference]:
+    """Holm's method: of n p-values, the k-th least is multiplied by n - k + 1, and none falls."""
+    adjusted, so_far = {}, 0.0
+    for rank, pair in enumerate(sorted(differences, key=lambda pair: pair.p_value)):
+        so_far = max(so_far, min(1.0, (len(differences) - rank) * pair.p_value))
+        adjusted[pair] = so_far
+    return [replace(pair, adjusted_p_value=adjusted[pair]) for pair in differences]
+
+
+def _labels(results: list[SavedResult]) -> list[str]:
+    """The pilots' names, with as much of the path as it takes to tell them apart."""
+
+    def labelled(result: SavedResult, file: str) -> str:
+        return f"{result.name} ({file})" if result.name else file
+
+    for labels in (
+        [result.name or result.path.stem for result in results],
+        [labelled(result, result.path.stem) for result in results],
+    ):
+        if len(set(labels)) == len(labels):
+            return labels
+    return [labelled(result, str(result.path)) for result in results]
+
+
+def _cautions(results: list[SavedResult], labels: list[str]) -> Iterator[str]:
+    """What could make a difference mean less than it seems to."""
+    costed = {label: r for label, r in zip(labels, results, strict=True) if r.values}
+    if len(costed) < 2:
+        return
+    if groups := _groups({label: result.plant for label, result in costed.items()}):
+        yield (
+            f"these were learned on different plants or models: {groups}. A difference between "
+            "the groups may come from the plant or its units, and not from the pilot"
+        )
+    if groups := _groups({label: result.estimator for label, result in costed.items()}):
+        yield f"these come from different estimators, which can itself make a difference: {groups}"
+    if single := [
+        label
+        for label, result in costed.items()
+        if result.trials == 1 and result.estimator not in _EXACT_ESTIMATORS
+    ]:
+        yield (
+            f"{', '.join(single)}: one trial cannot show how much a person varies from trial to "
+            "trial, so a difference may not repeat. Pool several with `pilotirl learn`"
+        )
+    for first, second in combinations(costed, 2):
+        if costed[first].file_hashes & costed[second].file_hashes:
+            yield f"{first} and {second} share a trial, but are tested as if they were independent"
+
+
+def _groups(by_label: dict[str, Any]) -> str:
+    """The labels, grouped by equal values. Empty where all are equal."""
+    groups: list[list[str]] = []
+    for label, value in by_label.items():
+        group = next((group for group in groups if by_label[group[0]] == value), None)
+        if group is None:
+            groups.append([label])
+        else:
+            group.append(label)
+    return " against ".join(", ".join(group) for group in groups) if len(groups) > 1 else ""
+
+
+def _result_json(label: str, result: SavedResult) -> dict[str, Any]:
+    def value_json(quantity: Quantity, value: Value) -> dict[str, Any]:
+        where = {"quantity": quantity.kind, "axis": quantity.axis}
+        return where | {"value": value.estimate, "interval": value.interval}
+
+    return {
+        "label": label,
+        "file": str(result.path),
+        "name": result.name,
+        "status": result.status,
+        "estimator": result.estimator,
+        "trials": result.trials,
+        "duration_s": result.duration_s,
+        "values": [value_json(quantity, value) for quantity, value in result.values.items()],
+    }

@@ -1,0 +1,44 @@
+"""Results side by side as CSV: a row a result."""
+
+import csv
+import io
+import math
+import re
+
+from ..analysis.compare import Comparison
+from ..text import printable
+
+# A spreadsheet set for another country also starts a new cell at a semicolon.
+_START_OF_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
+
+Cell = str | float | None
+
+
+def comparison_csv(comparison: Comparison) -> str:
+    headings: list[Cell] = ["number", "name", "file", "status", "estimator", "trials", "duration_s"]
+    for quantity in comparison.quantities:
+        name = f"{quantity.kind}_{quantity.axis}" if quantity.axis else quantity.kind
+        headings += [name, f"{name}_low", f"{name}_high", f"{name}_differs_from"]
+    rows = [headings, *(_row(comparison, index) for index in range(len(comparison.results)))]
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(_safe, row) for row in rows])
+    return text.getvalue()
+
+
+def _row(comparison: Comparison, index: int) -> list[Cell]:
+    result = comparison.results[index]
+    row: list[Cell] = [index + 1, result.name, str(result.path), result.status, result.estimator]
+    row += [result.trials, result.duration_s]
+    for quantity in comparison.quantities:
+        value = result.values.get(quantity)
+        low, high = value.interval if value and value.interval else (None, None)
+        others = " ".join(str(i + 1) for i in sorted(comparison.differs_from(quantity, index)))
+        row += [value.estimate if value else None, low, high, others]
+    return row
+
+
+def _safe(cell: Cell) -> Cell:
+    """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
+    if isinstance(cell, str):
+        return _START_OF_FORMULA.sub(r"\1'", printable(cell))
+    return None if cell == math.inf else cell
