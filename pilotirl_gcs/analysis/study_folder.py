@@ -76,9 +76,11 @@ def _holds_study(folder: Path, config: Config) -> bool:
 def _was_flown_with(header: dict[str, Any], config: Config) -> bool:
     """Reading the recorded config again gives the keys that were added since their defaults."""
     try:
-        return recorded(parse_config(header.get("config", {}))) == recorded(config)
+        flown = parse_config(header.get("config", {}))
     except InputError:
         return False
+    # More trials, or longer rests, do not change what one trial is.
+    return recorded(replace(flown, protocol=config.protocol)) == recorded(config)
 
 
 def _slot(study: Config, folder: Path, number: int) -> Slot:

@@ -113,10 +113,14 @@ def _check_together(config: Config) -> None:
             parse_address(config.link)
     with _blamed_on("observer"):
         Rhso(*config.model.matrices(), config.observer.settings())
+    with _blamed_on("excitation"):
+        config.excitation.frequencies_hz(len(config.pilot.axes))
+    if config.pilot.is_person and not config.pilot.held:
+        return
     with _blamed_on("pilot.q"):
         weights = zip(AXES, config.pilot.q, config.pilot.q_integral, strict=True)
         unweighted = [axis for axis, q, q_integral in weights if q == q_integral == 0]
-        if unweighted and config.pilot.kind != "gamepad":
+        if unweighted:
             raise InputError(
                 f"the cost is undetectable: with no weight on {' and '.join(unweighted)} the "
                 "pilot would let it drift. Make all four weights positive"

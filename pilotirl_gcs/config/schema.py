@@ -1,5 +1,6 @@
 """Every config key, with its default and its limits."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal
 
@@ -21,13 +22,14 @@ from ..model.axis_cost import PAPER_Q, PAPER_R, Feedback, solve_axis_cost, solve
 from ..model.bounds import Fraction, NonNegative, Positive
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import Delay, QuadcopterModel
-from ..model.state import SETPOINT_PERIOD_S, Pose
+from ..model.state import AXES, SETPOINT_PERIOD_S, Pose
 from .bridge import Bridge
 from .simulation import Simulation
 
 CONFIG_FORMAT = 1
 
 FourWeights = tuple[NonNegative, NonNegative, NonNegative, NonNegative]
+FourPositive = tuple[Positive, Positive, Positive, Positive]
 Index = Annotated[int, Ge(0), Le(255)]
 Travel = Annotated[float, Ge(-1), Le(1)]
 Percent = Annotated[float, Ge(0), Le(100)]
@@ -59,7 +61,7 @@ class Gamepad:
     yaw: Stick = Stick(axis=0)
     dead_zone: Annotated[float, Ge(0), Le(0.9)] = 0.05
     expo: Fraction = 0.3
-    full_stick: tuple[Positive, Positive, Positive, Positive] = (1.0, 1.0, 0.7, 1.0)
+    full_stick: FourPositive = (1.0, 1.0, 0.7, 1.0)
     dead_man_button: Index = 4
     dead_man_axis: Index | None = None
     land_button: Index = 1
@@ -76,10 +78,21 @@ class Gamepad:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Mouse:
+    full_stick: FourPositive = (1.0, 1.0, 0.7, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Keyboard:
+    full_stick: FourPositive = (0.4, 0.4, 0.3, 0.5)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pilot:
-    kind: Literal["lqr", "gamepad", "learned"] = "lqr"
+    kind: Literal["lqr", "gamepad", "mouse", "keyboard", "learned"] = "lqr"
+    axes: tuple[Literal["x", "y", "z", "yaw"], ...] = ("x", "y", "z", "yaw")
     q: FourWeights = PAPER_Q
-    r: tuple[Positive, Positive, Positive, Positive] = PAPER_R
+    r: FourPositive = PAPER_R
     q_velocity: FourWeights = (0.0, 0.0, 0.0, 0.0)
     q_integral: FourWeights = (0.0, 0.0, 0.0, 0.0)
     delay_s: Delay = 0.0
@@ -87,17 +100,43 @@ class Pilot:
     noise_tau_s: NonNegative = 0.3
     result: str | None = None
     gamepad: Gamepad = Gamepad()
+    mouse: Mouse = Mouse()
+    keyboard: Keyboard = Keyboard()
+
+    def __post_init__(self) -> None:
+        if not self.axes or len(set(self.axes)) < len(self.axes):
+            raise InputError("axes must name at least one axis, and each once, as in [x, y]")
+
+    @property
+    def at_desk(self) -> bool:
+        return self.kind in ("mouse", "keyboard")
+
+    @property
+    def is_person(self) -> bool:
+        return self.at_desk or self.kind == "gamepad"
+
+    @property
+    def flown(self) -> tuple[int, ...]:
+        """The indices of the pilot's own axes."""
+        return tuple(index for index, name in enumerate(AXES) if name in self.axes)
+
+    @property
+    def held(self) -> tuple[int, ...]:
+        """The others, which the surrogate holds with no delay and no noise."""
+        return tuple(index for index, name in enumerate(AXES) if name not in self.axes)
+
+    def by_hand(self, axis: str) -> bool:
+        """Whether a person flies this axis, by a law that is not known beforehand."""
+        return self.is_person and axis in self.axes
 
     def cost(self, model: QuadcopterModel) -> LqrSolution | None:
         """The true cost in the paper's form. A person has none, nor has a pilot who integrates."""
-        if self.kind == "gamepad" or any(self.q_integral):
+        if self.is_person or any(self.q_integral):
             return None
         return solve_axis_cost(model, self.q, self.r, self.q_velocity)
 
-    def feedback(self, model: QuadcopterModel) -> Feedback | None:
-        """The law that this pilot flies, unless it is a person."""
-        if self.kind == "gamepad":
-            return None
+    def feedback(self, model: QuadcopterModel) -> Feedback:
+        """The law that the surrogate flies."""
         return solve_axis_feedback(model, self.q, self.r, self.q_velocity, self.q_integral)
 
 
@@ -119,11 +158,45 @@ class Excitation:
     sinusoids: Annotated[int, Ge(1), Le(1000)] = 75
     min_hz: Positive = 0.001
     max_hz: Annotated[float, Gt(0), Le(0.5 / SETPOINT_PERIOD_S)] = 10.0
+    period_s: Annotated[float, Gt(0), Le(86400)] | None = None
     fade_in_s: NonNegative = 1.0
 
     def __post_init__(self) -> None:
         if self.min_hz > self.max_hz:
             raise InputError("min_hz must not be above max_hz")
+
+    def frequencies_hz(self, axes: int) -> Array:
+        """All the sinusoids of that many axes, rising, and evenly spaced on a log scale.
+
+        With a period, each moves to the nearest multiple of 1 / period_s that is still free.
+        """
+        count = axes * self.sinusoids
+        if self.period_s is None:
+            return np.geomspace(self.min_hz, self.max_hz, count)
+        lowest = max(math.ceil(round(self.min_hz * self.period_s, 6)), 1)
+        highest = math.floor(round(self.max_hz * self.period_s, 6))
+        if (available := highest - lowest + 1) < count:
+            raise InputError(
+                f"{count} frequencies are needed, and only {available} from min_hz to max_hz "
+                "repeat in period_s. Lower sinusoids, or lengthen period_s"
+            )
+        multiples = np.round(np.geomspace(lowest, highest, count))
+        return np.asarray(np.maximum(multiples, lowest + np.arange(count)) / self.period_s)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Protocol:
+    """How `study` goes about its trials."""
+
+    trials: Annotated[int, Ge(1), Le(9999)] = 13
+    practice_s: Annotated[float, Ge(0), Le(86400)] = 0.0
+    rest_s: Annotated[float, Ge(0), Le(86400)] = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    range_m: Annotated[float, Ge(0.2), Le(50)] = 1.5
+    fullscreen: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -201,13 +274,15 @@ class Config:
     target_series: TargetSeries = TargetSeries()
     start: Start = Start()
     excitation: Excitation = Excitation()
+    protocol: Protocol = Protocol()
+    window: Window = Window()
     arena: Arena = Arena()
     limits: Limits = Limits()
     estimator: Estimator = "auto"
     observer: Observer = Observer()
     likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
     sim: Simulation = field(default_factory=Simulation)
-    bridge: Bridge = Bridge()
+    bridge: Bridge = field(default_factory=Bridge)
 
     @property
     def is_simulated(self) -> bool:

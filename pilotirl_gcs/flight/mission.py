@@ -20,6 +20,8 @@ _ARRIVED = 0.3
 _LENIENCE_PER_S = 0.15
 _SETTLE_S = 3.0
 _PILOT_TIMEOUT_S = 60.0
+# At a desk there is no battery to save, and there are instructions to read.
+_DESK_TIMEOUT_S = 600.0
 # With a compass, EKF2 resets its heading the first time that it is this far above the ground.
 _REALIGNMENT_HEIGHT_M = 1.5
 _HEIGHT_SLACK_M = 0.7
@@ -53,7 +55,8 @@ class Mission:
         if self._link.telemetry.on_ground:
             yield from self._take_off()
         yield from self._go_to_start()
-        yield from self._hold_until_flying(self._link.now_s + _PILOT_TIMEOUT_S)
+        patience_s = _DESK_TIMEOUT_S if self._config.pilot.at_desk else _PILOT_TIMEOUT_S
+        yield from self._hold_until_flying(self._link.now_s + patience_s)
         if self.intent != Intent.FLY:
             raise Abort(Breach("nobody pressed the dead-man button", can_steer=True))
         yield from self._trial()
@@ -103,11 +106,14 @@ class Mission:
             self._status.phase = Phase.PAUSED
             self._helm.send(toward(self._state, here))
             yield
+        if self._pilot.trouble:
+            raise Abort(Breach(self._pilot.trouble, can_steer=True))
 
     def _trial(self) -> Steps[None]:
         self.stage = Stage.TRIAL
         link, began_s = self._link, self._link.now_s
         end_s, engaged_s = began_s + self._config.duration_s - 1e-6, began_s
+        self._status.trial_began_s = began_s
         while link.now_s < end_s:
             if self.intent != Intent.FLY:
                 yield from self._hold_until_flying(end_s)
@@ -129,7 +135,7 @@ class Mission:
         excitation = fade * self._plan.excitation.at(trial_s)
         self._helm.send(turned(command + excitation, frame_yaw).tolist())
         sample = Sample(trial_s, state, command, excitation, target)
-        self._recorder.add(self._link.now_s, sample)
+        self._recorder.add(self._link.now_s, sample, self._pilot.sticks)
         self._status.sample, self._status.target = sample, target
 
     def _deadline_s(self, distance_m: float) -> float:

@@ -9,7 +9,7 @@ from ..arrays import Array, ComplexArray
 from ..config.schema import Config
 from ..model.axis_cost import solve_axis_feedback
 from ..model.closed_loop import ClosedLoop, closed_loops
-from ..model.state import SETPOINT_PERIOD_S, Pose, turned, wrap
+from ..model.state import AXES, SETPOINT_PERIOD_S, Pose, turned, wrap
 from ..pilots.excitation import Multisine
 from .supervisor import braking_times_s
 
@@ -62,7 +62,7 @@ def make_plan(config: Config) -> Plan:
     stable = all(loop.is_stable() for loop in loops[:3])
     draws: list[tuple[Multisine, Room | None]] = []
     for _ in range(_PHASE_DRAWS):
-        excitation = Multisine.draw(config.excitation, rng)
+        excitation = Multisine.draw(config.excitation, rng, config.pilot.flown)
         room = _room(config, loops, excitation, targets) if stable else None
         draws.append((excitation, room))
         if room is None or room.fits:
@@ -73,12 +73,14 @@ def make_plan(config: Config) -> Plan:
 
 def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[ClosedLoop]:
     """With the pilot's delay, the sampling, and whatever of the link the model's delay lacks."""
-    law = config.pilot.feedback(config.model) or solve_axis_feedback(config.model, _PERSON_Q)
-    own_s = config.pilot.delay_s + SETPOINT_PERIOD_S / 2
-    return [
-        replace(loop, delay_s=own_s + max(round_trip_s - loop.response.delay_s, 0))
-        for loop in closed_loops(config.model, law.K, K_integral=law.K_integral)
-    ]
+    pilot, model, loops = config.pilot, config.model, []
+    for axis, name in enumerate(AXES):
+        by_hand = pilot.by_hand(name)
+        law = solve_axis_feedback(model, _PERSON_Q) if by_hand else pilot.feedback(model)
+        loop = closed_loops(model, law.K, K_integral=law.K_integral)[axis]
+        own_s = (pilot.delay_s if name in pilot.axes else 0.0) + SETPOINT_PERIOD_S / 2
+        loops.append(replace(loop, delay_s=own_s + max(round_trip_s - loop.response.delay_s, 0)))
+    return loops
 
 
 def _near_target(config: Config, spread: tuple[float, ...], rng: np.random.Generator) -> Pose:
@@ -100,13 +102,16 @@ def _room(
     def stopping_point(axis: int, omega: Array) -> ComplexArray:
         return loops[axis].velocity_per_disturbance(omega) * (1 / (1j * omega) + braking_s[axis])
 
-    omega = excitation.omega[:3]
-    phasors = [stopping_point(a, omega[a]) * np.exp(1j * excitation.phase[a]) for a in range(3)]
+    rows = [(row, axis) for row, axis in enumerate(excitation.axes) if axis < 3]
     reach = np.full((2, 3), 1e-9)
     times = np.arange(0, config.duration_s + _ROOM_STEP_S, _ROOM_STEP_S)
     for chunk in np.split(times, range(_ROOM_CHUNK, len(times), _ROOM_CHUNK)):
-        path = [(np.exp(1j * np.outer(chunk, omega[a])) @ phasors[a]).imag for a in range(3)]
-        ned = turned(np.column_stack(path), config.target.yaw)
+        path = np.zeros((len(chunk), 3))
+        for row, axis in rows:
+            omega, phase = excitation.omega[row], excitation.phase[row]
+            waves = np.exp(1j * (np.outer(chunk, omega) + phase))
+            path[:, axis] = (waves @ stopping_point(axis, omega)).imag
+        ned = turned(path, config.target.yaw)
         reach = np.maximum(reach, _ROOM_SAFETY * np.array([-ned.min(axis=0), ned.max(axis=0)]))
 
     grid, tau_s = np.geomspace(1e-3, 100, 500), max(config.pilot.noise_tau_s, SETPOINT_PERIOD_S / 2)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .. import __version__
+from ..arrays import Array
 from ..config.loading import recorded
 from ..config.schema import Config
 from ..logs import records
@@ -24,8 +25,10 @@ class Recorder:
         for _ in range(2):
             self._document(0.0, records.HEADER, header)
 
-    def add(self, now_s: float, sample: Sample) -> None:
+    def add(self, now_s: float, sample: Sample, sticks: Array | None = None) -> None:
         self._log.write(now_s, self._records.sample(sample))
+        if sticks is not None:
+            self._log.write(now_s, self._records.sticks(sample.time_s, sticks))
         self._learner.add(sample)
         self._latest_s = sample.time_s
 

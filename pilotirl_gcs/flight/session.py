@@ -13,9 +13,8 @@ from ..link.px4_link import Px4Link
 from ..link.signing import Signer
 from ..link.transports import Transport, open_transport
 from ..logs.tlog_writer import TlogWriter, check_new
-from ..pilots.base import Pilot
-from ..pilots.gamepad import GamepadPilot
-from ..pilots.surrogate import Surrogate
+from ..pilots.cockpit import check_link_suits_pilot, make_pilot
+from ..pilots.seat import Seat
 from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator
 from .checks import Check
@@ -56,16 +55,11 @@ def connect(config: Config, speed: float | None = None) -> Connection:
     return Connection(EmbeddedTransport(simulator, clock), clock, signer)
 
 
-def make_pilot(config: Config) -> Pilot:
-    feedback = config.pilot.feedback(config.model)
-    if feedback is None:
-        return GamepadPilot(config.pilot.gamepad)
-    return Surrogate(feedback, config.pilot, config.rng("pilot"))
-
-
 def check_only(config: Config) -> list[Check]:
     """Preflight alone. It sends no setpoint and no mode change."""
-    make_pilot(config)
+    check_link_suits_pilot(config)
+    if not config.pilot.at_desk:
+        make_pilot(config)
     plan, connection = make_plan(config), connect(config)
     with closing(connection.transport):
         link = Px4Link(connection.transport, connection.clock, lambda *_: None, connection.signer)
@@ -84,10 +78,11 @@ class Flight:
         speed: float | None = None,
         watched: bool = False,
         connection: Connection | None = None,
+        seat: Seat | None = None,
     ) -> None:
         check_new(log_path)
         with single_threaded_maths():
-            pilot, plan = make_pilot(config), make_plan(config)
+            pilot, plan = make_pilot(config, seat), make_plan(config)
         connection = connection or connect(config, speed)
         self._transport, self.clock = connection.transport, connection.clock
         with ExitStack() as on_failure:

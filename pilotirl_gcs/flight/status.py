@@ -37,6 +37,7 @@ class FlightStatus:
     phase: Phase = Phase.PREFLIGHT
     checks: list[Check] = field(default_factory=list)
     sample: Sample | None = None
+    trial_began_s: float | None = None
     ending: Ending | None = None
 
 

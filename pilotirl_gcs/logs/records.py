@@ -20,7 +20,7 @@ from ..model.state import Sample
 FLIGHT_FORMAT = 1
 # A component of their own keeps them out of the ground station's sequence numbers.
 RECORD_COMPONENT = 25
-HEADER, SAMPLE, DISCARD, ENDING = range(0xC750, 0xC754)
+HEADER, SAMPLE, DISCARD, ENDING, STICKS = range(0xC750, 0xC755)
 
 _PAYLOAD = 249
 # Room for both copies of the largest header.
@@ -28,6 +28,7 @@ _HEADER_WITHIN_BYTES = 1 << 15
 _ADDRESS = struct.Struct("<HBBB")
 _PIECE = struct.Struct("<HH")
 _SAMPLE = struct.Struct("<25d")
+_STICKS = struct.Struct("<5d")
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class OwnFlight:
     ending: dict[str, Any] | None
     log_time_s: Array
     samples: Array
+    sticks: Array
+    """A person's, as they were read. A row is the trial's time, forward, right, down and yaw."""
 
 
 class RecordEncoder:
@@ -53,6 +56,9 @@ class RecordEncoder:
     def sample(self, s: Sample) -> bytes:
         vectors = *s.state.tolist(), *s.command.tolist(), *s.excitation.tolist()
         return self._frame(SAMPLE, _SAMPLE.pack(s.time_s, *vectors, *vars(s.target).values()))
+
+    def sticks(self, time_s: float, sticks: Array) -> bytes:
+        return self._frame(STICKS, _STICKS.pack(time_s, *sticks.tolist()))
 
     def discard(self, since_s: float) -> bytes:
         """Withdraws every sample from `since_s` on."""
@@ -79,7 +85,9 @@ def decode_records(time_s: Array, kinds: Indices, payloads: Any) -> OwnFlight | 
     # Time must not go back, which it would in two logs joined end to end.
     kept[1:] &= samples[1:, 0] > np.fmax.accumulate(samples[:-1, 0])
     ending = _document(payloads[kinds == ENDING])
-    return OwnFlight(header, ending, time_s[kinds == SAMPLE][kept], samples[kept])
+    sticks = np.ascontiguousarray(payloads[kinds == STICKS, : _STICKS.size]).view("<f8")
+    sticks = sticks[np.isin(sticks[:, 0], samples[kept, 0])]
+    return OwnFlight(header, ending, time_s[kinds == SAMPLE][kept], samples[kept], sticks)
 
 
 def read_header(path: Path) -> dict[str, Any] | None:

@@ -2,6 +2,8 @@
 
 import math
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +12,9 @@ from ..arrays import Array
 from ..config.schema import Gamepad, Stick
 from ..errors import InputError
 from ..model.state import turned
-from .base import Intent, Pilot
+from .base import CENTRED, Intent, Pilot
 
 _SWITCH_ON = 0.5
-# A real stick never rests at exactly zero, so this much travel is centred even with no dead zone.
-_CENTRED = 0.05
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,7 @@ class Device:
 
     def __init__(self, index: int) -> None:
         os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-        # There is no window to have the focus, and the flight handles signals itself.
-        os.environ.setdefault("SDL_VIDEODRIVER", "dummy")
+        # This process has no window to have the focus, and the flight handles signals itself.
         os.environ["SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS"] = "1"
         os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
         try:
@@ -40,7 +39,8 @@ class Device:
             ) from None
         self._pygame = pygame
         try:
-            pygame.display.init()
+            with _no_video():
+                pygame.display.init()
             pygame.joystick.init()
             self._joystick = pygame.joystick.Joystick(index)
         except pygame.error as error:
@@ -63,6 +63,19 @@ class Device:
             tuple(stick.get_axis(axis) for axis in range(stick.get_numaxes())),
             tuple(bool(stick.get_button(button)) for button in range(stick.get_numbuttons())),
         )
+
+
+@contextmanager
+def _no_video() -> Iterator[None]:
+    """Only for a while: the pilot's window inherits this environment, and needs a real driver."""
+    if "SDL_VIDEODRIVER" in os.environ:
+        yield
+        return
+    os.environ["SDL_VIDEODRIVER"] = "dummy"
+    try:
+        yield
+    finally:
+        del os.environ["SDL_VIDEODRIVER"]
 
 
 def deflections(reading: Reading, mapping: Gamepad) -> Array:
@@ -95,7 +108,7 @@ class GamepadPilot(Pilot):
     def __init__(self, mapping: Gamepad) -> None:
         self._mapping = mapping
         self._device = Device(mapping.device)
-        self._sticks: Array = np.zeros(4)
+        self._shaped: Array = np.zeros(4)
         self._flying = False
         if reading := self._device.read():
             check_mapping(reading, mapping)
@@ -106,15 +119,19 @@ class GamepadPilot(Pilot):
             return Intent.GONE
         if _is_on(reading, mapping.land_button, mapping.land_axis):
             return Intent.LAND
-        self._sticks = deflections(reading, mapping)
+        self.sticks = np.array([reading.axes[stick.axis] for stick in mapping.sticks()])
+        self._shaped = deflections(reading, mapping)
         # Control passes only with the sticks centred: a throttle left at the bottom would dive.
-        centred = np.abs(_travel(reading, mapping)).max() <= max(mapping.dead_zone, _CENTRED)
+        centred = np.abs(_travel(reading, mapping)).max() <= max(mapping.dead_zone, CENTRED)
         held = _is_on(reading, mapping.dead_man_button, mapping.dead_man_axis)
         self._flying = held and (self._flying or centred)
         return Intent.FLY if self._flying else Intent.PAUSE
 
+    def let_go(self) -> None:
+        self._flying = False
+
     def command(self, state: Array, heading_rad: float) -> Array:
-        sticks = self._sticks.copy()
+        sticks = self._shaped.copy()
         sticks[:2] /= max(1, math.hypot(sticks[0], sticks[1]))
         command = sticks * self._mapping.full_stick
         return turned(command, heading_rad) if self._mapping.frame == "body" else command

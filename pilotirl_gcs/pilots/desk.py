@@ -1,0 +1,51 @@
+"""A person at a desk, who flies a simulator with the mouse or the keyboard."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..config import schema
+from .base import CENTRED, Intent, Pilot
+from .seat import Seat
+
+
+class DeskPilot(Pilot):
+    """Forward is up the screen, which is the task frame's x, whichever way the vehicle faces."""
+
+    def __init__(self, settings: schema.Pilot, seat: Seat) -> None:
+        self._seat, self._flown = seat, list(settings.flown)
+        self._up_axis, self._right_axis = pointer_axes(settings)
+        self._full_stick = np.array(settings.keyboard.full_stick)
+        for axis in (self._up_axis, self._right_axis):
+            if axis is not None:
+                self._full_stick[axis] = settings.mouse.full_stick[axis]
+        self._travel: Array = np.zeros(4)
+        self._flying = False
+
+    def intent(self) -> Intent:
+        controls = self._seat.controls
+        sticks = np.array(controls.keys, dtype=float)
+        if self._up_axis is not None:
+            # Up the screen is forward, but up in the air is negative z.
+            sticks[self._up_axis] = -controls.pointer_up if self._up_axis else controls.pointer_up
+        if self._right_axis is not None:
+            sticks[self._right_axis] = controls.pointer_right
+        self.sticks, self._travel = sticks, np.clip(sticks, -1, 1)
+        centred = np.abs(sticks[self._flown]).max() <= CENTRED
+        self._flying = controls.dead_man and (self._flying or centred)
+        return Intent.FLY if self._flying else Intent.PAUSE
+
+    def let_go(self) -> None:
+        self._flying = False
+
+    def command(self, state: Array, heading_rad: float) -> Array:
+        return np.asarray(self._travel * self._full_stick)
+
+
+def pointer_axes(settings: schema.Pilot) -> tuple[int | None, int | None]:
+    """The axis that moving the mouse up flies, and the one that moving it right does."""
+
+    def first_flown(*choices: int) -> int | None:
+        flown = settings.flown if settings.kind == "mouse" else ()
+        return next((axis for axis in choices if axis in flown), None)
+
+    return first_flown(0, 2), first_flown(1, 3)
