@@ -1,0 +1,55 @@
+"""A timed path, with the marker that leads along it and the band around it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Mask
+
+PATH_STEP_S = 0.05
+BAND_SHARE = 0.95
+# An ellipsoid with half-axes of this many standard deviations holds 95 % of a Gaussian in three
+# dimensions: the root of that quantile of chi-square with 3 degrees of freedom.
+BAND_SIGMAS = 2.7955
+
+
+@dataclass(frozen=True)
+class TimedPath:
+    """Rows in time, with columns x, y and z in local NED.
+
+    The vehicle waits at the start while time is negative, and sets off at 0. `band` holds the
+    half-axes of the ellipsoid around `position` that should hold the vehicle at that moment.
+    """
+
+    time_s: Array
+    position: Array
+    marker: Array
+    band: Array
+
+    @classmethod
+    def of_table(cls, table: Array) -> "TimedPath":
+        return cls(table[:, 0], table[:, 1:4], table[:, 4:7], table[:, 7:10])
+
+    def table(self) -> Array:
+        """Time, position, marker and band side by side: (rows, 10)."""
+        return np.column_stack([self.time_s, self.position, self.marker, self.band])
+
+    @property
+    def velocity(self) -> Array:
+        return np.asarray(np.gradient(self.position, self.time_s, axis=0))
+
+    @property
+    def speed(self) -> Array:
+        return np.asarray(np.linalg.norm(self.velocity, axis=1))
+
+    def at(self, time_s: Array) -> "TimedPath":
+        """Straight lines join the rows. The first and the last row hold beyond the ends."""
+
+        def sampled(rows: Array) -> Array:
+            return np.column_stack([np.interp(time_s, self.time_s, column) for column in rows.T])
+
+        return TimedPath(time_s, sampled(self.position), sampled(self.marker), sampled(self.band))
+
+    def holds(self, flown: Array) -> Mask:
+        """Whether the band holds each flown position. There is one for each row."""
+        return np.asarray(np.linalg.norm((flown - self.position) / self.band, axis=1) <= 1)

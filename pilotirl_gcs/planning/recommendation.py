@@ -1,0 +1,105 @@
+"""The path that suits a pilot: the cheapest way round that is safe enough for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from .course import Course
+from .path import TimedPath
+from .pilot import Envelope, LearnedPilot
+from .refinement import Candidate, Refiner
+from .routes import RouteFinder
+
+# So many ways round are refined. While none of them is safe, the search goes on to the second.
+_WAYS = 4
+_MOST_WAYS = 8
+# A way is not refined if its rough cost is this many times that of a way that proved safe.
+_HOPELESS = 1.25
+# Two solids make a passage if the cosine between their normals is under the first, and the path
+# keeps no more than the second, in standard deviations, further from one than from the other.
+_FACING = -0.3
+_AS_TIGHT_SIGMAS = 2.0
+
+
+@dataclass(frozen=True)
+class TightSpot:
+    """Where a way round fails. `solids` are the two sides of a passage, or else one solid."""
+
+    solids: tuple[int, ...]
+    place: Array
+    width_m: float
+    """Between the two solids, or from the one to the path."""
+    lacking_m: float
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    path: TimedPath
+    cost: float
+    clearance_m: float
+    """The least gap between the vehicle, on the path, and any solid."""
+    nearest_solid: int
+    risk: float
+    stop_risk: float
+    """The chance that the supervisor finds no room to stop, and ends the flight."""
+
+
+@dataclass(frozen=True)
+class Advice:
+    best: Recommendation | None
+    ways_tried: int
+    too_tight: tuple[TightSpot, ...]
+    """The one that lacks least comes first."""
+
+
+def recommend(pilot: LearnedPilot, course: Course, envelope: Envelope) -> Advice:
+    refiner = Refiner(pilot, course, envelope)
+    finder = RouteFinder(course, refiner.traveller)
+    safe: list[Candidate] = []
+    too_tight: list[TightSpot] = []
+    most_rough_cost = np.inf
+    while len(safe) < _WAYS and len(safe) + len(too_tight) < _MOST_WAYS:
+        route = finder.next_route()
+        if route is None or route.rough_cost > most_rough_cost:
+            break
+        candidate = refiner.refine(route)
+        if candidate.risk <= course.risk:
+            safe.append(candidate)
+            most_rough_cost = min(most_rough_cost, _HOPELESS * route.rough_cost)
+            continue
+        spot = _tight_spot(candidate, course)
+        too_tight.append(spot)
+        if len(spot.solids) == 2:
+            finder.close(spot.solids, spot.width_m)
+
+    best = None
+    if safe:
+        cheapest = min(safe, key=lambda candidate: candidate.cost)
+        clearances = cheapest.exposure.clearance.min(axis=0)
+        best = Recommendation(
+            cheapest.path,
+            cheapest.cost,
+            float(clearances.min()),
+            int(clearances.argmin()),
+            cheapest.risk,
+            refiner.stop_risk(cheapest),
+        )
+    ways_tried = len(safe) + len(too_tight)
+    by_solids = {s.solids: s for s in sorted(too_tight, key=lambda s: -s.lacking_m)}
+    return Advice(best, ways_tried, tuple(sorted(by_solids.values(), key=lambda s: s.lacking_m)))
+
+
+def _tight_spot(candidate: Candidate, course: Course) -> TightSpot:
+    exposure = candidate.exposure
+    worst = int(exposure.chances().sum(axis=0).argmax())
+    row = int(exposure.sigmas[:, worst].argmin())
+    place, sigmas = candidate.path.position[row], exposure.sigmas[row]
+    normals = course.solids().normals(place)
+    facing = np.where(normals @ normals[worst] < _FACING, sigmas, np.inf)
+    sides = [worst]
+    if facing.min() < max(sigmas[worst], 0) + _AS_TIGHT_SIGMAS:
+        sides = sorted([worst, int(facing.argmin())])
+    width_m = (exposure.clearance[row, sides] + course.vehicle_radius_m).sum()
+    lacking_m = exposure.sigmas_lacking(course.risk) * exposure.std[row, sides].sum()
+    return TightSpot(tuple(sides), place, float(width_m), float(lacking_m))

@@ -1,0 +1,64 @@
+"""The chance that a vehicle which strays from its path comes up against a solid."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Array
+from .path import PATH_STEP_S
+
+# How far a pilot strays is itself an estimate. The chance is averaged over a log-normal factor
+# on it, with this standard deviation, by Gauss-Hermite quadrature.
+_SCATTER_DOUBT = 0.15
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_MOST_SIGMAS = 30.0
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """For each row of a path and each solid, as (rows, solids), in the direction of that solid."""
+
+    clearance: Array
+    std: Array
+    velocity_std: Array
+
+    @property
+    def sigmas(self) -> Array:
+        return self.clearance / self.std
+
+    def chance(self, extra_sigmas: float = 0.0) -> float:
+        """Of at least one contact, were every clearance wider by `extra_sigmas`."""
+        return min(float(self.chances(extra_sigmas).sum()), 1.0)
+
+    def chances(self, extra_sigmas: float = 0.0) -> Array:
+        """The contacts that are expected to begin at each row. Their sum bounds the chance.
+
+        With b the clearance in standard deviations, and w = velocity_std / std, Rice's formula
+        gives the rate at which a Gaussian process crosses a moving bound:
+
+            rate = φ(b) (w φ(b' / w) - b' Φ(-b' / w))
+
+        The part that is due to the bound's own approach, -b' φ(b), is integrated exactly. A
+        narrow band can cross a whole bell curve between two rows.
+        """
+        factors = np.exp(_SCATTER_DOUBT * _NODES)[:, None, None]
+        b = np.minimum((self.sigmas + extra_sigmas) / factors, _MOST_SIGMAS)
+        w = np.maximum(self.velocity_std / self.std, 1e-9)
+        speed = np.minimum(np.abs(np.gradient(b, PATH_STEP_S, axis=1)) / w, _MOST_SIGMAS)
+        wandering = _bell(b) * w * (_bell(speed) - speed * ndtr(-speed)) * PATH_STEP_S
+        approaching = np.maximum(np.diff(ndtr(-b), axis=1, prepend=0), 0)
+        return np.asarray(np.average(wandering + approaching, axis=0, weights=_NODE_WEIGHTS))
+
+    def sigmas_lacking(self, risk: float) -> float:
+        """The `extra_sigmas` that would bring the chance down to `risk`."""
+        low, high = 0.0, max(-float(self.sigmas.min()), 0) + _MOST_SIGMAS
+        while high - low > 0.01:
+            middle = (low + high) / 2
+            low, high = (middle, high) if self.chance(middle) > risk else (low, middle)
+        return high
+
+
+def _bell(x: Array) -> Array:
+    return np.asarray(np.exp(-(x**2) / 2) / math.sqrt(math.tau))

@@ -1,0 +1,92 @@
+"""Distances to boxes, cylinders and walls, for many points at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Indices
+
+# Each halves the doubt about where a segment comes nearest to a solid.
+_BISECTIONS = 10
+_TINY = 1e-12
+
+
+@dataclass(frozen=True)
+class Solids:
+    """Upright prisms. Each is a box whose outline, seen from above, is grown by its rounding.
+
+    A box has no rounding, and a cylinder has no half size in x or y. `centres` and `half_sizes`
+    are (solids, 3). Points are (..., 3). Distances are (..., solids), and negative inside.
+    """
+
+    names: tuple[str, ...]
+    centres: Array
+    half_sizes: Array
+    roundings: Array
+
+    def distances(self, points: Array) -> Array:
+        return self._distances(points[..., None, :] - self.centres)
+
+    def normals(self, points: Array) -> Array:
+        """Unit vectors that lead away from each solid fastest: (..., solids, 3)."""
+        return self._normals(points[..., None, :] - self.centres)
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        """For (points, 3), the distance to the nearest solid and the normal that leads from it."""
+        distances = self.distances(points)
+        chosen = self._chosen(distances.argmin(axis=-1))
+        return distances.min(axis=-1), chosen._normals(points - chosen.centres)
+
+    def along(self, starts: Array, ends: Array) -> tuple[Array, Array]:
+        """The distance and the normal where each straight segment is nearest to each solid.
+
+        The distance to a convex solid is convex along a line, so its slope changes sign once.
+        """
+        offsets, direction = starts[..., None, :] - self.centres, (ends - starts)[..., None, :]
+        share = np.full((*offsets.shape[:-1], 1), 0.5)
+        for halvings in range(2, _BISECTIONS + 2):
+            slope = (self._normals(offsets + share * direction) * direction).sum(axis=-1)
+            share -= np.sign(slope)[..., None] / 2**halvings
+        nearest = offsets + share * direction
+        return self._distances(nearest), self._normals(nearest)
+
+    def reach(self, normals: Array) -> Array:
+        """The largest n·p of any point p of each solid, for normals n of (..., solids, 3)."""
+        corner = (normals * self.centres + np.abs(normals) * self.half_sizes).sum(axis=-1)
+        return np.asarray(corner + self.roundings * np.hypot(normals[..., 0], normals[..., 1]))
+
+    def sideways(self, points: Array) -> Array:
+        """The distances as seen from above: negative over or under a solid."""
+        return self._sideways(np.abs(points[..., None, :] - self.centres) - self.half_sizes)
+
+    def _chosen(self, indices: Indices) -> "Solids":
+        return Solids((), self.centres[indices], self.half_sizes[indices], self.roundings[indices])
+
+    def _sideways(self, beyond: Array) -> Array:
+        return _corner_distance(beyond[..., 0], beyond[..., 1]) - self.roundings
+
+    def _distances(self, offsets: Array) -> Array:
+        beyond = np.abs(offsets) - self.half_sizes
+        return _corner_distance(self._sideways(beyond), beyond[..., 2])
+
+    def _normals(self, offsets: Array) -> Array:
+        beyond = np.abs(offsets) - self.half_sizes
+        north, east = _corner_direction(beyond[..., 0], beyond[..., 1])
+        level, vertical = _corner_direction(self._sideways(beyond), beyond[..., 2])
+        return np.asarray(
+            np.copysign(np.stack([north * level, east * level, vertical], axis=-1), offsets)
+        )
+
+
+def _corner_distance(a: Array, b: Array) -> Array:
+    """From the point (a, b) to the region where neither is above zero. Negative inside it."""
+    outside = np.sqrt(np.maximum(a, 0) ** 2 + np.maximum(b, 0) ** 2)
+    return np.asarray(outside + np.minimum(np.maximum(a, b), 0))
+
+
+def _corner_direction(a: Array, b: Array) -> tuple[Array, Array]:
+    """The gradient of `_corner_distance`. Inside, it points to the nearer edge."""
+    along_a = np.maximum(a, np.where(a >= b, _TINY, 0))
+    along_b = np.maximum(b, np.where(a >= b, 0, _TINY))
+    length = np.sqrt(along_a**2 + along_b**2)
+    return along_a / length, along_b / length

@@ -1,0 +1,205 @@
+"""Skill: where a marker must be for a pilot to follow a path, and how far they stray from it.
+
+On each axis the pilot flies u = -(K X - C marker)(t - delay) + remnant, with C = k_x + k_i / s.
+With G the aircraft's velocity per command and L the loop gain, the position is
+
+    x = (C e^(-s delay) G marker + G remnant + ...) / (s (1 + L)).
+
+The first term's factor is T, the tracking response.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, ComplexArray
+from ..errors import InputError
+from ..model.closed_loop import ClosedLoop
+from ..model.state import AXES
+from .course import GUST_TIME_S
+from .path import PATH_STEP_S
+from .pilot import Envelope, LearnedPilot
+
+_HERTZ = np.geomspace(1e-4, 25, 1500)
+# The marker makes up for the pilot's lag up to the frequency at which |T| has fallen to this.
+# Beyond it the marker would only shake.
+_WEAKEST_TRACKING = 0.02
+# Room after a signal for its response to die away, since an FFT wraps around.
+_DECAY_S = 60.0
+# Standard errors that no result states: of where the vehicle is measured to be, of the link's
+# latency, and of the fitted aircraft's gain and quickness, as shares.
+_POSITION_DOUBT_M = 0.01
+_LATENCY_DOUBT_S = 0.02
+_GAIN_DOUBT = 0.02
+_QUICKNESS_DOUBT = 0.05
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Standard deviations on x, y and z: either three values, or three for each row of a path."""
+
+    position: Array
+    velocity: Array
+    stop: Array
+    """Of the point at which the vehicle would stop."""
+    stop_velocity: Array
+
+
+def spread_along(normals: Array, stds: Array) -> Array:
+    """The standard deviation in each direction, where the axes stray independently."""
+    return np.asarray(np.sqrt(((normals * stds) ** 2).sum(axis=-1)))
+
+
+class Straying:
+    """Positions are (rows, 3), one row every PATH_STEP_S, and begin and end at rest."""
+
+    def __init__(self, pilot: LearnedPilot, gust_m_s: float, envelope: Envelope) -> None:
+        self._pilot, self._stopping_s = pilot, np.array(envelope.stopping_s)
+        self._loops = [pilot.loop(axis) for axis in range(3)]
+        for name, loop in zip(AXES, self._loops, strict=False):
+            if not loop.is_stable():
+                raise InputError(
+                    f"this pilot's cost and delay are unstable in {name} on the result's model, "
+                    "so they would follow no path. Fit the model with tune-gains, and learn again"
+                )
+        self._other_loops = [self._doubted_loops(axis) for axis in range(3)]
+        stds = np.transpose([self._hover(axis, gust_m_s) for axis in range(3)])
+        position, velocity, acceleration, self.command_std = stds
+        position = np.hypot(position, _POSITION_DOUBT_M)
+        # In a steady state, a signal is uncorrelated with its own rate of change.
+        self.hovering = Scatter(
+            position,
+            velocity,
+            np.hypot(position, self._stopping_s * velocity),
+            np.hypot(velocity, self._stopping_s * acceleration),
+        )
+
+    def marker(self, position: Array) -> Array:
+        """marker = position / T, but for the frequencies that the pilot hardly follows."""
+        omega, columns = _frequencies(len(position)), []
+        for axis, loop in enumerate(self._loops):
+            T = _tracking(loop, omega)
+            inverse = T.conj() / (abs(T) ** 2 + _WEAKEST_TRACKING**2)
+            columns.append(_filtered(position[:, axis], inverse / inverse[0].real))
+        return np.column_stack(columns)
+
+    def scatter(self, position: Array) -> Scatter:
+        """What hovering brings, and what each doubt does to the answer to this path's marker."""
+        omega, marker = _frequencies(len(position)), self.marker(position)
+        variances = np.zeros((2, *position.shape))
+        for axis, others in enumerate(self._other_loops):
+            expected = _filtered(marker[:, axis], _tracking(self._loops[axis], omega))
+            errors: list[Array] = [expected - position[:, axis]]
+            errors += [_filtered(marker[:, axis], _tracking(o, omega)) - expected for o in others]
+            if axis == 2:
+                errors.append(self._sag(position, omega))
+            stops = errors + self._stopping_s[axis] * np.gradient(errors, PATH_STEP_S, axis=1)
+            variances[:, :, axis] = np.square([errors, stops]).sum(axis=1)
+        return Scatter(
+            np.sqrt(self.hovering.position**2 + variances[0]),
+            np.broadcast_to(self.hovering.velocity, position.shape),
+            np.sqrt(self.hovering.stop**2 + variances[1]),
+            np.broadcast_to(self.hovering.stop_velocity, position.shape),
+        )
+
+    def _hover(self, axis: int, gust_m_s: float) -> Array:
+        """Of position, velocity, acceleration and command. A variance is ∫ |H|² S df."""
+        omega, loop = math.tau * _HERTZ, self._loops[axis]
+        remnant = self._pilot.axes[axis].remnant.at(_HERTZ)
+        gusts = 4 * gust_m_s**2 * GUST_TIME_S / (1 + (omega * GUST_TIME_S) ** 2)
+        pushes = self._drag_per_s(axis) ** 2 * gusts
+        pushed_velocity, pushed_command = self._per_push(axis, omega)
+        velocity = abs(loop.velocity_per_disturbance(omega)) ** 2 * remnant
+        velocity += abs(pushed_velocity) ** 2 * pushes
+        command = remnant / abs(1 + loop.loop_gain(omega)) ** 2 + abs(pushed_command) ** 2 * pushes
+        densities = [velocity / omega**2, velocity, velocity * omega**2, command]
+        return np.asarray(np.sqrt(np.trapezoid(densities, _HERTZ)))
+
+    def _drag_per_s(self, axis: int) -> float:
+        model = self._pilot.model
+        if model.px4:
+            return model.px4.drag_z_per_s if axis == 2 else model.px4.drag_xy_per_s
+        return (model.drag_z if axis == 2 else model.drag_xy) / model.mass
+
+    def _per_push(self, axis: int, omega: Array) -> tuple[ComplexArray, ComplexArray]:
+        """The velocity and the pilot's command for an acceleration a from outside.
+
+        (s + drag) v = f + a, where f is the autopilot's answer. With no command, f is -H a, and
+        H is G without its delay. The pilot sees v, and the tilt that gives f.
+        """
+        s, loop, model = 1j * omega, self._loops[axis], self._pilot.model
+        H = replace(loop.response, delay_s=0.0).outputs(s)[0]
+        if model.px4 and axis < 2:
+            # PX4's derivative term answers the push, though it does not answer a command.
+            px4 = model.px4
+            H = H * (1 + px4.xy_vel_d * s**2 / (px4.xy_vel_p * s + px4.xy_vel_i))
+        velocity = (1 - H) / (s + self._drag_per_s(axis))
+        seen = (_error_gain(loop, s) / s + loop.gains[1]) * velocity
+        if axis < 2:
+            tilt = H / (model.gravity if axis == 0 else -model.gravity)
+            seen += (loop.gains[2] + loop.gains[3] * s) * tilt
+        command = -seen * np.exp(-s * loop.delay_s) / (1 + loop.loop_gain(omega))
+        return velocity + loop.response.outputs(s)[0] * command, command
+
+    def _sag(self, position: Array, omega: Array) -> Array:
+        """The height lost to tilt. PX4 adds thrust to make up for it; the paper's law does not."""
+        model = self._pilot.model
+        if model.px4:
+            return np.zeros(len(position))
+        velocity = np.gradient(position[:, :2], PATH_STEP_S, axis=0)
+        force = np.gradient(velocity, PATH_STEP_S, axis=0) + self._drag_per_s(0) * velocity
+        lost_lift = (force**2).sum(axis=1) / (2 * model.gravity)
+        return _filtered(lost_lift, self._per_push(2, omega)[0] / (1j * omega))
+
+    def _doubted_loops(self, axis: int) -> list[ClosedLoop]:
+        """The loop with one thing at a time a standard error away from its estimate."""
+        pilot, loop = self._pilot, self._loops[axis]
+        response = loop.response
+        # Drag keeps the paper's structure under its commanded speed, where PX4 would reach it.
+        shortfall = response.denominator[-1] / response.velocity[-1] - 1
+        gain = 1 + math.hypot(_GAIN_DOUBT, shortfall)
+        stronger = replace(response, denominator=response.denominator / gain)
+        slower = replace(
+            response,
+            denominator=_stretched(response.denominator),
+            velocity=_stretched(response.velocity),
+            tilt=None if response.tilt is None else _stretched(response.tilt),
+        )
+        return [
+            *(pilot.with_weights(axis, weights).loop(axis) for weights in pilot.axes[axis].doubts),
+            replace(loop, delay_s=loop.delay_s + math.hypot(pilot.delay_std_s, _LATENCY_DOUBT_S)),
+            replace(loop, response=stronger),
+            replace(loop, response=slower),
+        ]
+
+
+def _stretched(polynomial: Array) -> Array:
+    """p(c s), which is the same response in a time that runs c times slower."""
+    return polynomial * (1 + _QUICKNESS_DOUBT) ** np.arange(len(polynomial))[::-1]
+
+
+def _error_gain(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:
+    return np.asarray(loop.gains[0] + loop.integral_gain / s)
+
+
+def _tracking(loop: ClosedLoop, omega: Array) -> ComplexArray:
+    s = 1j * omega
+    lag = np.exp(-s * loop.delay_s)
+    return np.asarray(_error_gain(loop, s) * lag * loop.velocity_per_disturbance(omega) / s)
+
+
+def _frequencies(rows: int) -> Array:
+    """Those of `_filtered`, in rad/s. The first stands for zero, where T is 0 / 0."""
+    length = 2 ** math.ceil(math.log2(rows + _DECAY_S / PATH_STEP_S))
+    return np.asarray(np.maximum(math.tau * np.fft.rfftfreq(length, PATH_STEP_S), 1e-6))
+
+
+def _filtered(signal: Array, response: ComplexArray) -> Array:
+    """The answer to a signal that has been at its first value for ever, and stays at its last.
+
+    The signal's steps are filtered, since unlike the signal they are zero beyond its ends.
+    """
+    steps = np.fft.rfft(np.diff(signal, prepend=signal[0]), 2 * (len(response) - 1))
+    answer = np.cumsum(np.fft.irfft(steps * response)[: len(signal)])
+    return np.asarray(signal[0] * response[0].real + answer)

@@ -1,0 +1,176 @@
+"""The cheapest motion that keeps behind a set of planes: one convex program, solved by Clarabel.
+
+The unknowns are, at each knot, X, w and two slacks. The slacks let the vehicle, and the point at
+which it would stop, cross their planes at a steep price. So there is always an answer, and in a
+gap that is too narrow it runs down the middle.
+"""
+
+from dataclasses import dataclass
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, Indices
+from ..errors import InputError
+from .motion import KNOT_STEP_S, ROWS_PER_KNOT, Motion
+from .pilot import Envelope
+
+# For a metre of slack at one knot, in units of the cost of the same flight with nothing in the way.
+_POSITION_SLACK_PRICE = 200.0
+_STOP_SLACK_PRICE = 5.0
+# A plane that is further away than this is left out, which makes the program much smaller.
+_NEAR_M = 0.6
+_TOLERANCE = 1e-7
+_SOLVED = ("Solved", "AlmostSolved")
+
+
+@dataclass(frozen=True)
+class Planes:
+    """Each asks normal · position ≥ `position` at its knot and the next, and the same of `stop`.
+
+    Positions are measured from the goal. `normal` is (planes, 3), and the others are (planes,).
+    """
+
+    knot: Indices
+    normal: Array
+    position: Array
+    stop: Array
+
+
+@dataclass(frozen=True)
+class Solution:
+    states: Array
+    w: Array
+    cost: float
+
+
+class Program:
+    """`envelope` holds the limits that the path itself may reach."""
+
+    def __init__(self, motion: Motion, start: Array, knots: int, envelope: Envelope) -> None:
+        self._motion, self._knots, self._stopping_s = motion, knots, envelope.stopping_s
+        self._stop = motion.position + np.diag(envelope.stopping_s) @ motion.velocity
+        n = motion.size
+        self._X, self._w, self._slacks = np.split(np.eye(n + 5), [n, n + 3])
+        self._this = sparse.eye(knots - 1, knots, format="csr")
+        self._next = sparse.eye(knots - 1, knots, k=1, format="csr")
+        first_state = motion.position.T @ start
+        self._objective = self._quadratic() / max(first_state @ motion.S @ first_state, 1e-3)
+        self._prices = np.tile([_POSITION_SLACK_PRICE, _STOP_SLACK_PRICE] @ self._slacks, knots)
+        self._equalities, self._equal_to = self._dynamics(first_state, envelope)
+        self._limits = self._within(envelope)
+
+    def solve(self, planes: Planes, position: Array, velocity: Array) -> Solution:
+        """Begins with the planes near a guess at the motion, and adds any that are crossed."""
+        used = self._spare(planes, position, velocity) < _NEAR_M
+        while True:
+            solution = self._solve(Planes(*(part[used] for part in vars(planes).values())))
+            states, motion = solution.states, self._motion
+            spare = self._spare(planes, states @ motion.position.T, states @ motion.velocity.T)
+            if (used | (spare >= 0)).all():
+                return solution
+            used |= spare < _NEAR_M
+
+    def _spare(self, planes: Planes, position: Array, velocity: Array) -> Array:
+        """How far behind each plane the motion keeps."""
+        stop = position + velocity * self._stopping_s
+        for_position = (planes.normal * position[planes.knot]).sum(axis=1) - planes.position
+        for_stop = (planes.normal * stop[planes.knot]).sum(axis=1) - planes.stop
+        return np.asarray(np.minimum(for_position, for_stop))
+
+    def _solve(self, planes: Planes) -> Solution:
+        """Clarabel's form: minimise z'Pz / 2 + c'z, with b - A z in the cones."""
+        behind, bounds = self._behind(planes)
+        limits, sizes, cones = self._limits
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
+        answer = clarabel.DefaultSolver(
+            self._objective,
+            self._prices,
+            sparse.vstack([self._equalities, -behind, -limits], format="csc"),
+            np.concatenate([self._equal_to, -bounds, sizes]),
+            [
+                clarabel.ZeroConeT(len(self._equal_to)),
+                clarabel.NonnegativeConeT(len(bounds)),
+                *cones,
+            ],
+            settings,
+        ).solve()
+        if str(answer.status) not in _SOLVED:
+            raise InputError(
+                f"the solver failed on this pilot and model ({answer.status}). "
+                "Check that the result's cost and model are plausible"
+            )
+        unknowns = np.reshape(answer.x, (self._knots, -1))
+        states, w = unknowns @ self._X.T, unknowns @ self._w.T
+        return Solution(states, w, self._motion.cost(states[0], w))
+
+    def _quadratic(self) -> sparse.csc_matrix:
+        """The upper triangle of P, for z'Pz / 2 = `Motion.cost`."""
+        this, following = self._this, self._next
+        overlap = this.T @ following
+        spline = 2 * this.T @ this + 2 * following.T @ following + overlap + overlap.T
+        detour = sparse.kron(spline * KNOT_STEP_S / 3, self._w.T @ self._w)
+        outset = sparse.kron(this[0].T @ this[0], 2 * self._X.T @ self._motion.S @ self._X)
+        return sparse.triu(detour + outset, format="csc")
+
+    def _state_at(self, row: int) -> sparse.csr_matrix:
+        """The map from z to X at this row after each knot but the last."""
+        step = self._motion.steps[row]
+        here = sparse.kron(self._this, step.state @ self._X + step.first @ self._w, format="csr")
+        return here + sparse.kron(self._next, step.second @ self._w, format="csr")
+
+    def _dynamics(self, first_state: Array, envelope: Envelope) -> tuple[sparse.csr_matrix, Array]:
+        known, first_command = np.eye(self._motion.size), np.abs(self._motion.K @ first_state)
+        if np.hypot(*first_command[:2]) > envelope.command_xy_m_s or (
+            first_command[2] > envelope.command_z_m_s
+        ):
+            # Error that piles up at full stick could only be paid back by flying far past the
+            # goal. So there the integral of the error begins at whatever value costs least.
+            known = np.delete(known, self._motion.integrals, axis=0)
+        rows = sparse.vstack(
+            [
+                sparse.kron(self._this[0], known @ self._X, format="csr"),
+                sparse.kron(self._next, self._X, format="csr") - self._state_at(ROWS_PER_KNOT),
+                sparse.kron(self._next[-1], self._w, format="csr"),
+            ]
+        )
+        return rows, np.pad(known @ first_state, (0, rows.shape[0] - len(known)))
+
+    def _within(self, envelope: Envelope) -> tuple[sparse.csr_matrix, Array, list[object]]:
+        """Each limit is a second-order cone |M z| ≤ size, at every knot."""
+        motion, every = self._motion, sparse.eye(self._knots)
+        command = self._w - motion.K @ self._X
+        rows, sizes, cones = [], [], []
+        for picked, size in (
+            (command[:2], envelope.command_xy_m_s),
+            (command[2:], envelope.command_z_m_s),
+            (motion.tilt @ self._X, envelope.tilt_rad),
+            (motion.velocity @ self._X, envelope.speed_m_s),
+        ):
+            rows.append(sparse.kron(every, np.pad(picked, ((1, 0), (0, 0))), format="csr"))
+            sizes.append(np.tile(np.pad([size], (0, len(picked))), self._knots))
+            cones += [clarabel.SecondOrderConeT(len(picked) + 1)] * self._knots
+        return sparse.vstack(rows), np.concatenate(sizes), cones
+
+    def _behind(self, planes: Planes) -> tuple[sparse.csr_matrix, Array]:
+        """Rows and bounds of M z ≥ bound: the planes, and that no slack is negative."""
+        position = planes.normal @ self._motion.position @ self._X + self._slacks[0]
+        stop = planes.normal @ self._stop @ self._X + self._slacks[1]
+        rows = [
+            self._at_knots(position, planes.knot),
+            self._at_knots(position, np.minimum(planes.knot + 1, self._knots - 1)),
+            self._at_knots(stop, planes.knot),
+            sparse.kron(sparse.eye(self._knots), self._slacks, format="csr"),
+        ]
+        bounds = [planes.position, planes.position, planes.stop, np.zeros(2 * self._knots)]
+        return sparse.vstack(rows), np.concatenate(bounds)
+
+    def _at_knots(self, rows: Array, knots: Indices) -> sparse.csr_matrix:
+        """Rows that each act on one knot's unknowns, widened to act on all of z."""
+        width = rows.shape[1]
+        row, column = rows.nonzero()
+        places = row, column + width * knots[row]
+        return sparse.csr_matrix((rows[row, column], places), (len(rows), width * self._knots))
