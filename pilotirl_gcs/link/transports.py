@@ -35,7 +35,16 @@ class Transport(Protocol):
     def close(self) -> None: ...
 
 
-def open_transport(link: str) -> Transport:
+class Channel(Transport, Protocol):
+    """A transport that the operating system provides, and so one that can be waited on."""
+
+    is_broken: bool
+    """The other end has gone, and only opening the link again can bring it back."""
+
+    def fileno(self) -> int: ...
+
+
+def open_transport(link: str) -> Channel:
     address = parse_address(link)
     try:
         if address.scheme == "serial":
@@ -43,7 +52,10 @@ def open_transport(link: str) -> Transport:
         return _Tcp(address) if address.scheme == "tcp" else _Udp(address)
     except (OSError, ValueError) as error:
         if getattr(error, "errno", None) == errno.EADDRINUSE:
-            fix = "Close the program that holds the port (QGroundControl?), or use a router"
+            fix = (
+                "Close the program that holds the port (QGroundControl?), "
+                "or share the link through `pilotirl bridge`"
+            )
         elif address.scheme == "serial":
             fix = "Check the device's name, the baud rate, and that you may use the port"
         else:
@@ -53,6 +65,8 @@ def open_transport(link: str) -> Transport:
 
 
 class _Udp:
+    is_broken = False
+
     def __init__(self, address: Address) -> None:
         place = socket.gethostbyname(address.place), address.number
         self._listening = address.scheme == "udpin"
@@ -87,6 +101,9 @@ class _Udp:
     def pin(self, sender: Hashable) -> None:
         self._peer = sender
 
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
     def close(self) -> None:
         self._socket.close()
 
@@ -97,12 +114,17 @@ class _Tcp:
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * _MOST_QUEUED_BYTES)
         self._socket.setblocking(False)
+        self.is_broken = False
 
     def receive(self) -> list[Packet]:
         try:
-            return [(self._socket.recv(_CHUNK), "tcp")]
-        except OSError:
+            data = self._socket.recv(_CHUNK)
+        except BlockingIOError:
             return []
+        except OSError:
+            data = b""
+        self.is_broken = not data
+        return [(data, "tcp")] if data else []
 
     def send(self, data: bytes) -> None:
         with suppress(OSError):
@@ -110,6 +132,9 @@ class _Tcp:
 
     def pin(self, sender: Hashable) -> None:
         """A connection has one peer already."""
+
+    def fileno(self) -> int:
+        return self._socket.fileno()
 
     def close(self) -> None:
         self._socket.close()
@@ -122,12 +147,15 @@ class _Serial:
         self._port = serial.Serial(
             address.place, address.number, timeout=0, write_timeout=0, exclusive=True
         )
+        self.is_broken = False
 
     def receive(self) -> list[Packet]:
         try:
-            return [(self._port.read(_CHUNK), "serial")]
+            data = self._port.read(_CHUNK)
         except OSError:
+            self.is_broken = True
             return []
+        return [(data, "serial")] if data else []
 
     def send(self, data: bytes) -> None:
         with suppress(OSError):
@@ -138,6 +166,10 @@ class _Serial:
 
     def pin(self, sender: Hashable) -> None:
         """A wire has one peer already."""
+
+    def fileno(self) -> int:
+        """POSIX only."""
+        return self._port.fileno()
 
     def close(self) -> None:
         self._port.close()

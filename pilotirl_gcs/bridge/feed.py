@@ -1,0 +1,107 @@
+"""From sightings to the poses that EKF2 gets."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from ..config.bridge import Mocap
+from ..link.bridge_report import TiltVerdict, Tracking
+from ..link.dialect import mav
+from .frames import Frames
+from .gate import Gate
+from .hub import Hub
+from .source import SILENCE_S, Sighting, Source, Vector
+from .tilt_test import TiltTest
+from .vehicle import Vehicle
+
+# A few frames may be lost or repeated without anything being wrong.
+_TRACKED_FOR_S = 0.1
+# PX4 then takes the noise from EKF2_EVP_NOISE and EKF2_EVA_NOISE.
+_UNKNOWN_COVARIANCE = [math.nan] * 21
+
+
+@dataclass(frozen=True)
+class SentPose:
+    position: Vector
+    angles: Vector
+    latency_s: float | None
+    """From exposure until it left, where the system gives the time of exposure."""
+
+
+def open_source(settings: Mocap) -> Source:
+    if settings.system == "optitrack":
+        from .natnet_source import NatNetSource
+
+        return NatNetSource(settings)
+    from .library_source import LibrarySource
+
+    return LibrarySource(settings)
+
+
+class Feed:
+    def __init__(self, settings: Mocap, hub: Hub) -> None:
+        self._settings, self._hub = settings, hub
+        self._frames, self._gate, self._tilt_test = Frames(settings), Gate(), TiltTest()
+        self._tested: tuple[Vehicle, int, int] | None = None
+        self._due_s = self._sighted_at_s = self._good_at_s = -math.inf
+        self._trouble = Tracking.NO_DATA
+        self.source = open_source(settings)
+        self.latest: SentPose | None = None
+        self.sighted = self.sent = self.withheld = 0
+
+    def step(self, now_s: float) -> None:
+        """A pose leaves as soon as it arrives or not at all, so that its delay is steady."""
+        newest = None
+        for sighting in self.source.poll(now_s):
+            self.sighted += 1
+            self._sighted_at_s = now_s
+            verdict = self._gate.judge(sighting, self._hub.is_armed(now_s))
+            if verdict == Tracking.GOOD:
+                newest, self._good_at_s = sighting, now_s
+            else:
+                self._trouble = verdict
+                self.withheld += 1
+        if newest and now_s >= self._due_s:
+            period_s = 1 / self._settings.rate_hz
+            self._due_s = max(self._due_s + period_s, now_s + period_s / 2)
+            self._send(newest, now_s)
+
+    def tracking(self, now_s: float) -> Tracking:
+        if now_s - self._good_at_s <= _TRACKED_FOR_S:
+            return Tracking.GOOD
+        return self._trouble if now_s - self._sighted_at_s <= _TRACKED_FOR_S else Tracking.NO_DATA
+
+    def explanation(self, now_s: float) -> str:
+        if now_s - max(self._sighted_at_s, 0) > SILENCE_S:
+            return self.source.explain_silence(now_s)
+        return self.tracking(now_s).words if self.sighted else "waiting for the server"
+
+    def tilt_verdict(self) -> TiltVerdict:
+        is_required = self._settings.require_tilt_test
+        if is_required is None:
+            # Nobody can pick up a simulator.
+            is_required = not self._hub.vehicle_is_on_loopback
+        return self._tilt_test.verdict(is_required)
+
+    def _send(self, sighting: Sighting, now_s: float) -> None:
+        position, angles = self._frames.to_vehicle(sighting.position, sighting.rotation)
+        age_s = now_s - sighting.time_s
+        # Unix time, as MAVROS and MAVSDK use, in case one of them synchronises PX4's clock.
+        stamp_us = round((time.time() - age_s) * 1e6)
+        message = mav.MAVLink_vision_position_estimate_message(
+            stamp_us, *position, *angles, _UNKNOWN_COVARIANCE, self._gate.resets % 256
+        )
+        self._hub.tell_vehicle(message)
+        self._hub.tell_clients(message)
+        self.latest = SentPose(position, angles, None if sighting.exposed_s is None else age_s)
+        self.sent += 1
+        if vehicle := self._hub.vehicle:
+            self._test_tilt(vehicle, angles, now_s)
+
+    def _test_tilt(self, vehicle: Vehicle, angles: Vector, now_s: float) -> None:
+        # After a restart PX4 takes its heading on trust, and a flip may be a redefined body.
+        subject = vehicle, vehicle.boots, self._gate.flips
+        if subject != self._tested:
+            self._tested, self._tilt_test = subject, TiltTest()
+        if now_s - vehicle.attitude_at_s <= _TRACKED_FOR_S:
+            self._tilt_test.compare(now_s, angles, vehicle.angles, vehicle.rate_rad_s)

@@ -1,0 +1,36 @@
+"""From a motion-capture system's frames to the vehicle's.
+
+    p = W p_s        R = W R_s Wᵀ M
+
+p_s (3,) and R_s (3, 3) are the body's position and rotation as the system gives them. p is in
+north, east, down, and R takes the vehicle's forward, right, down axes there. W is `axes` as a
+matrix, and M is the misalignment: the vehicle's attitude when R_s is the identity.
+"""
+
+import math
+
+import numpy as np
+
+from ..config.bridge import Mocap, axes_matrix
+from ..errors import InputError
+from . import quaternions
+from .source import Quaternion, Vector
+
+
+class Frames:
+    def __init__(self, settings: Mocap) -> None:
+        if settings.axes is None:
+            raise InputError(
+                "bridge.mocap.axes is needed, and a wrong guess would crash the vehicle. "
+                "`pilotirl bridge --calibrate` finds them"
+            )
+        self._W = axes_matrix(settings.axes)
+        self._M = quaternions.from_angles(*map(math.radians, settings.misalignment_deg))
+
+    def to_vehicle(self, position: Vector, rotation: Quaternion) -> tuple[Vector, Vector]:
+        """The position in NED, and the roll, pitch and yaw."""
+        # W R Wᵀ is the same turn, about the axis that W gives.
+        x, y, z = (self._W @ np.array(rotation[:3])).tolist()
+        north, east, down = (self._W @ np.array(position)).tolist()
+        attitude = quaternions.product((x, y, z, rotation[3]), self._M)
+        return (north, east, down), quaternions.to_angles(attitude)

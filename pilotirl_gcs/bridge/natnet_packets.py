@@ -1,0 +1,125 @@
+"""OptiTrack's NatNet packets, read with the `natnet` library's decoders."""
+
+import socket
+import struct
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import natnet
+from natnet.packet_buffer import PacketBuffer
+
+HEADER = struct.Struct("<HH")
+"""The kind of message, and the length of what follows."""
+NAME_BYTES = 256
+CONNECTION = struct.Struct("<QH?4s")
+"""What follows the versions in a server's greeting: ticks a second, port, multicast, group."""
+SIZED_FROM = natnet.Version(4, 1)
+"""From this version on, each section of a packet states its size."""
+
+_USUAL_DATA_PORT = 1511
+_RIGID_BODY = 1
+_OTHER_DESCRIPTIONS = {0: natnet.MarkerSetDescription, 2: natnet.SkeletonDescription}
+
+
+class Kind(IntEnum):
+    CONNECT = 0
+    SERVER_INFO = 1
+    REQUEST_DESCRIPTIONS = 4
+    DESCRIPTIONS = 5
+    FRAME = 7
+    KEEP_ALIVE = 10
+
+
+class UndecodableError(Exception):
+    """A packet is cut short, or is not laid out as its version says."""
+
+
+@dataclass(frozen=True)
+class ServerInfo:
+    version: Any
+    """Of NatNet, as the library's Version."""
+    ticks_per_s: int = 0
+    data_port: int = _USUAL_DATA_PORT
+    multicast_group: str | None = None
+
+
+def packet(kind: Kind, payload: bytes = b"") -> bytes:
+    return HEADER.pack(kind, len(payload)) + payload
+
+
+def kind_of(data: bytes) -> int:
+    return int.from_bytes(data[:2], "little")
+
+
+def read_server_info(data: bytes) -> ServerInfo:
+    buffer = _Buffer(data)
+    version = natnet.ServerInfo.read_from_buffer(buffer, None).nat_net_protocol_version
+    if len(data) - buffer.pointer < CONNECTION.size:
+        return ServerInfo(version)
+    ticks_per_s, port, is_multicast, group = buffer.read(CONNECTION)
+    multicast_group = socket.inet_ntoa(group) if is_multicast else None
+    return ServerInfo(version, ticks_per_s, port or _USUAL_DATA_PORT, multicast_group)
+
+
+def read_frame(data: bytes, version: Any) -> Any:
+    """The library's DataFrame. Its suffix's flags are wrong from 4.1 on, so none is used."""
+    return natnet.DataFrame.read_from_buffer(_Buffer(data), version)
+
+
+def read_body_names(data: bytes, version: Any) -> dict[int, str]:
+    """The rigid bodies' names by id. Whatever else is described is passed over."""
+    buffer, names = _Buffer(data), {}
+    for _ in range(buffer.read_uint32()):
+        kind = buffer.read_uint32()
+        size = buffer.read_uint32() if version >= SIZED_FROM else None
+        start = buffer.pointer
+        if kind == _RIGID_BODY and size is not None:
+            # The name and id come first in every version, and the rest need not be understood.
+            name = buffer.read_string()
+            names[buffer.read_uint32()] = name
+        elif kind == _RIGID_BODY:
+            body = natnet.RigidBodyDescription.read_from_buffer(buffer, version)
+            names[body.id_num] = body.name
+        elif size is None and kind in _OTHER_DESCRIPTIONS:
+            _OTHER_DESCRIPTIONS[kind].read_from_buffer(buffer, version)
+        elif size is None:
+            break  # Force plates, devices and cameras follow the bodies.
+        if size is not None:
+            buffer.pointer = start + size
+    return names
+
+
+class _Buffer(PacketBuffer):  # type: ignore[misc]
+    """The library's reader, made to give the same on every system and to distrust counts."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self._bytes = data
+        self.pointer: int = HEADER.size
+
+    def read(self, data_type: struct.Struct | str) -> tuple[Any, ...]:
+        layout = data_type if isinstance(data_type, str) else data_type.format
+        # The library's "L" means 64 bits, which it is not on Windows.
+        layout = "<" + layout.lstrip("<").replace("L", "Q")
+        try:
+            values = struct.unpack_from(layout, self._bytes, self.pointer)
+        except struct.error:
+            raise UndecodableError from None
+        self.pointer += struct.calcsize(layout)
+        return values
+
+    def read_float32_array(self, count: int) -> tuple[float, ...]:
+        return self.read(f"{count}f")
+
+    def read_string(self, max_length: int | None = None, static_length: bool = False) -> str:
+        """Motive writes names in Windows's code page, which the library fails on."""
+        end = self._bytes.find(b"\0", self.pointer)
+        if end < 0:
+            raise UndecodableError
+        name = self._bytes[self.pointer : end]
+        self.pointer += max_length if static_length and max_length else len(name) + 1
+        try:
+            return name.decode()
+        except UnicodeDecodeError:
+            return name.decode("cp1252", errors="replace")

@@ -1,0 +1,113 @@
+"""One of the bridge's links: whole frames in and out, and opened again whenever it breaks."""
+
+import math
+import threading
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from ..link.address import parse_address
+from ..link.framing import Frame, FrameSplitter
+from ..link.transports import Channel, open_transport
+
+_RETRY_S = 0.5
+_PEER_TIMEOUT_S = 10.0
+_MOST_PEERS = 16
+# What a client may send. It is more than a serial port at 921600 baud carries.
+_CLIENT_BYTES_PER_S = 100_000
+_CLIENT_BURST_BYTES = 32_000
+
+
+@dataclass
+class Peer:
+    """Someone who has spoken on a port."""
+
+    heard_at_s: float
+    splitter: FrameSplitter = field(default_factory=FrameSplitter)
+    system: int | None = None
+    """None until a whole frame has come."""
+    allowance_bytes: float = _CLIENT_BURST_BYTES
+
+    def may_send(self, size: int, now_s: float) -> bool:
+        earned = _CLIENT_BYTES_PER_S * (now_s - self.heard_at_s)
+        self.allowance_bytes = min(self.allowance_bytes + earned, _CLIENT_BURST_BYTES)
+        if size > self.allowance_bytes:
+            return False
+        self.allowance_bytes -= size
+        return True
+
+
+class Port:
+    """Raises InputError if it cannot be opened, unless it is a client's that may come later."""
+
+    def __init__(self, link: str, *, is_client: bool) -> None:
+        self.link, self.address, self._is_client = link, parse_address(link), is_client
+        self.peers: dict[Hashable, Peer] = {}
+        self.problem = ""
+        self.frames_in = self.bytes_dropped = 0
+        self._opener: threading.Thread | None = None
+        self._tried_at_s = -math.inf
+        may_come_later = is_client and self.address.scheme == "tcp"
+        self.channel: Channel | None = None if may_come_later else open_transport(link)
+
+    def receive(self, now_s: float) -> list[tuple[Frame, Hashable]]:
+        """Each frame that has arrived, with its sender."""
+        channel, received = self.channel, []
+        for data, sender in channel.receive() if channel else ():
+            peer = self.peers.get(sender) or self._admit(sender, now_s)
+            if self._is_client and not peer.may_send(len(data), now_s):
+                self.bytes_dropped += len(data)
+            else:
+                for frame in peer.splitter.feed(data):
+                    peer.system = frame.system
+                    received.append((frame, sender))
+            peer.heard_at_s = now_s
+        if channel and channel.is_broken:
+            self.drop()
+        self.frames_in += len(received)
+        return received
+
+    def send_to(self, peer: Hashable, data: bytes) -> None:
+        if channel := self.channel:
+            channel.pin(peer)
+            channel.send(data)
+
+    def send_to_all(self, data: bytes, system: int | None = None) -> None:
+        """A listening port answers those who have spoken, or only those that are `system`."""
+        if self.address.scheme != "udpin":
+            self.send_to(None, data)
+            return
+        for sender, peer in self.peers.items():
+            if peer.system is not None and system in (None, peer.system):
+                self.send_to(sender, data)
+
+    def maintain(self, now_s: float) -> None:
+        self.peers = {
+            sender: peer
+            for sender, peer in self.peers.items()
+            if now_s - peer.heard_at_s < _PEER_TIMEOUT_S
+        }
+        is_opening = self._opener and self._opener.is_alive()
+        if not is_opening and not self.channel and now_s - self._tried_at_s > _RETRY_S:
+            # Connecting can take seconds, which the other links must not wait for.
+            self._tried_at_s = now_s
+            self._opener = threading.Thread(target=self._open, daemon=True)
+            self._opener.start()
+
+    def drop(self) -> None:
+        """Close the channel. `maintain` would open it again."""
+        channel, self.channel, self.peers = self.channel, None, {}
+        if channel:
+            channel.close()
+
+    def _open(self) -> None:
+        try:
+            self.channel, self.problem = open_transport(self.link), ""
+        except InputError as error:
+            self.problem = str(error)
+
+    def _admit(self, sender: Hashable, now_s: float) -> Peer:
+        if len(self.peers) >= _MOST_PEERS:
+            del self.peers[min(self.peers, key=lambda known: self.peers[known].heard_at_s)]
+        self.peers[sender] = Peer(now_s)
+        return self.peers[sender]

@@ -1,0 +1,86 @@
+"""The bridge's loop. It wakes when something arrives, and waits for nothing else."""
+
+import math
+from collections import defaultdict
+from contextlib import ExitStack
+
+from ..config.loading import load_signer
+from ..config.schema import Config
+from ..link.bridge_report import BridgeReport, Tracking
+from ..link.clock import Clock
+from .feed import Feed
+from .hub import Hub
+from .status import BridgeStatus, MocapStatus, Rate, client_status, vehicle_status
+
+_REPORT_PERIOD_S = 0.2
+
+
+class BridgeSession:
+    """All that can raise InputError happens on construction."""
+
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._clock = clock
+        self._hub = Hub(config.bridge, config.system_id, load_signer(config))
+        with ExitStack() as on_failure:
+            on_failure.callback(self._hub.close)
+            mocap = config.bridge.mocap
+            self._feed = Feed(mocap, self._hub) if mocap.system else None
+            on_failure.pop_all()
+        self._rates: defaultdict[str, Rate] = defaultdict(Rate)
+        self._reported_at_s = -math.inf
+        self.status = self._snapshot(clock.now())
+
+    @property
+    def is_armed(self) -> bool:
+        return self._hub.is_armed(self._clock.now())
+
+    def wait(self) -> None:
+        self._hub.wait(self._feed.source.waitables() if self._feed else [])
+
+    def step(self) -> None:
+        self._hub.relay(self._clock.now())
+        now_s = self._clock.now()
+        if self._feed:
+            self._feed.step(now_s)
+        if now_s - self._reported_at_s >= _REPORT_PERIOD_S:
+            self._reported_at_s, self.status = now_s, self._snapshot(now_s)
+            self._report(now_s)
+
+    def close(self) -> None:
+        self._hub.close()
+        if self._feed:
+            self._feed.source.close()
+
+    def _report(self, now_s: float) -> None:
+        report = BridgeReport(Tracking.NOT_CONFIGURED, vehicles=self._hub.vehicles_heard)
+        if mocap := self.status.mocap:
+            report.tracking, report.tilt_test = mocap.tracking, mocap.tilt_test
+        for message in report.verdict_messages(round(1000 * now_s)):
+            self._hub.tell_clients(message)
+
+    def _snapshot(self, now_s: float) -> BridgeStatus:
+        def rate_hz(name: str, count: int) -> float:
+            return self._rates[name].read(count, now_s)
+
+        hub, feed, mocap = self._hub, self._feed, None
+        if feed:
+            mocap = MocapStatus(
+                tracking=feed.tracking(now_s),
+                explanation=feed.explanation(now_s),
+                tilt_test=feed.tilt_verdict(),
+                pose=feed.latest,
+                sighted_hz=rate_hz("sighted", feed.sighted),
+                sent_hz=rate_hz("sent", feed.sent),
+                sent=feed.sent,
+                withheld=feed.withheld,
+            )
+        return BridgeStatus(
+            vehicle=vehicle_status(hub, rate_hz("vehicle", hub.uplink.frames_in), now_s),
+            clients=[
+                client_status(port, rate_hz(port.link, port.frames_in), now_s)
+                for port in hub.clients
+            ],
+            armed=hub.is_armed(now_s),
+            round_trip_s=hub.vehicle.round_trip_s if hub.vehicle else None,
+            mocap=mocap,
+        )

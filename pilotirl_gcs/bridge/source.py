@@ -1,0 +1,42 @@
+"""What every motion-capture system is made to look like."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+"""x, y, z, w."""
+
+SILENCE_S = 1.0
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """The body in one frame, in the system's own axes and in metres."""
+
+    arrived_s: float
+    position: Vector
+    rotation: Quaternion
+    exposed_s: float | None = None
+    """When the cameras took it, on the bridge's clock, where the system says."""
+    is_tracked: bool | None = None
+    """None where the system has no flag for it."""
+
+    @property
+    def time_s(self) -> float:
+        return self.arrived_s if self.exposed_s is None else self.exposed_s
+
+
+class Source(Protocol):
+    """It never blocks, and it finds its server again after a restart."""
+
+    def poll(self, now_s: float) -> list[Sighting]:
+        """What has arrived since the last call."""
+
+    def waitables(self) -> list[Any]:
+        """What becomes readable when there is more."""
+
+    def explain_silence(self, now_s: float) -> str:
+        """The cause and the fix, once no sighting has come for SILENCE_S."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,89 @@
+"""A snapshot of the bridge, for the display's thread to read."""
+
+from collections import deque
+from dataclasses import dataclass
+
+from ..link.bridge_report import TiltVerdict, Tracking
+from .feed import SentPose
+from .hub import SILENT_AFTER_S, Hub
+from .port import Port
+
+_RATE_WINDOW = 10
+
+
+@dataclass(frozen=True)
+class LinkStatus:
+    link: str
+    who: str
+    """Who is there, or why nobody is."""
+    is_connected: bool
+    frames: int
+    rate_hz: float
+
+
+@dataclass(frozen=True)
+class MocapStatus:
+    tracking: Tracking
+    explanation: str
+    tilt_test: TiltVerdict
+    pose: SentPose | None
+    sighted_hz: float
+    sent_hz: float
+    sent: int
+    withheld: int
+
+
+@dataclass(frozen=True)
+class BridgeStatus:
+    vehicle: LinkStatus
+    clients: list[LinkStatus]
+    armed: bool
+    round_trip_s: float | None
+    mocap: MocapStatus | None
+
+
+class Rate:
+    """How fast a count has risen over its last few readings."""
+
+    def __init__(self) -> None:
+        self._times_s: deque[float] = deque(maxlen=_RATE_WINDOW)
+        self._counts: deque[int] = deque(maxlen=_RATE_WINDOW)
+
+    def read(self, count: int, now_s: float) -> float:
+        self._times_s.append(now_s)
+        self._counts.append(count)
+        span_s = now_s - self._times_s[0]
+        return (count - self._counts[0]) / span_s if span_s > 0 else 0.0
+
+
+def vehicle_status(hub: Hub, rate_hz: float, now_s: float) -> LinkStatus:
+    vehicle, port = hub.vehicle, hub.uplink
+    is_connected = False
+    if vehicle and now_s - vehicle.heard_at_s < SILENT_AFTER_S:
+        who = f"system {vehicle.system}" + (f" at {vehicle.host}" if vehicle.host else "")
+        who += ", armed" if vehicle.is_armed(now_s) else ", disarmed"
+        is_connected = hub.vehicles_heard < 2
+        if not is_connected:
+            who += f", but {hub.vehicles_heard} vehicles answer. Set system_id"
+    elif port.problem:
+        who = port.problem
+    elif hub.badly_signed and not vehicle:
+        who = "frames arrive, but none is signed with this key. Check the key and both clocks"
+    elif rate_hz and not vehicle:
+        who = "frames arrive, but no heartbeat of the vehicle. Check system_id"
+    else:
+        who = "silent. Check that the vehicle is on, and the address, port and baud rate"
+    return LinkStatus(port.link, who, is_connected, port.frames_in, rate_hz)
+
+
+def client_status(port: Port, rate_hz: float, now_s: float) -> LinkStatus:
+    """A client that only listens cannot be seen."""
+    systems = [
+        f"system {peer.system}"
+        for peer in port.peers.values()
+        if peer.system is not None and now_s - peer.heard_at_s < SILENT_AFTER_S
+    ]
+    who = ", ".join(systems) or port.problem or "nobody speaks"
+    if port.bytes_dropped:
+        who += "; sent too fast, so some was dropped"
+    return LinkStatus(port.link, who, bool(systems), port.frames_in, rate_hz)

@@ -1,0 +1,43 @@
+"""`pilotirl bridge --calibrate`."""
+
+from contextlib import closing
+
+from rich.console import Console
+
+from ..bridge.calibration import CalibrationError
+from ..bridge.recording import CalibrationSession, Findings
+from ..config.schema import Config
+from ..link.clock import WallClock
+from ..ui.blocks import Line, sentence
+from ..ui.calibration_summary import (
+    INSTRUCTIONS,
+    calibration_blocks,
+    calibration_data,
+    progress_line,
+)
+from ..ui.terminal import show
+from .output import Output
+
+
+def run_calibration(config: Config, output: Output) -> None:
+    try:
+        with closing(CalibrationSession(config, WallClock())) as session:
+            findings = _guide(session, output.console)
+    except (CalibrationError, KeyboardInterrupt) as error:
+        reason = str(error) or "it was interrupted"
+        line = Line(sentence(f"not calibrated: {reason}"), "bad")
+        output.finish([line], {"calibrated": False, "reason": reason}, succeeded=False)
+        return
+    blocks = calibration_blocks(findings, config.bridge.mocap)
+    output.finish(blocks, calibration_data(findings), succeeded=True)
+
+
+def _guide(session: CalibrationSession, console: Console) -> Findings:
+    show(console, INSTRUCTIONS)
+    shown = None
+    while (findings := session.step()) is None:
+        if session.progress and (line := progress_line(session.progress)) != shown:
+            show(console, [line])
+            shown = line
+        session.wait()
+    return findings

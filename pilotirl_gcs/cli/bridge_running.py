@@ -1,0 +1,78 @@
+"""`pilotirl bridge`: the loop on this thread, the display on another, and when it may quit."""
+
+import os
+import sys
+import threading
+from contextlib import closing, suppress
+from functools import partial
+
+from ..bridge.session import BridgeSession
+from ..config.schema import Config
+from ..flight.scheduling import prompt_scheduling
+from ..flight.status import Operator
+from ..link.clock import WallClock
+from ..ui.blocks import Line
+from ..ui.bridge_display import follow_bridge
+from ..ui.display import in_background
+from .attended import landing_on_signals
+from .output import Output
+
+_QUESTION = (
+    "The vehicle is armed, and would lose its position and its link. The bridge will quit once it "
+    "is disarmed. Type yes to quit now, or no to carry on."
+)
+
+
+class QuitRequest:
+    """While the vehicle is armed only a typed yes quits: a second Ctrl-C is too easily pressed."""
+
+    def __init__(self, operator: Operator) -> None:
+        self._operator = operator
+        self._is_asking = False
+        self._listener: threading.Thread | None = None
+
+    def question(self) -> str:
+        return _QUESTION if self._is_asking else ""
+
+    def is_granted(self, armed: bool) -> bool:
+        is_wanted = self._operator.stop_reason is not None
+        self._is_asking = is_wanted and armed
+        if self._is_asking and self._listener is None:
+            self._listener = threading.Thread(target=self._listen, daemon=True)
+            self._listener.start()
+        return is_wanted and bool(self._operator.confirmed or not armed)
+
+    def _listen(self) -> None:
+        """With no keyboard to answer from, the request stands."""
+        answer = b""
+        # Not input(): a thread left waiting in it would crash the interpreter's exit.
+        with suppress(OSError, ValueError, AttributeError):
+            while byte := os.read(sys.stdin.fileno(), 1):
+                answer += byte
+                if byte == b"\n":
+                    if answer.strip().lower() in (b"y", b"yes"):
+                        self._operator.confirmed = True
+                    else:
+                        self._operator.stop_reason, self._listener = None, None
+                    return
+
+
+def run_bridge(config: Config, output: Output, *, live: bool) -> None:
+    operator = Operator()
+    request = QuitRequest(operator)
+    # The signals that would land a flight ask the bridge to quit.
+    with landing_on_signals(operator), closing(BridgeSession(config, WallClock())) as bridge:
+        show = partial(follow_bridge, output.console, lambda: bridge.status, request.question, live)
+        with in_background(show), prompt_scheduling() as chore:
+            while not request.is_granted(bridge.is_armed):
+                bridge.wait()
+                bridge.step()
+                chore()
+    status = bridge.status
+    data = {
+        "frames_from_vehicle": status.vehicle.frames,
+        "frames_from_clients": sum(client.frames for client in status.clients),
+        "poses_sent": status.mocap.sent if status.mocap else 0,
+        "poses_withheld": status.mocap.withheld if status.mocap else 0,
+    }
+    output.finish([Line("The bridge has stopped.")], data, succeeded=True)
