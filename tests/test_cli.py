@@ -1,6 +1,7 @@
 """The commands, as scripts and people meet them."""
 
 import csv
+import hashlib
 import shutil
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import numpy as np
 import pytest
 from support import CONFIGS, GENTLE, SAMPLE, run, strict_json
 
-from pilotirl_gcs import QuadcopterModel, solve_lqr
+from pilotirl_gcs import QuadcopterModel, __version__, solve_lqr
 from pilotirl_gcs.cli import pilotirl
 
 RESULT_KEYS = {"status", "estimator", "Q", "R", "S", "K", "cost_ratios", "cost_ratio_intervals"}
@@ -128,6 +129,14 @@ def test_replay_can_try_other_settings_and_a_pace():
     diagonal = answer("replay", SAMPLE, "--structure", "diagonal")
     assert diagonal["K"] != plain["K"]
     assert diagonal["cost_ratios"] == pytest.approx(plain["cost_ratios"], rel=1e-6)
+
+
+def test_a_result_records_where_it_came_from():
+    found = answer("replay", SAMPLE, "--name", "Zoë", "--max-delay", 0.5, "--end", 20)["source"]
+    assert (found["name"], found["command"], found["pilotirl"]) == ("Zoë", "replay", __version__)
+    digest = hashlib.sha256(SAMPLE.read_bytes()).hexdigest()
+    assert found["files"] == [{"path": str(SAMPLE), "sha256": digest}]
+    assert (found["settings"]["likelihood"]["max_delay_s"], found["settings"]["end_s"]) == (0.5, 20)
 
 
 def test_a_saved_result_flies_as_the_pilots_twin(folder):

@@ -90,6 +90,7 @@ def test_a_row_that_is_left_out_is_counted(read, extra, warning):
         (PLAIN.replace(".", ","), "line 2: it has 4 cells.*semicolons"),
         (PLAIN.replace("0.5,", ""), "line 3: it has 2 cells"),
         (PLAIN.replace("0.5,", '"0.5,'), "line 3: "),
+        ('time,höhe,stick,note\n0,1,2,"oh' + "\n1,2,3," * 20, "line 2: a quote is never closed"),
         (PLAIN.replace("1234.5", "high"), "line 3, column höhe: 'high' is not a number"),
         (PLAIN.replace("1234.5", "inf"), "line 3, column höhe: 'inf' is not a number"),
         (PLAIN.replace("0,1.25,-3e-2", "zero,one,two\nx,y,z"), "line 3, column time"),

@@ -10,7 +10,7 @@ import click
 from .. import __version__
 from ..errors import InputError
 from ..text import printable
-from . import check, fly, gamepad, init, inspect, replay, sim, study, tune_gains
+from . import bridge, check, compare, fly, gamepad, init, inspect, replay, sim, study, tune_gains
 
 
 class _BadInput(click.ClickException):
@@ -40,7 +40,19 @@ def pilotirl() -> None:
     """
 
 
-for _module in (check, fly, gamepad, init, inspect, replay, sim, study, tune_gains):
+for _module in (
+    bridge,
+    check,
+    compare,
+    fly,
+    gamepad,
+    init,
+    inspect,
+    replay,
+    sim,
+    study,
+    tune_gains,
+):
     pilotirl.add_command(_module.command)
 
 

@@ -65,6 +65,28 @@ end = click.option("--end", metavar="S", callback=_seconds, help="Likewise, wher
 target = click.option(
     "--target", metavar="X,Y,Z,YAW", callback=_pose, help="What the pilot aimed at (m, rad)."
 )
+name = click.option("--name", metavar="TEXT", help="The pilot's name, kept in the result.")
+estimator = click.option(
+    "--estimator",
+    type=click.Choice(["auto", "rhso", "hso", "likelihood"]),
+    help="auto is the RHSO for an exact LQR, else likelihood.",
+)
+max_delay = click.option(
+    "--max-delay", type=float, metavar="S", help="The longest reaction delay to try."
+)
+velocity_penalty = click.option(
+    "--velocity-penalty", is_flag=True, help="Let an inexact pilot's cost weigh velocity too."
+)
+
+
+def likelihood_keys(max_delay_s: float | None, velocity_penalty: bool) -> dict[str, Any]:
+    """The keys of the config's `likelihood` that the flags set."""
+    keys: dict[str, Any] = {}
+    if max_delay_s is not None:
+        keys["max_delay_s"] = max_delay_s
+    if velocity_penalty:
+        keys["velocity_penalty"] = True
+    return keys
 
 
 def speed(help_text: str) -> Callable[[Command], Command]:

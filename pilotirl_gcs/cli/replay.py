@@ -13,11 +13,7 @@ from . import options
 @options.start
 @options.end
 @options.target
-@click.option(
-    "--estimator",
-    type=click.Choice(["auto", "rhso", "hso", "likelihood"]),
-    help="auto is the RHSO for an exact LQR, else likelihood.",
-)
+@options.estimator
 @click.option("--preset", type=click.Choice(["default", "paper"]), help="The observer's preset.")
 @click.option(
     "--structure",
@@ -29,12 +25,13 @@ from . import options
 @click.option(
     "--sample-period", "sample_period_s", type=float, help="Seconds between stack samples."
 )
-@click.option("--max-delay", type=float, help="The longest reaction delay to try, in seconds.")
-@click.option("--velocity-penalty", is_flag=True, help="Let the likelihood fit weigh velocity too.")
+@options.max_delay
+@options.velocity_penalty
 @options.speed("Pace the replay under the dashboard. [default: max]")
 @options.no_dashboard
 @click.option("--csv", type=options.FILE, help="Export the samples, with units.")
 @options.report
+@options.name
 @options.save
 @options.as_json
 def command(
@@ -50,6 +47,7 @@ def command(
     no_dashboard: bool,
     csv: Path | None,
     report: Path | None,
+    name: str | None,
     save: Path | None,
     as_json: bool,
     **observer: Any,
@@ -64,6 +62,7 @@ def command(
       pilotirl replay flights/sample.tlog --preset paper --speed 5
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
+    from ..analysis.provenance import replay_settings, source
     from ..analysis.replay import ReplayOptions, prepare_replay
     from ..config.model_file import load_model
     from ..learning.threads import single_threaded_maths
@@ -76,14 +75,13 @@ def command(
     from .output import Output, check_outputs, save_result, write_file
 
     check_outputs(csv, report, save, inputs=[log, model])
-    likelihood = {"max_delay_s": max_delay, "velocity_penalty": velocity_penalty or None}
     wanted = ReplayOptions(
         model=load_model(model) if model else None,
         window=Span(*options.window(start, end)),
         target=Pose(*target) if target else None,
         estimator=estimator,
         observer={key: value for key, value in observer.items() if value is not None},
-        likelihood={key: value for key, value in likelihood.items() if value is not None},
+        likelihood=options.likelihood_keys(max_delay, velocity_penalty),
     )
     output = Output(as_json)
     with single_threaded_maths():
@@ -96,7 +94,8 @@ def command(
             learner = learn_paced(replay, speed or 1, output.console, live=not no_dashboard)
         result = replay.result(learner)
 
-    data = result.as_json(replay.truth) | {"command_source": replay.source}
+    origin = source("replay", [log], replay_settings(replay, wanted), name)
+    data = result.as_json(replay.truth) | {"command_source": replay.source, "source": origin}
     blocks = result_blocks(result, replay.truth)
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
@@ -108,7 +107,7 @@ def command(
         from ..ui.report.page import page
 
         charts = flight_charts(replay, result, learner.trace)
-        write_file(report, page(f"Flight {log.name}", blocks, charts))
+        write_file(report, page(f"Flight {log.name}", blocks, charts, origin))
     blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
     if save:
         blocks.append(save_result(save, data))

@@ -20,6 +20,7 @@ LARGEST_CSV_BYTES = 100_000_000
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _COMMENT_MARKS = ("#", "%")
 _MOST_LINES_ABOVE_HEADER = 200
+_MOST_LINES_IN_A_ROW = 10
 _MOST_NAMES_SHOWN = 12
 _SNIFFED_BYTES = 1024
 _TEXT_SUFFIXES = (".csv", ".tsv")
@@ -195,12 +196,15 @@ def _filled_rows(path: Path, lines: list[str], header: _Header) -> Iterator[tupl
     reader, line = _split(lines[header.line :], header.separator), header.line + 1
     try:
         for cells in reader:
+            next_line = header.line + reader.line_num + 1
+            if next_line - line > _MOST_LINES_IN_A_ROW:
+                raise csv.Error
             text = "".join(cells).strip()
             # A row of data may also begin with #, as #N/A does.
             is_comment = text.startswith(_COMMENT_MARKS) and not _fits(cells, header)
             if text and not is_comment:
                 yield line, cells
-            line = header.line + reader.line_num + 1
+            line = next_line
     except csv.Error:
         raise InputError(f"{path}, line {line}: a quote is never closed. Remove it") from None
 
