@@ -1,0 +1,60 @@
+"""A flight along a recommended path: what it changes in the config, and where its marker is."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config.course_file import course_keys, load_course
+from ..config.schema import Arena, Config, Start, TargetSeries
+from ..errors import InputError
+from ..logs.path_file import load_path
+from ..model.state import Pose
+from ..planning.course import Course
+from ..planning.path import TimedPath
+
+
+@dataclass(frozen=True)
+class PathFlight:
+    """The nose points north. The trial begins at the path's first row, before it sets off."""
+
+    course: Course
+    path: TimedPath
+
+    @classmethod
+    def load(cls, course_file: Path | None, path_file: Path | None) -> "PathFlight | None":
+        """None where neither file is given."""
+        if course_file is None and path_file is None:
+            return None
+        if course_file is None or path_file is None:
+            raise InputError("--course and --path go together. `pilotirl recommend` makes the path")
+        course = load_course(course_file)
+        return cls(course, load_path(path_file, course))
+
+    def configured(self, config: Config) -> Config:
+        """The config with this path as its trial. A real arena is never widened."""
+        start = Pose(*self.course.start)
+        config = replace(
+            config,
+            duration_s=float(self.path.time_s[-1] - self.path.time_s[0]),
+            target=start,
+            target_series=TargetSeries(),
+            start=Start(pose=start),
+            excitation=replace(config.excitation, amplitude=0.0),
+        )
+        if not config.is_simulated:
+            return config
+        box = self.course.arena
+        # The simulator's ground stays where it is, and so does the floor above it.
+        floor = config.arena.z[1]
+        arena = Arena(x=box.x, y=box.y, z=(min(box.z[0], config.arena.z[0]), floor))
+        return replace(config, arena=arena)
+
+    def marker_at(self, trial_s: float) -> Pose:
+        time_s = self.path.time_s
+        return Pose(*(float(np.interp(trial_s + time_s[0], time_s, c)) for c in self.path.marker.T))
+
+    def recorded(self) -> dict[str, Any]:
+        """What the log's header keeps, so that the flight can be judged from its log alone."""
+        return {"course": course_keys(self.course), "path": self.path.table().tolist()}
