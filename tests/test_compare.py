@@ -73,7 +73,7 @@ def test_only_a_difference_beyond_the_intervals_is_marked():
     files = saved("a.json", 2, "Ann"), saved("b.json", 2.1, "Bo"), saved("c.json", 4)
     found, said = compared(*files)
     assert marked(found) == [("cost_ratio", "Ann", "c"), ("cost_ratio", "Bo", "c")]
-    assert "q/r, x: c has 2 times that of Ann" in said
+    assert "q/r, x: c's is 2 times Ann's" in said
     assert found["warnings"] == []
 
 

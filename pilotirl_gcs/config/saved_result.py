@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from ..errors import InputError
 from ..learning.result import RESULT_FORMAT
+from .model_file import parse_model
 from .text_files import read_text
 from .validation import check_format
 
@@ -51,7 +52,7 @@ class SavedResult:
     degrees_of_freedom: float
     """Of the Student's t behind the intervals. Infinite for a normal distribution."""
     plant: Any
-    """The model or the plant, as it was saved."""
+    """The aircraft's model, or else A and B."""
     file_hashes: frozenset[str]
     warnings: tuple[str, ...]
 
@@ -84,7 +85,7 @@ def _parsed(path: Path, data: dict[str, Any]) -> SavedResult:
         duration_s=float(data["duration_s"]),
         values=_values(data),
         degrees_of_freedom=float(data.get("interval_dof") or math.inf),
-        plant=data.get("model") or {key: data["plant"][key] for key in "AB"},
+        plant=parse_model(data["model"]) if data["model"] else [data["plant"][key] for key in "AB"],
         file_hashes=frozenset(file["sha256"] for file in source.get("files", ()) if file["sha256"]),
         warnings=tuple(map(str, data.get("warnings", ()))),
     )

@@ -31,17 +31,13 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
     if comparison.differences:
         blocks.append(
             Line(
-                f"If no pilots differed, there would be a {100 * FALSE_ALARM_RATE:g} % chance of "
-                "any mark in the whole table (Welch's test, with Holm's correction). No mark does "
-                "not show that two pilots are alike.",
+                f"If no pilots differed, the chance of finding any difference would be at most "
+                f"{100 * FALSE_ALARM_RATE:g} % (Welch's test, with Holm's correction). Where none "
+                "is found, the data may only be too few.",
                 "quiet",
             )
         )
-    for label, result in zip(comparison.labels, comparison.results, strict=True):
-        if result.reason:
-            blocks.append(
-                Line(f"{label}: no whole cost ({result.status}): {result.reason}", "warn")
-            )
+    blocks += _own_remarks(comparison)
     return blocks + [Line(f"Warning: {warning}", "warn") for warning in comparison.warnings]
 
 
@@ -60,8 +56,18 @@ def _spelt_out(comparison: Comparison, pair: Difference) -> str:
         (comparison.results[index].values[pair.quantity].estimate, comparison.labels[index])
         for index in (pair.first, pair.second)
     )
-    how = f"{high / low:.3g} times" if pair.quantity.axis and low else f"{high - low:.2g} more than"
-    return f"{quantity_title(pair.quantity)}: {higher} has {how} that of {lower}."
+    how = f"{high / low:.3g} times" if pair.quantity.axis and low else f"{high - low:.2g} above"
+    return f"{quantity_title(pair.quantity)}: {higher}'s is {how} {lower}'s."
+
+
+def _own_remarks(comparison: Comparison) -> list[Line]:
+    """What each result said of itself, once for all that said it."""
+    labels_by_remark: dict[str, list[str]] = {}
+    for label, result in zip(comparison.labels, comparison.results, strict=True):
+        failure = [f"no whole cost ({result.status}): {result.reason}"] if result.reason else []
+        for remark in (*failure, *result.warnings):
+            labels_by_remark.setdefault(remark, []).append(label)
+    return [Line(f"{', '.join(labels)}: {text}") for text, labels in labels_by_remark.items()]
 
 
 def _results_table(comparison: Comparison) -> Grid:
@@ -74,11 +80,10 @@ def _results_table(comparison: Comparison) -> Grid:
             result.estimator,
             str(result.trials),
             number(result.duration_s, ".0f", "s"),
-            str(len(result.warnings) or "-"),
         ]
         for index, result in enumerate(comparison.results)
     ]
-    return Grid(["#", "result", "file", "status", "estimator", "trials", "data", "warnings"], rows)
+    return Grid(["#", "result", "file", "status", "estimator", "trials", "data"], rows)
 
 
 def _values_table(comparison: Comparison) -> Grid:

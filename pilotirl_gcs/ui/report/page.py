@@ -40,7 +40,8 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #1b1f24; background: #fff;
        max-width: 52rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.5rem } h2 { font-size: 1.1rem; margin: 2.5rem 0 .25rem }
 p { margin: .4rem 0 } figure { margin: 0 } img { width: 100% }
-table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular-nums;
+        display: block; overflow-x: auto; overflow-wrap: normal }
 th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #dde1e6 }
 .good { color: #116329 } .bad { color: #b3261e } .warn { color: #7a4d00 }
 p.good, p.bad { font-weight: 600; font-size: 1.15rem }
