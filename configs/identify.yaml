@@ -28,4 +28,5 @@ arena:                    # sized for SITL's noisy GPS: SET THIS AND target TO Y
 
 sim:
   airframe: px4
+  transmitter: true
   parameters: {COM_OBL_RC_ACT: 4, COM_RC_OVERRIDE: 3, NAV_RCL_ACT: 3}

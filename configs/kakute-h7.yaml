@@ -33,4 +33,6 @@ limits:
 
 sim:                          # for a rehearsal with --link sim
   airframe: px4
+  transmitter: true
+  global_position: false
   parameters: {COM_OBL_RC_ACT: 4, COM_RC_OVERRIDE: 3, NAV_RCL_ACT: 3}

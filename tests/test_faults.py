@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from campaigns import fault_flight
+from measure.faults import fault_flight
 from support import ON_TARGET, replayed
 
 from pilotirl_gcs.flight.status import Phase

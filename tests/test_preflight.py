@@ -67,7 +67,7 @@ def assert_never_commanded(flight):
     assert flight.outcome == "refused"
     assert not len(flight.logged("SET_POSITION_TARGET_LOCAL_NED"))
     assert not len(flight.logged("PARAM_SET"))
-    assert set(flight.logged("COMMAND_LONG").fields["command"]) <= {511}
+    assert set(flight.logged("COMMAND_LONG").fields["command"]) <= {511, 512}
 
 
 def test_a_failed_check_or_a_no_commands_nothing(flown):

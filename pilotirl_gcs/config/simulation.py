@@ -1,17 +1,20 @@
 """The `sim` section of a config."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from annotated_types import Ge, Le
 
 from ..errors import InputError
+from ..link.dialect import Firmware
 from ..model.bounds import Fraction, NonNegative, Positive
 from ..model.quadcopter import Delay, QuadcopterModel
 
 WindSpeed = Annotated[float, Ge(-30), Le(30)]
 
-# What the simulated PX4 has, at PX4's defaults. An int stands for an INT32 parameter.
+# What the simulated PX4 has. An int stands for an INT32 parameter. The last four are as a
+# motion-capture lab sets them, and the rest are at PX4's defaults.
 PX4_PARAMETERS: dict[str, float] = {
     "COM_OF_LOSS_T": 1.0,
     "COM_OBL_RC_ACT": 0,
@@ -22,6 +25,18 @@ PX4_PARAMETERS: dict[str, float] = {
     "NAV_DLL_ACT": 0,
     "COM_DISARM_PRFLT": 10.0,
     "COM_DISARM_LAND": 2.0,
+    "COM_THROW_EN": 0,
+    "COM_ACT_FAIL_ACT": 0,
+    "GF_ACTION": 2,
+    "MAN_OVERRIDE_SPD": 1.0,
+    "MAV_FWDEXTSP": 1,
+    "MPC_XY_VEL_MAX": 12.0,
+    "MPC_Z_VEL_MAX_UP": 3.0,
+    "MPC_Z_VEL_MAX_DN": 1.5,
+    "EKF2_EV_CTRL": 11,
+    "EKF2_HGT_REF": 3,
+    "EKF2_MAG_TYPE": 5,
+    "RC_MAP_KILL_SW": 5,
 }
 
 
@@ -47,6 +62,16 @@ class Faults:
     low_battery_at_s: NonNegative | None = None
     takeover_at_s: NonNegative | None = None
     reboot_at_s: NonNegative | None = None
+    kill_at_s: NonNegative | None = None
+    kill_s: Positive = 3.0
+    termination_at_s: NonNegative | None = None
+    failsafe_at_s: NonNegative | None = None
+    failsafe_s: Positive = 0.3
+    transmitter_loss_at_s: NonNegative | None = None
+    rival_setpoints_at_s: NonNegative | None = None
+    false_landing_at_s: NonNegative | None = None
+    ground_z_m: Annotated[float, Ge(-100), Le(100)] = 0.0
+    stale_signing: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,9 +81,22 @@ class Simulation:
     noise: Annotated[float, Ge(0), Le(100)] = 1.0
     latency_s: Delay = 0.005
     hovering: bool = False
+    firmware: str = "1.17.0"
+    transmitter: bool = False
+    global_position: bool = True
     parameters: dict[str, Annotated[float, Ge(-1), Le(1e6)]] = field(default_factory=dict)
     faults: Faults = Faults()
 
     def __post_init__(self) -> None:
         if unknown := sorted(set(self.parameters) - set(PX4_PARAMETERS)):
             raise InputError(f"parameters has no {unknown[0]}. Known: {', '.join(PX4_PARAMETERS)}")
+        if not re.fullmatch(r"[0-9]{1,2}\.[0-9]{1,2}\.[0-9]{1,2}", self.firmware):
+            raise InputError("firmware must be a PX4 version in three parts, as in 1.17.0")
+
+    def version(self) -> Firmware:
+        return Firmware(*map(int, self.firmware.split(".")))
+
+    def px4_parameters(self) -> dict[str, float]:
+        """Those that this version has."""
+        absent = "COM_RC_OVERRIDE" if self.version() >= (1, 18) else "MAN_OVERRIDE_SPD"
+        return {k: v for k, v in (PX4_PARAMETERS | self.parameters).items() if k != absent}

@@ -10,6 +10,7 @@ from .guidance import STILL
 from .helm import Helm
 
 _PRE_STREAM_S = 1.0
+_VERDICT_TIMEOUT_S = 5.0
 _OFFBOARD_PARAMETERS = mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED, OFFBOARD >> 16
 
 
@@ -17,11 +18,16 @@ def take_command(link: Px4Link, helm: Helm, stop_reason: Callable[[], str | None
     """Raises RefusedError. A stop is heard until the first command that cannot be taken back."""
     t = link.telemetry
     hovering, first_mode = t.armed, t.mode
+    t.forget_interventions()
 
     def streaming(steps: Steps[str | None] | Steps[bool], may_stop: bool) -> Steps[object]:
         while True:
             if may_stop and (reason := stop_reason()):
                 raise RefusedError(reason)
+            if may_stop and link.setpoints_ended:
+                raise RefusedError(helm.why_silent())
+            if t.interventions:
+                raise RefusedError("; then ".join(t.interventions.values()))
             if t.mode not in (first_mode, OFFBOARD):
                 raise RefusedError(f"someone else changed the mode to {mode_name(t.mode)}")
             try:
@@ -44,6 +50,9 @@ def take_command(link: Px4Link, helm: Helm, stop_reason: Callable[[], str | None
     if hovering:
         return
     first_mode = OFFBOARD
+    # Only now is PX4's verdict about Offboard. If it stays no, the refusal brings PX4's words.
+    verdict = requests.wait(link, _VERDICT_TIMEOUT_S, lambda: t.ready_to_arm)
+    yield from streaming(verdict, may_stop=True)
     arm = requests.confirmed(link, mav.MAV_CMD_COMPONENT_ARM_DISARM, (1,), lambda: t.armed)
     try:
         if problem := (yield from streaming(arm, may_stop=True)):

@@ -2,17 +2,25 @@
 
 from ..config.schema import Limits
 from ..link.dialect import OFFBOARD, mode_name
+from ..link.interventions import dead_uplink
 from ..link.px4_link import Px4Link
 from ..link.telemetry import NEVER
 from .guidance import STILL, Setpoint, limited
 
 # Feedback on a state older than this would be a stale command.
 _FRESH_S = 0.2
-_DEFAULT_OFFBOARD_TIMEOUT_S = 1.0
+# Of PX4's setpoint timeout: the margin is for the time that news and setpoints spend in transit.
+_SILENT_AFTER_SHARE = 0.8
+# However short that timeout, a link may be quiet for this long.
+_SHORTEST_SILENCE_S = 0.3
 
 
 class HandedOver(Exception):
     """The vehicle is no longer ours to command."""
+
+
+class Intervened(HandedOver):
+    """For the reasons in `telemetry.interventions`."""
 
 
 class Helm:
@@ -29,9 +37,7 @@ class Helm:
         A setpoint that arrived after that would pull the vehicle back into OFFBOARD.
         """
         link = self._link
-        timeout_s = link.telemetry.parameters.get("COM_OF_LOSS_T", _DEFAULT_OFFBOARD_TIMEOUT_S)
-        deaf_s = link.telemetry.state_age_s(link.now_s)
-        if self.stalled_s() > 0.8 * timeout_s or deaf_s > max(0.8 * timeout_s, 1.5 * _FRESH_S):
+        if self._may_have_timed_out():
             link.end_setpoints()
         link.send_setpoint(limited(setpoint, self._limits) if self.sees else STILL)
 
@@ -40,12 +46,40 @@ class Helm:
         link = self._link
         return 0.0 if link.setpoint_at_s == NEVER else link.now_s - link.setpoint_at_s
 
+    def why_silent(self) -> str:
+        link = self._link
+        if not self.sees:
+            age_s = link.telemetry.state_age_s(link.now_s)
+            return f"telemetry is stale: no new state for {age_s:.2f} s"
+        # A stall sends no pings either, and so looks like a dead uplink of the same length.
+        if link.unheard_s() > self.stalled_s() + _FRESH_S:
+            return dead_uplink(link.unheard_s())
+        return f"setpoints stopped for {self.stalled_s():.2f} s"
+
     def check_command(self, *also_ours: int) -> None:
-        """Raise HandedOver if anyone or anything else has changed the mode, or disarmed."""
+        """Raise HandedOver if anyone or anything else has acted, however briefly."""
         t = self._link.telemetry
         if t.rebooted:
             raise HandedOver("the autopilot rebooted")
-        if t.mode not in (OFFBOARD, *also_ours):
-            raise HandedOver(f"a pilot or PX4's failsafe changed the mode to {mode_name(t.mode)}")
+        if t.interventions:
+            raise Intervened
+        for mode in (t.mode, t.left_offboard_for or OFFBOARD):
+            if mode not in (OFFBOARD, *also_ours):
+                raise HandedOver(f"a pilot or PX4's failsafe changed the mode to {mode_name(mode)}")
         if not t.armed:
             raise HandedOver("the vehicle was disarmed")
+
+    def _may_have_timed_out(self) -> bool:
+        """Because we stalled, because PX4 does not hear us, or because we cannot tell."""
+        link, t = self._link, self._link.telemetry
+        limit_s = _SILENT_AFTER_SHARE * t.setpoint_timeout_s
+        return (
+            self.stalled_s() > limit_s
+            or t.state_age_s(link.now_s) > max(limit_s, _SHORTEST_SILENCE_S)
+            or link.unheard_s() > max(limit_s, self._shortest_unheard_s())
+        )
+
+    def _shortest_unheard_s(self) -> float:
+        """An answer is a round trip old when it comes. Past `stale_s`, that is no excuse."""
+        trip_s = self._link.telemetry.round_trip_s or 0.0
+        return min(trip_s, self._limits.stale_s) + _SHORTEST_SILENCE_S

@@ -3,8 +3,8 @@
 import math
 
 from ..config.schema import Config
-from ..link import requests
 from ..link.dialect import LAND, OFFBOARD, mav
+from ..link.interventions import Intervention
 from ..link.px4_link import Px4Link
 from ..link.requests import Steps
 from ..model.state import POSE
@@ -32,6 +32,7 @@ class Landing:
         self._helm = Helm(link, config.limits)
         self._floor = config.arena.z[1]
         self._supervisor = Supervisor(config.arena, config.limits)
+        self._land_requests = 0
 
     def steps(self, can_steer: bool) -> Steps[None]:
         """Ends with the vehicle disarmed, or raises HandedOver."""
@@ -43,11 +44,33 @@ class Landing:
 
     def watch(self) -> Steps[None]:
         """Record a little of what happens after a handover, or all of a landing by PX4."""
-        self._link.end_setpoints()
+        link, t = self._link, self._telemetry
         self._status.phase = Phase.HANDED_OVER
+        if Intervention.KILL in t.interventions and self._is_left_in_offboard():
+            # On a release PX4 would fly the last setpoint, and then a failsafe that may climb.
+            self._helm.send(STILL)
+            self._ask_for_land()
+        link.end_setpoints()
+        began_s = link.now_s
+        while t.armed and not self._is_silent():
+            if link.now_s - began_s > (_TOUCHDOWN_TIMEOUT_S if t.mode == LAND else _WATCH_S):
+                return
+            if t.heartbeat_at_s == link.now_s and self._is_left_in_offboard():
+                self._ask_for_land()
+            yield
+
+    def _is_left_in_offboard(self) -> bool:
+        """After a kill or a failsafe that has cleared, nobody is flying it."""
         t = self._telemetry
-        limit_s = _TOUCHDOWN_TIMEOUT_S if t.mode == LAND else _WATCH_S
-        yield from requests.wait(self._link, limit_s, lambda: not t.armed or self._is_silent())
+        if t.mode != OFFBOARD or t.rebooted or Intervention.TAKEOVER in t.interventions:
+            return False
+        if Intervention.FAILSAFE in t.interventions:
+            return True
+        return Intervention.KILL in t.interventions and t.left_offboard_for is None
+
+    def _ask_for_land(self) -> None:
+        self._link.send_command(mav.MAV_CMD_NAV_LAND, _LAND_HERE, self._land_requests)
+        self._land_requests += 1
 
     def _brake_and_descend(self, can_steer: bool) -> Steps[None]:
         link, t = self._link, self._telemetry
@@ -72,15 +95,14 @@ class Landing:
         On older news, Land could override a pilot who has taken over since.
         """
         link, t = self._link, self._telemetry
-        deadline_s, attempts = link.now_s + _REQUEST_TIMEOUT_S, 0
-        while not (attempts and (t.mode == LAND or not t.armed)):
-            self._helm.check_command()
+        deadline_s = link.now_s + _REQUEST_TIMEOUT_S
+        while not (self._land_requests and (t.mode == LAND or not t.armed)):
+            self._helm.check_command(LAND if self._land_requests else OFFBOARD)
             if link.now_s > deadline_s:
                 raise HandedOver("Land was never confirmed, so PX4's failsafe has the vehicle")
             self._helm.send(STILL)
             if t.heartbeat_at_s == link.now_s:
-                link.send_command(mav.MAV_CMD_NAV_LAND, _LAND_HERE, attempts)
-                attempts += 1
+                self._ask_for_land()
             yield
 
     def _await_disarming(self) -> Steps[None]:

@@ -7,14 +7,16 @@ from ..link.requests import RefusedError, Steps
 from ..pilots.base import Intent, Pilot
 from .arming import take_command
 from .checks import Check
-from .helm import HandedOver, Helm
+from .helm import HandedOver, Helm, Intervened
 from .landing import Landing
 from .mission import Abort, Mission
 from .plan import Plan
-from .preflight import run_preflight, vehicle_checks
+from .preflight import run_preflight
 from .recorder import Recorder
+from .setup_checks import has_transmitter
 from .status import Ending, FlightStatus, Operator, Phase
 from .supervisor import Breach, Supervisor
+from .vehicle_checks import vehicle_checks
 
 _CONFIRMATION_TIMEOUT_S = 300.0
 
@@ -46,15 +48,19 @@ class FlightScript:
             self.status.ending, can_steer = yield from self._fly()
             yield from landing.steps(can_steer)
         except HandedOver as handover:
-            first = self.status.ending and self.status.ending.reason
+            first = self.status.ending.reason if self.status.ending else None
             if self.status.ending is None:
                 self._recorder.discard_recent(self._link.now_s)
-            then = first and first != str(handover)
-            self.status.ending = Ending(
-                "aborted", f"{first}; then {handover}" if then else str(handover)
-            )
+            reasons = [first, None if isinstance(handover, Intervened) else str(handover)]
+            self.status.ending = self._aborted(reasons)
             yield from landing.watch()
+            self.status.ending = self._aborted(reasons)
         return self.status.ending
+
+    def _aborted(self, reasons: list[str | None]) -> Ending:
+        """With every intervention so far, each once."""
+        every = dict.fromkeys([*reasons, *self._link.telemetry.interventions.values()])
+        return Ending("aborted", "; then ".join(filter(None, every)))
 
     def _get_clearance(self) -> Steps[None]:
         link, operator = self._link, self._operator
@@ -70,6 +76,7 @@ class FlightScript:
         if operator.confirmed is None:
             self.status.phase = Phase.CONFIRMING
             was_armed = link.telemetry.armed
+            had_transmitter = has_transmitter(link.telemetry, link.now_s)
             yield from requests.wait(
                 link,
                 _CONFIRMATION_TIMEOUT_S,
@@ -77,6 +84,9 @@ class FlightScript:
             )
             if operator.confirmed and link.telemetry.armed != was_armed:
                 raise RefusedError("the vehicle was armed or disarmed after preflight. Run again")
+            lost_transmitter = had_transmitter and not has_transmitter(link.telemetry, link.now_s)
+            if operator.confirmed and lost_transmitter:
+                raise RefusedError("the safety pilot's transmitter went off after preflight")
         if not operator.confirmed:
             unconfirmed = "arming was not confirmed. Answer yes at the prompt, or pass --yes"
             raise RefusedError(operator.stop_reason or unconfirmed)
@@ -98,10 +108,12 @@ class FlightScript:
         try:
             while True:
                 self._helm.check_command()
+                if self._helm.stalled_s() > config.limits.stale_s:
+                    raise Abort(Breach(self._helm.why_silent()))
                 if breach := supervisor.check(link.now_s, link.telemetry, mission.stage):
                     raise Abort(breach)
-                if link.setpoints_ended or self._helm.stalled_s() > config.limits.stale_s:
-                    raise Abort(Breach(f"setpoints stopped for {self._helm.stalled_s():.2f} s"))
+                if link.setpoints_ended:
+                    raise Abort(Breach(self._helm.why_silent()))
                 if self._operator.stop_reason:
                     return Ending("aborted", self._operator.stop_reason), True
                 mission.intent = self._pilot.intent()

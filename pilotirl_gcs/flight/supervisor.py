@@ -6,13 +6,22 @@ from enum import Enum, auto
 
 from ..config.schema import Arena, Limits
 from ..link.dialect import mav
-from ..link.telemetry import Telemetry
+from ..link.interventions import dead_uplink
+from ..link.px4_link import PING_PERIOD_S
+from ..link.telemetry import NEVER, Telemetry
 from ..model.state import wrap
 from .oscillation import OscillationWatch
 
 _HEARTBEAT_TIMEOUT_S = 10.0
 _ESTIMATOR_TIMEOUT_S = 3.0
 _BRAKING_M_S2 = 5.0
+# A lossy link can drop every ping for less than this.
+_SHORTEST_DEAD_UPLINK_S = 0.5
+# So many of PX4's echoes, within so long, that match no setpoint of ours. One can be a reset.
+_FOREIGN_SETPOINTS = 3
+_FOREIGN_WINDOW_S = 3.0
+# Echoes from before Offboard, or from the ground, may still be on their way.
+_ECHO_GRACE_S = 1.0
 # The last flag falls within half a second of losing motion capture. The others, and the
 # position stream, carry on for seconds.
 _ESTIMATOR_NEEDS = {
@@ -65,6 +74,8 @@ class Supervisor:
         self._watches = [OscillationWatch(limits.oscillation * share) for *_, share in _WATCHED]
         self._previous: tuple[list[float], int, int] | None = None
         self._reset_counter: int | None = None
+        self._aloft_since_s = math.inf
+        self._had_sticks = False
 
     def check(self, now_s: float, telemetry: Telemetry, stage: Stage) -> Breach | None:
         state = telemetry.state.tolist()
@@ -72,13 +83,18 @@ class Supervisor:
             self._link(now_s, telemetry)
             or self._estimate(now_s, telemetry, state, stage)
             or self._motion(now_s, state)
+            or self._obedience(now_s, telemetry, stage)
         )
         if blind:
             return Breach(blind)
         if stage == Stage.RECOVERY:
             return None
         late_s = telemetry.state_age_s(now_s) + (telemetry.round_trip_s or 0)
-        reason = self._arena(state, late_s, stage) or self._battery(telemetry)
+        reason = (
+            self._arena(state, late_s, stage)
+            or self._battery(telemetry)
+            or self._safety_pilot(telemetry)
+        )
         return Breach(reason, can_steer=True) if reason else None
 
     def _link(self, now_s: float, t: Telemetry) -> str | None:
@@ -89,6 +105,11 @@ class Supervisor:
         # A queue that fills delivers on time, but delivers old news.
         if (trip_s := t.round_trip_s or 0) > self._limits.stale_s:
             return f"telemetry is stale: the link's round trip has grown to {trip_s:.2f} s"
+        # Counted up to the newest state, so that silence both ways is not called a dead uplink.
+        unanswered_s = now_s - age_s - t.answered_at_s
+        allowed_s = max(self._limits.stale_s, _SHORTEST_DEAD_UPLINK_S) + PING_PERIOD_S + trip_s
+        if t.answered_at_s != NEVER and unanswered_s > allowed_s:
+            return dead_uplink(unanswered_s)
         if now_s - t.heartbeat_at_s > _HEARTBEAT_TIMEOUT_S:
             return "the autopilot's heartbeat stopped"
         return None
@@ -128,6 +149,26 @@ class Supervisor:
                     f"{found.frequency_hz:.2f} Hz. Fly identify.yaml, then tune-gains, and fly on "
                     "the fitted model"
                 )
+        return None
+
+    def _obedience(self, now_s: float, t: Telemetry, stage: Stage) -> str | None:
+        """PX4 can be armed in Offboard and yet not fly what it is sent."""
+        if stage in (Stage.CLIMB, Stage.RECOVERY):
+            return None
+        self._aloft_since_s = min(self._aloft_since_s, now_s)
+        if t.on_ground:
+            # PX4 has cut the thrust, and the next setpoint that climbs would take off again.
+            return "PX4 believes that the vehicle has landed"
+        since_s = max(self._aloft_since_s + _ECHO_GRACE_S, now_s - _FOREIGN_WINDOW_S)
+        if sum(at_s > since_s for at_s in t.foreign_setpoints_s) >= _FOREIGN_SETPOINTS:
+            return "PX4 is not flying our setpoints. Is another program sending its own?"
+        return None
+
+    def _safety_pilot(self, t: Telemetry) -> str | None:
+        """PX4 can be set to fly on without a transmitter, and then nobody can stop it."""
+        self._had_sticks |= t.has_sticks
+        if self._had_sticks and not t.has_sticks:
+            return "the safety pilot's transmitter was lost"
         return None
 
     def _arena(self, state: list[float], late_s: float, stage: Stage) -> str | None:

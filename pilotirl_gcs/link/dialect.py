@@ -3,7 +3,7 @@
 `mavutil` is never imported: it guesses what a path is, and keeps the dialect in global state.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from pymavlink.dialects.v20 import all as mav
 
@@ -31,6 +31,7 @@ HOLD = custom_mode(4, 3)
 RETURN = custom_mode(4, 5)
 LAND = custom_mode(4, 6)
 OFFBOARD = custom_mode(6)
+TERMINATION = custom_mode(10)
 
 MODE_NAMES = {
     custom_mode(1): "Manual",
@@ -46,9 +47,42 @@ MODE_NAMES = {
     custom_mode(5): "Acro",
     OFFBOARD: "Offboard",
     custom_mode(7): "Stabilized",
-    custom_mode(10): "Termination",
+    TERMINATION: "Termination",
     custom_mode(11): "Altitude Cruise",
 }
+
+_LINK_LOSS = {0: "nothing", 1: "Hold", 2: "Return", 3: "Land", 5: "Terminate", 6: "Disarm"}
+# What each value of a failsafe's parameter makes PX4 do.
+FAILSAFE_ACTIONS = {
+    "COM_OBL_RC_ACT": dict(
+        enumerate(
+            ("Position", "Altitude", "Stabilized", "Return", "Land", "Hold", "Terminate", "Disarm")
+        )
+    ),
+    "NAV_RCL_ACT": _LINK_LOSS | {7: "Hold"},
+    "NAV_DLL_ACT": _LINK_LOSS,
+    "GF_ACTION": dict(enumerate(("nothing", "nothing", "Hold", "Return", "Terminate", "Land"))),
+    "COM_ACT_FAIL_ACT": dict(enumerate(("nothing", "Hold", "Land", "Return", "Terminate"))),
+}
+
+
+class Firmware(NamedTuple):
+    major: int
+    minor: int
+    patch: int
+
+    @classmethod
+    def unpack(cls, flight_sw_version: int) -> "Firmware":
+        """The last byte, which tells a release from a beta, is left out."""
+        return cls(*flight_sw_version.to_bytes(4, "big")[:3])
+
+    def __str__(self) -> str:
+        return f"v{self.major}.{self.minor}.{self.patch}"
+
+    @property
+    def lands_at_origin(self) -> bool:
+        """Without a global position, these versions' Land mode flies to local (0, 0)."""
+        return (1, 14, 0) <= self < (1, 15, 2)
 
 
 def mode_name(mode: int | None) -> str:

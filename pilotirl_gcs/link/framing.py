@@ -30,6 +30,10 @@ class Frame(NamedTuple):
         return self.data[0] == V2_START and bool(self.data[2] & 1)
 
     @property
+    def sequence(self) -> int:
+        return self.data[4 if self.data[0] == V2_START else 2]
+
+    @property
     def payload(self) -> bytes:
         start = V2_HEADER if self.data[0] == V2_START else V1_HEADER
         return self.data[start : start + self.data[1]]

@@ -22,7 +22,9 @@ from .transports import Transport
 Tap = Callable[[float, bytes], None]
 
 _HEARTBEAT_PERIOD_S = 1.0
-_PING_PERIOD_S = 0.25
+PING_PERIOD_S = 0.1
+# Of PX4's setpoint timeout. With no newer answer than this, every step sends a ping.
+_ANXIOUS_SHARE = 0.25
 _MOST_SENDERS = 64
 
 
@@ -71,15 +73,16 @@ class Px4Link:
         """Send the heartbeat and the round-trip probe when they are due."""
         if self.now_s - self._heartbeat_at_s >= _HEARTBEAT_PERIOD_S:
             self._heartbeat_at_s = self.now_s
-            self._send(
-                mav.MAVLink_heartbeat_message(
-                    mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3
-                )
-            )
-        if self.vehicle and self.now_s - self._ping_at_s >= _PING_PERIOD_S:
+            self._send_heartbeat()
+        if self.vehicle and self._is_ping_due():
             self._ping_at_s = self.now_s
             self._reader.pings.append(round(self.now_s * 1e9))
             self._send(mav.MAVLink_timesync_message(0, self._reader.pings[-1]))
+
+    def unheard_s(self) -> float:
+        """How long PX4 may have heard nothing from us. Zero if it does not answer pings at all."""
+        heard_s = self.telemetry.heard_us_s
+        return 0.0 if heard_s == NEVER else self.now_s - heard_s
 
     def choose(self, vehicle: Source) -> None:
         self.vehicle = vehicle
@@ -96,6 +99,7 @@ class Px4Link:
         address = VELOCITY_AND_YAW_RATE, *self._target(), mav.MAV_FRAME_LOCAL_NED
         kind = mav.MAVLink_set_position_target_local_ned_message
         self._transmit(self._encoder.pack(kind, int(self.now_s * 1000) % 2**32, *motion, *address))
+        self._reader.setpoints.add((vx, vy, vz, yaw_rate))
         sent_s = self._clock.now()
         if self.setpoint_at_s != NEVER:
             self.worst_gap_s = max(self.worst_gap_s, sent_s - self.setpoint_at_s)
@@ -112,6 +116,20 @@ class Px4Link:
     def request_parameter(self, name: str) -> None:
         self._send(mav.MAVLink_param_request_read_message(*self._target(), name.encode(), -1))
 
+    def _is_ping_due(self) -> bool:
+        """Many pings in a row are lost only on a dead link, and a few on any lossy one."""
+        anxious = self.unheard_s() > _ANXIOUS_SHARE * self.telemetry.setpoint_timeout_s
+        if anxious and not self.setpoints_ended:
+            return True
+        return self.now_s - self._ping_at_s > PING_PERIOD_S - 1e-6
+
+    def _send_heartbeat(self) -> None:
+        self._send(
+            mav.MAVLink_heartbeat_message(
+                mav.MAV_TYPE_GCS, mav.MAV_AUTOPILOT_INVALID, 0, 0, mav.MAV_STATE_ACTIVE, 3
+            )
+        )
+
     def _target(self) -> tuple[int, int]:
         assert self.vehicle, "no vehicle has been chosen"
         return self.vehicle.system, self.vehicle.component
@@ -126,11 +144,18 @@ class Px4Link:
     def _take(self, frame: Frame, sender: Hashable) -> None:
         if self._signer and not self._signer.accepts(frame):
             self.badly_signed += 1
+            is_heartbeat = frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT
+            if is_heartbeat and not self.vehicle and self._signer.has_our_key(frame):
+                # PX4 boots with an old stamp, and learns the time only from a signed frame.
+                self._transport.pin(sender)
+                self._send_heartbeat()
             return
         # One would put a signing key in the log; the other could pose as the log's own records.
         if frame.message_id in (mav.MAVLINK_MSG_ID_SETUP_SIGNING, mav.MAVLINK_MSG_ID_V2_EXTENSION):
             return
         self._tap(self.now_s, frame.data)
+        if self.vehicle:
+            self.telemetry.bridge.take(frame, self.now_s)
         source = sender, frame.system, frame.component
         if source == self.vehicle:
             self._reader.take(frame, self.now_s)

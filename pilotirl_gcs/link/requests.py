@@ -4,9 +4,11 @@ Each is a generator that yields once a setpoint period, so its caller never bloc
 abandoning it abandons its retries.
 """
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
+from .delivery import LossMeter
 from .dialect import enum_name, mav
 from .px4_link import Px4Link, Source
 
@@ -14,6 +16,7 @@ T = TypeVar("T")
 Steps = Generator[None, None, T]
 
 _ATTEMPTS = 5
+_READ_ATTEMPTS = 10
 _ACK_TIMEOUT_S = 0.5
 # Longer than a heartbeat period, so that every autopilot in earshot gets its turn.
 _ROLL_CALL_S = 1.2
@@ -22,6 +25,13 @@ _CONFIRM_TIMEOUT_S = 8.0
 
 class RefusedError(Exception):
     """The flight cannot begin. The message says why."""
+
+
+@dataclass(frozen=True)
+class Reception:
+    rates_hz: dict[str, float]
+    loss: float
+    """The share of the autopilot's frames that did not arrive."""
 
 
 def wait(link: Px4Link, timeout_s: float, until: Callable[[], object] = bool) -> Steps[bool]:
@@ -58,7 +68,7 @@ def connect(link: Px4Link, system_id: int | None, timeout_s: float) -> Steps[Non
         raise RefusedError(f"system {system_id} is silent; heard {heard}. Check system_id")
     elif link.badly_signed:
         raise RefusedError(
-            "frames arrive, but none is signed with this key. Check the key and both clocks"
+            "frames arrive, but none is freshly signed with this key. Check the key and both clocks"
         )
     else:
         raise RefusedError(
@@ -112,21 +122,37 @@ def request_streams(link: Px4Link, rates_hz: dict[str, float]) -> Steps[None]:
         yield from acknowledged(link, mav.MAV_CMD_SET_MESSAGE_INTERVAL, (number, 1e6 / rate_hz))
 
 
-def measure_rates(link: Px4Link, duration_s: float) -> Steps[dict[str, float]]:
+def measure_reception(link: Px4Link, duration_s: float) -> Steps[Reception]:
     """An accepted request does not mean that the rate is met."""
     before, began_s = link.telemetry.counts.copy(), link.now_s
+    meter = link.telemetry.loss_meter = LossMeter()
     yield from wait(link, duration_s)
+    link.telemetry.loss_meter = None
     arrived = link.telemetry.counts - before
-    return {name: count / (link.now_s - began_s) for name, count in arrived.items()}
+    rates_hz = {name: count / (link.now_s - began_s) for name, count in arrived.items()}
+    return Reception(rates_hz, meter.loss)
 
 
-def read_parameters(link: Px4Link, names: Iterable[str]) -> Steps[None]:
-    """Fills `telemetry.parameters`. PX4 does not answer for a name that it lacks."""
+def read_firmware(link: Px4Link) -> Steps[None]:
+    """Fills `telemetry.firmware`."""
+    for attempt in range(_READ_ATTEMPTS):
+        wanted = (mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION,)
+        link.send_command(mav.MAV_CMD_REQUEST_MESSAGE, wanted, attempt)
+        if (yield from wait(link, _ACK_TIMEOUT_S, lambda: link.telemetry.firmware)):
+            return
+
+
+def read_parameters(link: Px4Link, wanted: Sequence[Sequence[str]]) -> Steps[None]:
+    """Fills `telemetry.parameters`. PX4 does not answer for a name that it lacks.
+
+    Each entry of `wanted` holds the names that one setting has had, and any of them will do.
+    """
 
     def missing() -> list[str]:
-        return [name for name in names if name not in link.telemetry.parameters]
+        known = link.telemetry.parameters.keys()
+        return [name for names in wanted if known.isdisjoint(names) for name in names]
 
-    for _ in range(_ATTEMPTS):
+    for _ in range(_READ_ATTEMPTS):
         for name in missing():
             link.request_parameter(name)
             yield

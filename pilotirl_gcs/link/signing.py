@@ -4,6 +4,7 @@ import hashlib
 import hmac
 import re
 import time
+from collections.abc import Callable
 
 from .framing import SIGNATURE, Frame
 
@@ -21,25 +22,36 @@ class Signer:
         is_hex = re.fullmatch(r"[0-9a-fA-F]{64}", secret)
         self._key = bytes.fromhex(secret) if is_hex else hashlib.sha256(secret.encode()).digest()
         self._newest: dict[tuple[int, int, int], int] = {}
-        self._last_sent = 0
+        self._latest = 0
+        self._clock: Callable[[], int] = _ticks_now
+
+    def stop_clock(self, stored_age_s: float) -> None:
+        """Sign as PX4 does: from a stored stamp, which only signed frames bring up to date."""
+        stored = _ticks_now() - round(stored_age_s * _TICKS_PER_S)
+        self._clock = lambda: stored
 
     def sign(self, frame: bytes) -> bytes:
         """Link id, time stamp and digest."""
-        self._last_sent = max(self._last_sent + 1, _ticks_now())
-        start = b"\0" + self._last_sent.to_bytes(6, "little")
+        self._latest = max(self._latest + 1, self._clock())
+        start = b"\0" + self._latest.to_bytes(6, "little")
         return start + self._digest(frame + start)
+
+    def has_our_key(self, frame: Frame) -> bool:
+        """It may still be a replay."""
+        digest = self._digest(frame.data[:-6])
+        return frame.is_signed and hmac.compare_digest(digest, frame.data[-6:])
 
     def accepts(self, frame: Frame) -> bool:
         """True for a frame signed with this key that is not a replay."""
-        if not frame.is_signed:
-            return False
-        if not hmac.compare_digest(self._digest(frame.data[:-6]), frame.data[-6:]):
+        if not self.has_our_key(frame):
             return False
         stream = frame.system, frame.component, frame.data[-SIGNATURE]
         stamp = int.from_bytes(frame.data[-12:-6], "little")
-        if stamp <= self._newest.get(stream, _ticks_now() - _GRACE_TICKS):
+        if stamp <= self._newest.get(stream, self._clock() - _GRACE_TICKS):
             return False
         self._newest[stream] = stamp
+        # A peer whose stamps are ahead would take ours for replays.
+        self._latest = max(self._latest, stamp)
         return True
 
     def _digest(self, data: bytes) -> bytes:

@@ -10,13 +10,20 @@ import numpy as np
 from ..arrays import Array
 from ..model.state import euler_rates
 from ..text import printable
-from .dialect import Message, mav
+from . import interventions
+from .bridge_report import BridgeReport
+from .delivery import LossMeter, SentSetpoints
+from .dialect import OFFBOARD, Firmware, Message, mav
 from .framing import Frame
+from .interventions import Intervention
 
 NEVER = -math.inf
 # A stamp further back than any reordering explains means that the autopilot restarted.
 _REBOOT_MS = 3000
 _TEXT_CHUNK = 50
+_DEFAULT_SETPOINT_TIMEOUT_S = 1.0
+# CURRENT_MODE has no stamp. This soon after Offboard began, another mode may be late news.
+_LATE_NEWS_S = 0.3
 
 
 @dataclass
@@ -35,6 +42,16 @@ class Telemetry:
     vehicle_type: int | None = None
     mode: int | None = None
     armed: bool = False
+    motors_stopped: bool = False
+    """By the kill switch or a termination, and at present."""
+    firmware: Firmware | None = None
+
+    interventions: dict[Intervention, str] = field(default_factory=dict)
+    """Each kind that has been seen, however briefly, with its description."""
+    left_offboard_for: int | None = None
+    """The mode, even if Offboard came back before a heartbeat could show it."""
+    foreign_setpoints_s: deque[float] = field(default_factory=lambda: deque(maxlen=10))
+    """When PX4 last said that its controller was flying something that we did not send."""
 
     landed_at_s: float = NEVER
     landed_state: int = 0
@@ -44,20 +61,41 @@ class Telemetry:
     ready_to_arm: bool | None = None
     unhealthy_sensors: int = 0
     has_compass: bool = False
+    has_gps: bool = False
+    """Whether EKF2 is fusing one."""
+    has_sticks: bool = False
+    """From a transmitter, or from a joystick over MAVLink."""
+    rc_channels: int = 0
+    rc_at_s: float = NEVER
     battery_percent: int | None = None
 
     round_trips_s: deque[float] = field(default_factory=lambda: deque(maxlen=9))
+    answered_at_s: float = NEVER
+    heard_us_s: float = NEVER
+    """When we sent the newest ping that PX4 has answered."""
+    loss_meter: LossMeter | None = None
     parameters: dict[str, float] = field(default_factory=dict)
     acks: dict[int, int] = field(default_factory=dict)
     texts: tuple[tuple[float, str], ...] = ()
     counts: Counter[str] = field(default_factory=Counter)
+    bridge: BridgeReport = field(default_factory=BridgeReport)
 
     def state_age_s(self, now_s: float) -> float:
         return now_s - min(self.position_at_s, self.attitude_at_s)
 
+    def forget_interventions(self) -> None:
+        """Before a flight, trying the kill switch or the sticks is good practice."""
+        self.interventions.clear()
+        self.left_offboard_for = None
+
     @property
     def on_ground(self) -> bool:
         return bool(self.landed_state == mav.MAV_LANDED_STATE_ON_GROUND)
+
+    @property
+    def setpoint_timeout_s(self) -> float:
+        """How long PX4 flies the last setpoint before its failsafe acts."""
+        return self.parameters.get("COM_OF_LOSS_T", _DEFAULT_SETPOINT_TIMEOUT_S)
 
     @property
     def round_trip_s(self) -> float | None:
@@ -70,14 +108,20 @@ class TelemetryReader:
 
     def __init__(self, own_system: int, own_component: int) -> None:
         self.telemetry = Telemetry()
-        self.pings: deque[int] = deque(maxlen=20)
+        self.pings: deque[int] = deque(maxlen=250)
+        self.setpoints = SentSetpoints()
         self._own = own_system, own_component
         self._stamps_us: dict[str, int] = {}
         self._last_text = (0, 0)
+        self._offboard_since_s = math.inf
         self._handlers = {
             mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED: self._position,
             mav.MAVLINK_MSG_ID_ATTITUDE: self._attitude,
             mav.MAVLINK_MSG_ID_HEARTBEAT: self._heartbeat,
+            mav.MAVLINK_MSG_ID_CURRENT_MODE: self._current_mode,
+            mav.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED: self._echo,
+            mav.MAVLINK_MSG_ID_RC_CHANNELS: self._transmitter,
+            mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self._version,
             mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed,
             mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS: self._estimator,
             mav.MAVLINK_MSG_ID_ODOMETRY: self._odometry,
@@ -88,6 +132,8 @@ class TelemetryReader:
         }
 
     def take(self, frame: Frame, now_s: float) -> None:
+        if meter := self.telemetry.loss_meter:
+            meter.add(frame.sequence)
         if frame.message_id == mav.MAVLINK_MSG_ID_PARAM_VALUE:
             self._parameter(frame)
         elif handler := self._handlers.get(frame.message_id):
@@ -127,6 +173,35 @@ class TelemetryReader:
         t = self.telemetry
         t.heartbeat_at_s, t.autopilot, t.vehicle_type = now_s, m.autopilot, m.type
         t.mode, t.armed = m.custom_mode, bool(m.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        t.motors_stopped = m.system_status == mav.MAV_STATE_FLIGHT_TERMINATION
+        self._note(interventions.in_heartbeat(m.system_status, m.custom_mode), m.custom_mode)
+
+    def _current_mode(self, m: Message, now_s: float) -> None:
+        t, mode = self.telemetry, m.custom_mode
+        self._note(interventions.in_current_mode(mode, m.intended_custom_mode), mode)
+        if mode == OFFBOARD:
+            self._offboard_since_s = min(self._offboard_since_s, now_s)
+            return
+        if now_s - self._offboard_since_s > _LATE_NEWS_S:
+            t.left_offboard_for = mode
+        self._offboard_since_s = math.inf
+
+    def _note(self, kind: Intervention | None, mode: int | None = None) -> None:
+        """A sign that names the mode replaces one that did not. Otherwise the first stands."""
+        seen = self.telemetry.interventions
+        if kind and (kind not in seen or seen[kind] == interventions.describe(kind)):
+            seen[kind] = interventions.describe(kind, mode)
+
+    def _echo(self, m: Message, now_s: float) -> None:
+        is_news = self._is_in_order("POSITION_TARGET_LOCAL_NED", 1000 * m.time_boot_ms)
+        if is_news and not self.setpoints.explains((m.vx, m.vy, m.vz, m.yaw_rate)):
+            self.telemetry.foreign_setpoints_s.append(now_s)
+
+    def _transmitter(self, m: Message, now_s: float) -> None:
+        self.telemetry.rc_channels, self.telemetry.rc_at_s = m.chancount, now_s
+
+    def _version(self, m: Message, now_s: float) -> None:
+        self.telemetry.firmware = Firmware.unpack(m.flight_sw_version)
 
     def _landed(self, m: Message, now_s: float) -> None:
         self.telemetry.landed_state, self.telemetry.landed_at_s = m.landed_state, now_s
@@ -141,17 +216,22 @@ class TelemetryReader:
             self.telemetry.reset_counter = m.reset_counter
 
     def _health(self, m: Message, now_s: float) -> None:
-        t, health = self.telemetry, m.onboard_control_sensors_health
+        t = self.telemetry
+        present, health = m.onboard_control_sensors_present, m.onboard_control_sensors_health
         t.ready_to_arm = bool(health & mav.MAV_SYS_STATUS_PREARM_CHECK)
-        t.unhealthy_sensors = m.onboard_control_sensors_present & ~health
-        t.has_compass = bool(m.onboard_control_sensors_present & mav.MAV_SYS_STATUS_SENSOR_3D_MAG)
+        t.unhealthy_sensors = present & ~health
+        t.has_compass = bool(present & mav.MAV_SYS_STATUS_SENSOR_3D_MAG)
+        t.has_gps = bool(present & mav.MAV_SYS_STATUS_SENSOR_GPS)
+        t.has_sticks = bool(present & mav.MAV_SYS_STATUS_SENSOR_RC_RECEIVER)
         t.battery_percent = m.battery_remaining if m.battery_remaining >= 0 else None
         t.counts["SYS_STATUS"] += 1
 
     def _timesync(self, m: Message, now_s: float) -> None:
         if m.tc1 and m.ts1 in self.pings:
             self.pings.remove(m.ts1)
-            self.telemetry.round_trips_s.append(now_s - m.ts1 / 1e9)
+            t, sent_s = self.telemetry, m.ts1 / 1e9
+            t.round_trips_s.append(now_s - sent_s)
+            t.answered_at_s, t.heard_us_s = now_s, max(t.heard_us_s, sent_s)
 
     def _ack(self, m: Message, now_s: float) -> None:
         if (m.target_system, m.target_component) in (self._own, (0, 0)):
@@ -167,6 +247,7 @@ class TelemetryReader:
             return
         self._last_text = m.id, m.chunk_seq
         t.texts = (*t.texts[-49:], (now_s, printable(m.text[:_TEXT_CHUNK])))
+        self._note(interventions.in_text(t.texts[-1][1]))
 
     def _parameter(self, frame: Frame) -> None:
         """PX4 sends an integer as its raw bytes in the float field."""

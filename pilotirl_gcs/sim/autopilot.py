@@ -18,6 +18,7 @@ _TEXT_CHUNK = 50
 _YAW_GAIN = 2.8
 _IGNORE_BITS = (1, 2, 4, 8, 16, 32, 1024, 2048)
 _GCS_TIMEOUT_S = 2.5
+_VERSION = mav.MAVLink_autopilot_version_message
 
 
 class Autopilot:
@@ -26,14 +27,14 @@ class Autopilot:
     def __init__(
         self, settings: Simulation, estimator: Estimator, encoder: Encoder, now_s: float
     ) -> None:
-        self._parameters = PX4_PARAMETERS | settings.parameters
+        self._parameters = settings.px4_parameters()
+        self._firmware = settings.version()
         self._estimator, self._encoder = estimator, encoder
-        self._now_s, self._gcs_at_s = now_s, -math.inf
+        self._now_s = now_s
         self._state: Floats = (0.0,) * 12
         self._texts = 0
-        self.commander = Commander(self._parameters, now_s, self._say)
-        budget = settings.faults.throttle_bytes_per_s
-        self.streams = Streams(self.commander, estimator, encoder, now_s, budget)
+        self.commander = Commander(settings, now_s, self._say)
+        self.streams = Streams(settings, self.commander, estimator, encoder, now_s)
         self.outbox: list[bytes] = []
 
     def step(self, now_s: float, state: Floats) -> Floats | None:
@@ -46,7 +47,7 @@ class Autopilot:
     def take(self, frame: Frame) -> None:
         kind, m = mav.mavlink_map[frame.message_id].msgname, frame.decode()
         if kind == "HEARTBEAT" and m.type == mav.MAV_TYPE_GCS:
-            self._gcs_at_s = self._now_s
+            self.commander.failsafes.ground_station_at_s = self._now_s
         elif kind == "TIMESYNC" and not m.tc1:
             now_ns = 1000 * self.streams.boot_us(self._now_s) + 1
             self._reply(mav.MAVLink_timesync_message(now_ns, m.ts1))
@@ -68,6 +69,8 @@ class Autopilot:
         self.outbox.append(self._encoder.encode(message))
 
     def _setpoint(self, m: Message) -> None:
+        if not self._parameters["MAV_FWDEXTSP"]:
+            return
         if m.coordinate_frame not in (mav.MAV_FRAME_LOCAL_NED, mav.MAV_FRAME_BODY_NED):
             self._say(
                 mav.MAV_SEVERITY_CRITICAL, f"coordinate frame {m.coordinate_frame} unsupported"
@@ -88,9 +91,9 @@ class Autopilot:
             forward, right, cos, sin = wanted[0], wanted[1], math.cos(heading), math.sin(heading)
             wanted[:2] = forward * cos - right * sin, forward * sin + right * cos
         yaw_rate = (yaw_rate or 0) + (0 if yaw is None else _YAW_GAIN * wrap(yaw - heading))
-        # PX4's default speed limits.
-        shrink = 12 / max(math.hypot(wanted[0], wanted[1]), 12)
-        down, yaw_rate = min(max(wanted[2], -3), 1.5), min(max(yaw_rate, -3.5), 3.5)
+        p, speed = self._parameters, math.hypot(wanted[0], wanted[1])
+        shrink = min(max(p["MPC_XY_VEL_MAX"], 0) / speed, 1) if speed else 1
+        down = min(max(wanted[2], -p["MPC_Z_VEL_MAX_UP"]), p["MPC_Z_VEL_MAX_DN"])
         self.commander.take_setpoint((wanted[0] * shrink, wanted[1] * shrink, down, yaw_rate))
 
     def _command(self, m: Message, sender: tuple[int, int]) -> None:
@@ -109,6 +112,10 @@ class Autopilot:
             ack(commander.set_mode(custom_mode(int(m.param2), int(m.param3))))
         elif m.command == mav.MAV_CMD_COMPONENT_ARM_DISARM:
             ack(commander.set_armed(m.param1 > 0.5, m.param2))
+        elif m.command == mav.MAV_CMD_REQUEST_MESSAGE and m.param1 == _VERSION.id:
+            version = int.from_bytes([*self._firmware, mav.FIRMWARE_VERSION_TYPE_OFFICIAL], "big")
+            self._reply(_VERSION(0, version, version, 0, 0, [0] * 8, [0] * 8, [0] * 8, 0, 0, 0))
+            ack(mav.MAV_RESULT_ACCEPTED)
         elif m.command == mav.MAV_CMD_SET_MESSAGE_INTERVAL:
             known = self.streams.set_interval(int(m.param1), m.param2)
             ack(mav.MAV_RESULT_ACCEPTED if known else mav.MAV_RESULT_FAILED)
@@ -125,7 +132,7 @@ class Autopilot:
 
     def _say(self, severity: int, text: str) -> None:
         """PX4 withholds texts until a ground station sends heartbeats, and ends each in a tab."""
-        if self._now_s - self._gcs_at_s > _GCS_TIMEOUT_S:
+        if self._now_s - self.commander.failsafes.ground_station_at_s > _GCS_TIMEOUT_S:
             return
         self._texts = self._texts % 65535 + 1
         data = f"{text}\t".encode()

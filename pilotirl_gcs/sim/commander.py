@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable
 
-from ..link.dialect import HOLD, LAND, MODE_NAMES, OFFBOARD, POSITION, RETURN, mav
+from ..config.simulation import Simulation
+from ..link.dialect import HOLD, LAND, MODE_NAMES, OFFBOARD, POSITION, RETURN, TERMINATION, mav
 from .airframes import Floats
+from .failsafe import DISARM, Failsafes
 
 _BOOT_S = 4.0
 _SPOOL_UP_S = 1.0
@@ -14,51 +16,84 @@ _LIFT_OFF_M = 0.1
 _FORCE = 21196
 _POSITION_GAIN = 0.95
 _HOLD_SPEED = 2.0
-_FAILSAFE_ACTIONS = {4: LAND, 5: HOLD}
+_MOST_YAW_RATE = 3.5
+_KILL_DISARM_S = 5.0
 
 
 class Commander:
     """`say` gets the texts that PX4 would send."""
 
-    def __init__(
-        self, parameters: dict[str, float], now_s: float, say: Callable[[int, str], None]
-    ) -> None:
-        self._parameters, self._say = parameters, say
+    def __init__(self, settings: Simulation, now_s: float, say: Callable[[int, str], None]) -> None:
+        self._parameters, self._say = settings.px4_parameters(), say
+        self._has_global_position = settings.global_position
+        self._lands_at_origin = settings.version().lands_at_origin and not settings.global_position
+        self.failsafes = Failsafes(settings)
         self._booted_s = self._now_s = now_s
         self._offboard: Floats = (0.0, 0.0, 0.0, 0.0)
         self._offboard_at_s = -math.inf
-        self._intended = HOLD
         self._has_position = True
         self._state: Floats = (0.0,) * 12
         self._anchor: Floats = (0.0, 0.0, 0.0)
         self._home: Floats = (0.0, 0.0, 0.0)
         self._armed_s = self._last_aloft_s = -math.inf
         self._has_flown = False
-        self.mode = HOLD
+        self._killed_s = math.inf
+        self._believes_landed = self._in_failsafe = False
+        self.mode = self.intended = HOLD
         self.armed = self.in_air = False
+        self.flown: Floats | None = None
+        """What the controller was last given, which PX4 echoes."""
+
+    @property
+    def killed(self) -> bool:
+        return self._killed_s < math.inf
+
+    @property
+    def system_status(self) -> int:
+        if self.killed or self.mode == TERMINATION:
+            return int(mav.MAV_STATE_FLIGHT_TERMINATION)
+        if not self.armed:
+            return int(mav.MAV_STATE_STANDBY)
+        return int(mav.MAV_STATE_CRITICAL if self._in_failsafe else mav.MAV_STATE_ACTIVE)
 
     @property
     def ready_to_arm(self) -> bool:
         booted = self._now_s - self._booted_s >= _BOOT_S
-        can_run = self.mode != LAND and (self.mode != OFFBOARD or self._has_offboard_signal())
-        return booted and self._has_position and can_run
+        can_run = {
+            LAND: False,
+            TERMINATION: False,
+            OFFBOARD: self._has_offboard_signal(),
+            HOLD: self._has_global_position,
+            RETURN: self._has_global_position,
+        }.get(self.mode, True)
+        return booted and self._has_position and can_run and not self.killed
 
     def begin_hovering(self, position: Floats) -> None:
         self.armed = self.in_air = self._has_flown = True
-        self.mode = self._intended = POSITION
+        self.mode = self.intended = POSITION
         self._anchor, self._booted_s = position, -math.inf
 
     def take_setpoint(self, setpoint: Floats) -> None:
         self._offboard, self._offboard_at_s = setpoint, self._now_s
 
+    def set_kill_switch(self, thrown: bool) -> None:
+        """The vehicle stays armed and in its mode, so a release in time starts the motors again."""
+        self._killed_s = self._now_s if thrown else math.inf
+        self._say(mav.MAV_SEVERITY_CRITICAL, "Kill engaged" if thrown else "Kill disengaged")
+
+    def mistake_for_landed(self) -> None:
+        self._believes_landed = True
+
     def set_mode(self, mode: int) -> int:
         """While disarmed every known mode is accepted. Arming is what then fails."""
-        if mode not in MODE_NAMES:
+        if mode not in MODE_NAMES or self.mode == TERMINATION:
             return int(mav.MAV_RESULT_DENIED)
         if self.armed and mode == OFFBOARD and not self._has_offboard_signal():
             self._say(mav.MAV_SEVERITY_CRITICAL, "Switching to Offboard is currently not available")
             return int(mav.MAV_RESULT_TEMPORARILY_REJECTED)
-        self._intended = mode
+        if mode != self.intended:
+            self.failsafes.clear()
+        self.intended = mode
         self._enter(mode)
         return int(mav.MAV_RESULT_ACCEPTED)
 
@@ -79,17 +114,29 @@ class Commander:
         """The velocity and yaw rate to fly, or None with the motors off."""
         self._now_s, self._state, self._has_position = now_s, state, has_position
         self._detect_landing()
-        if not self.armed:
+        if self.armed and now_s - self._killed_s > _KILL_DISARM_S:
+            self._disarm("kill-switch")
+        if self.armed:
+            self._fail_safe()
+        self.flown = self._wanted(state) if self.armed and self.mode != TERMINATION else None
+        if self.killed or not self.flown:
             return None
-        self._fail_safe()
+        # PX4 limits the yaw rate after the controller whose input it echoes.
+        return *self.flown[:3], min(max(self.flown[3], -_MOST_YAW_RATE), _MOST_YAW_RATE)
+
+    def _wanted(self, state: Floats) -> Floats | None:
+        if self._believes_landed or self._parameters["COM_THROW_EN"]:
+            return None
         if self.mode == OFFBOARD:
-            return self._offboard if now_s - self._armed_s >= _SPOOL_UP_S else None
+            return self._offboard if self._now_s - self._armed_s >= _SPOOL_UP_S else None
         if not self.in_air:
             return None
         goal = self._home if self.mode == RETURN else self._anchor
+        if self.mode == LAND and self._lands_at_origin:
+            goal = (0.0, 0.0, 0.0)
         north, east = goal[0] - state[0], goal[1] - state[1]
         distance = math.hypot(north, east)
-        gain = min(_POSITION_GAIN, _HOLD_SPEED / max(distance, 1e-9)) * has_position
+        gain = min(_POSITION_GAIN, _HOLD_SPEED / max(distance, 1e-9)) if self._has_position else 0
         descending = self.mode == LAND or (self.mode == RETURN and distance < 0.5)
         down = _LAND_SPEED if descending else self._anchor[2] - state[2]
         return gain * north, gain * east, down, 0.0
@@ -100,22 +147,26 @@ class Commander:
 
     def _fail_safe(self) -> None:
         """The intended mode stays OFFBOARD, so the failsafe ends when setpoints resume."""
-        if self._intended != OFFBOARD:
+        if self.intended != OFFBOARD:
+            self._in_failsafe = False
             return
-        if self._has_offboard_signal():
-            self._enter(OFFBOARD)
-        elif self.mode == OFFBOARD:
+        action = self.failsafes.action(self._now_s, self._has_offboard_signal(), self._has_position)
+        if action and not self._in_failsafe:
             self._say(mav.MAV_SEVERITY_CRITICAL, "Failsafe activated")
-            # With no RC present, the manual fallbacks become Return.
-            action = _FAILSAFE_ACTIONS.get(int(self._parameters["COM_OBL_RC_ACT"]), RETURN)
-            self._enter(action if self._has_position else LAND)
+        self._in_failsafe = action is not None
+        if action == DISARM:
+            self._disarm("failsafe")
+        elif action == TERMINATION:
+            self.set_mode(TERMINATION)
+        else:
+            self._enter(action or OFFBOARD)
 
     def _enter(self, mode: int) -> None:
         if mode != self.mode:
             self.mode, self._anchor = mode, self._state[:3]
 
     def _detect_landing(self) -> None:
-        height = -self._state[2]
+        height = 0.0 if self._believes_landed else -self._state[2]
         if height > 0:
             self._last_aloft_s = self._now_s
         grounded_s = self._now_s - self._last_aloft_s
@@ -134,10 +185,11 @@ class Commander:
             self._disarm("auto preflight disarming")
 
     def _disarm(self, cause: str) -> None:
-        self.armed = False
+        self.armed = self._in_failsafe = self._believes_landed = False
+        self.failsafes.clear()
         self._say(mav.MAV_SEVERITY_INFO, f"Disarmed by {cause}")
-        if self._offboard_at_s > -math.inf:
-            self.mode = self._intended = OFFBOARD
+        if self._offboard_at_s > -math.inf and self.mode != TERMINATION:
+            self.mode = self.intended = OFFBOARD
 
     def _deny(self, reason: str) -> int:
         self._say(mav.MAV_SEVERITY_CRITICAL, reason)

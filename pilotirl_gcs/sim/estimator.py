@@ -26,6 +26,7 @@ class Estimator:
         self._draws: list[Floats] = []
         self._blind_since_s: float | None = None
         self.reset_counter = 0
+        self.ground_z_m = 0.0
 
     def reset(self) -> None:
         self.reset_counter += 1
@@ -39,6 +40,7 @@ class Estimator:
         estimate = list(map(add, self._draws.pop(), truth))
         blind_s = self._blind_s(now_s)
         estimate[0] += self.reset_counter * _RESET_SHIFT_M + _DRIFT_M_S2 * blind_s**2 / 2
+        estimate[2] += self.ground_z_m
         estimate[3] += _DRIFT_M_S2 * blind_s
         estimate[YAW] = wrap(estimate[YAW])
         return estimate
@@ -47,9 +49,12 @@ class Estimator:
         return self._blind_s(now_s) < _COAST_S
 
     def flags(self, now_s: float) -> int:
-        aided = self._blind_s(now_s) < _FUSION_TIMEOUT_S
-        horizontal = _HORIZONTAL * self.has_position(now_s)
-        return int(_VERTICAL | horizontal | mav.ESTIMATOR_PRED_POS_HORIZ_REL * aided)
+        flags = _VERTICAL
+        if self.has_position(now_s):
+            flags |= _HORIZONTAL
+        if self._blind_s(now_s) < _FUSION_TIMEOUT_S:
+            flags |= mav.ESTIMATOR_PRED_POS_HORIZ_REL
+        return int(flags)
 
     def _blind_s(self, now_s: float) -> float:
         return 0.0 if self._blind_since_s is None else now_s - self._blind_since_s

@@ -5,7 +5,7 @@ import random
 from collections.abc import Callable
 
 from ..config.schema import Config
-from ..link.dialect import POSITION, mav
+from ..link.dialect import POSITION, TERMINATION, mav
 from ..link.framing import CRC_EXTRA, Encoder, FrameSplitter
 from ..link.signing import Signer
 from .airframes import STEP_S, Airframe, PaperAirframe, Px4Airframe
@@ -15,12 +15,18 @@ from .radio import Radio
 
 _REBOOT_SILENCE_S = 2.0
 _LOW_BATTERY_PERCENT = 10
+_STORED_STAMP_AGE_S = 86400.0
+# Another program that holds the vehicle still, at 22 Hz.
+_RIVAL_SETPOINT = (0.0, 0.0, 0.0, 0.0)
+_RIVAL_STEPS = 9
 
 
 class Simulator:
     """It stands on the ground below the target, or with `sim.hovering` hovers on it."""
 
-    def __init__(self, config: Config, signer: Signer | None = None) -> None:
+    def __init__(
+        self, config: Config, signer: Signer | None = None, estimator: Estimator | None = None
+    ) -> None:
         self._settings = settings = config.sim
         faults, target = settings.faults, config.target
         self.airframe: Airframe = (
@@ -29,7 +35,10 @@ class Simulator:
         self.airframe.wind = faults.wind_m_s
         state = self.airframe.state
         state[0], state[1], state[8] = target.x, target.y, target.yaw
-        self._estimator = Estimator(settings.noise, config.rng("sensors"))
+        self._estimator = estimator or Estimator(settings.noise, config.rng("sensors"))
+        self._estimator.ground_z_m = faults.ground_z_m
+        if signer and faults.stale_signing:
+            signer.stop_clock(_STORED_STAMP_AGE_S)
         self._rng = random.Random(int(config.rng("radio").integers(2**63)))
         self._uplink = Radio(settings.latency_s, faults, self._rng)
         self._downlink = Radio(settings.latency_s, faults, self._rng)
@@ -38,10 +47,17 @@ class Simulator:
         self._bridge = Encoder(SYSTEM, mav.MAV_COMP_ID_UDP_BRIDGE)
         self._steps = 0
         self._armed_s = math.inf
+        self._has_rival = False
         self.autopilot = self._boot()
         if settings.hovering:
-            state[2] = target.z
+            state[2] = target.z - faults.ground_z_m
             self.autopilot.commander.begin_hovering(state[:3])
+        self._events = self._schedule()
+
+    def _schedule(self) -> list[tuple[float, Callable[[], object]]]:
+        """Each fault with its time after arming. They look the autopilot up, as it may reboot."""
+        faults = self._settings.faults
+        released_s = None if faults.kill_at_s is None else faults.kill_at_s + faults.kill_s
         events: list[tuple[float | None, Callable[[], object]]] = [
             (faults.blackout_at_s, self._black_out),
             (faults.estimator_reset_at_s, self._estimator.reset),
@@ -49,8 +65,15 @@ class Simulator:
             (faults.low_battery_at_s, self._drain_battery),
             (faults.takeover_at_s, lambda: self.autopilot.commander.set_mode(POSITION)),
             (faults.reboot_at_s, self._reboot),
+            (faults.kill_at_s, lambda: self.autopilot.commander.set_kill_switch(True)),
+            (released_s, lambda: self.autopilot.commander.set_kill_switch(False)),
+            (faults.termination_at_s, lambda: self.autopilot.commander.set_mode(TERMINATION)),
+            (faults.failsafe_at_s, self._fail_safe_briefly),
+            (faults.transmitter_loss_at_s, self._lose_transmitter),
+            (faults.rival_setpoints_at_s, self._start_rival),
+            (faults.false_landing_at_s, lambda: self.autopilot.commander.mistake_for_landed()),
         ]
-        self._events = sorted(((t, e) for t, e in events if t is not None), key=lambda e: e[0])
+        return sorted(((t, e) for t, e in events if t is not None), key=lambda e: e[0])
 
     @property
     def now_s(self) -> float:
@@ -78,6 +101,8 @@ class Simulator:
                 trusted = not self._signer or self._signer.accepts(frame)
                 if trusted and frame.message_id in CRC_EXTRA:
                     autopilot.take(frame)
+        if self._has_rival and self._steps % _RIVAL_STEPS == 0:
+            autopilot.commander.take_setpoint(_RIVAL_SETPOINT)
         self.airframe.step(autopilot.step(now_s, self.airframe.state))
         if autopilot.outbox:
             for packet in autopilot.outbox:
@@ -103,6 +128,16 @@ class Simulator:
         for direction, radio in (("uplink", self._uplink), ("downlink", self._downlink)):
             if faults.blackout_direction in ("both", direction):
                 radio.silent_until_s = self.now_s + faults.blackout_s
+
+    def _fail_safe_briefly(self) -> None:
+        until_s = self.now_s + self._settings.faults.failsafe_s
+        self.autopilot.commander.failsafes.passing_fault_until_s = until_s
+
+    def _lose_transmitter(self) -> None:
+        self.autopilot.commander.failsafes.lose_transmitter()
+
+    def _start_rival(self) -> None:
+        self._has_rival = True
 
     def _drain_battery(self) -> None:
         self.autopilot.streams.battery_percent = _LOW_BATTERY_PERCENT

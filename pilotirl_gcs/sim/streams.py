@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from ..config.simulation import Simulation
 from ..link.dialect import mav
 from ..link.framing import Encoder
 from .airframes import Floats
@@ -17,34 +18,49 @@ _DEFAULTS = {
     mav.MAVLINK_MSG_ID_SYS_STATUS: (1.0, 43),
     mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS: (0.5, 54),
     mav.MAVLINK_MSG_ID_ODOMETRY: (0.0, 245),
+    mav.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED: (1.5, 63),
+    mav.MAVLINK_MSG_ID_CURRENT_MODE: (0.5, 21),
+    mav.MAVLINK_MSG_ID_RC_CHANNELS: (5.0, 54),
 }
 _FASTEST_HZ = 200.0
 _SLOWEST_SHARE = 0.05
 # Gyro, accelerometer, barometer and a position source. Like a Kakute H7, it has no compass.
 _SENSORS = 0x2B
+_RC_CHANNELS = 8
+_ECHO_MASK = 7
+# PX4 sends CURRENT_MODE when its status is published: on a change, and this often without one.
+_STATUS_PERIOD_S = 0.5
 
 
 class Streams:
     def __init__(
         self,
+        settings: Simulation,
         commander: Commander,
         estimator: Estimator,
         encoder: Encoder,
         now_s: float,
-        budget: float | None,
     ) -> None:
         self._encode, self._pack = encoder.encode, encoder.pack
         self._commander, self._estimator, self._booted_s = commander, estimator, now_s
-        self._budget_bytes_per_s = budget
+        self._budget_bytes_per_s = settings.faults.throttle_bytes_per_s
         self._rates_hz = {number: rate for number, (rate, _) in _DEFAULTS.items()}
-        self._due_s = dict.fromkeys([mav.MAVLINK_MSG_ID_HEARTBEAT, *_DEFAULTS], now_s)
+        if settings.version() < (1, 16):
+            del self._rates_hz[mav.MAVLINK_MSG_ID_CURRENT_MODE]
+        if not settings.transmitter:
+            self._rates_hz[mav.MAVLINK_MSG_ID_RC_CHANNELS] = 0.0
+        self._has_receiver = settings.transmitter
+        self._told_modes, self._told_modes_s = (0, 0), -math.inf
+        self._due_s = dict.fromkeys([mav.MAVLINK_MSG_ID_HEARTBEAT, *self._rates_hz], now_s)
         self.next_s = now_s
         self.battery_percent = 90
 
     def set_interval(self, number: int, interval_us: float) -> bool:
         """Accepted whether or not the link can carry it, as by PX4."""
-        if number not in _DEFAULTS:
+        if number not in self._rates_hz:
             return False
+        if number == mav.MAVLINK_MSG_ID_RC_CHANNELS and not self._has_receiver:
+            return True
         asked_hz = min(1e6 / interval_us, _FASTEST_HZ) if interval_us else _DEFAULTS[number][0]
         self._rates_hz[number] = max(asked_hz, 0)
         self._due_s[number] = self.next_s
@@ -57,8 +73,8 @@ class Streams:
             if due_s <= now_s + 1e-9:
                 period_s = self._period_s(number)
                 self._due_s[number] = max(due_s + period_s, now_s)
-                if period_s < math.inf:
-                    frames.append(_BUILDERS[number](self, now_s, estimate))
+                if period_s < math.inf and (frame := _BUILDERS[number](self, now_s, estimate)):
+                    frames.append(frame)
         self.next_s = min(self._due_s.values()) - 1e-9
         return frames
 
@@ -76,13 +92,13 @@ class Streams:
         return 1 / rate_hz if rate_hz else math.inf
 
     def _heartbeat(self, now_s: float, estimate: Floats) -> bytes:
-        armed = self._commander.armed
+        armed = mav.MAV_MODE_FLAG_SAFETY_ARMED if self._commander.armed else 0
         heartbeat = mav.MAVLink_heartbeat_message(
             mav.MAV_TYPE_QUADROTOR,
             mav.MAV_AUTOPILOT_PX4,
-            mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | mav.MAV_MODE_FLAG_SAFETY_ARMED * armed,
+            mav.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED | armed,
             self._commander.mode,
-            mav.MAV_STATE_ACTIVE if armed else mav.MAV_STATE_STANDBY,
+            self._commander.system_status,
             3,
         )
         return self._encode(heartbeat)
@@ -104,10 +120,33 @@ class Streams:
         )
 
     def _health(self, now_s: float, estimate: Floats) -> bytes:
-        health = _SENSORS | mav.MAV_SYS_STATUS_PREARM_CHECK * self._commander.ready_to_arm
+        sensors = _SENSORS
+        if self._commander.failsafes.has_sticks:
+            sensors |= mav.MAV_SYS_STATUS_SENSOR_RC_RECEIVER
+        ready = mav.MAV_SYS_STATUS_PREARM_CHECK if self._commander.ready_to_arm else 0
         battery = 16000, -1, self.battery_percent
-        status = mav.MAVLink_sys_status_message(_SENSORS, _SENSORS, health, 200, *battery, *[0] * 6)
+        status = mav.MAVLink_sys_status_message(
+            sensors, sensors, sensors | ready, 200, *battery, *[0] * 6
+        )
         return self._encode(status)
+
+    def _echo(self, now_s: float, estimate: Floats) -> bytes:
+        *velocity, yaw_rate = self._commander.flown or [math.nan] * 4
+        motion = *[math.nan] * 3, *velocity, 0, 0, 0, estimate[8], yaw_rate
+        kind, stamp_ms = mav.MAVLink_position_target_local_ned_message, self.boot_us(now_s) // 1000
+        return self._pack(kind, stamp_ms, *motion, _ECHO_MASK, mav.MAV_FRAME_LOCAL_NED)
+
+    def _current_mode(self, now_s: float, estimate: Floats) -> bytes | None:
+        modes = self._commander.mode, self._commander.intended
+        if modes == self._told_modes and now_s - self._told_modes_s < _STATUS_PERIOD_S:
+            return None
+        self._told_modes, self._told_modes_s = modes, now_s
+        return self._pack(mav.MAVLink_current_mode_message, *modes, 0)
+
+    def _channels(self, now_s: float, estimate: Floats) -> bytes:
+        """Like many receivers, it goes on with the transmitter off."""
+        stamp_ms, centred = self.boot_us(now_s) // 1000, [1500] * 18
+        return self._pack(mav.MAVLink_rc_channels_message, stamp_ms, *centred, _RC_CHANNELS, 100)
 
     def _estimator_status(self, now_s: float, estimate: Floats) -> bytes:
         flags = self._estimator.flags(now_s)
@@ -129,7 +168,7 @@ class Streams:
         return self._pack(mav.MAVLink_odometry_message, self.boot_us(now_s), *motion, *rest)
 
 
-_BUILDERS: dict[int, Callable[[Streams, float, Floats], bytes]] = {
+_BUILDERS: dict[int, Callable[[Streams, float, Floats], bytes | None]] = {
     mav.MAVLINK_MSG_ID_HEARTBEAT: Streams._heartbeat,
     mav.MAVLINK_MSG_ID_ATTITUDE: Streams._attitude,
     mav.MAVLINK_MSG_ID_LOCAL_POSITION_NED: Streams._position,
@@ -137,4 +176,7 @@ _BUILDERS: dict[int, Callable[[Streams, float, Floats], bytes]] = {
     mav.MAVLINK_MSG_ID_SYS_STATUS: Streams._health,
     mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS: Streams._estimator_status,
     mav.MAVLINK_MSG_ID_ODOMETRY: Streams._odometry,
+    mav.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED: Streams._echo,
+    mav.MAVLINK_MSG_ID_CURRENT_MODE: Streams._current_mode,
+    mav.MAVLINK_MSG_ID_RC_CHANNELS: Streams._channels,
 }
