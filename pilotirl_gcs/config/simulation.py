@@ -57,6 +57,7 @@ class Faults:
     throttle_bytes_per_s: Positive | None = None
     bridge_heartbeat: bool = False
     wind_m_s: tuple[WindSpeed, WindSpeed, WindSpeed] = (0.0, 0.0, 0.0)
+    gust_m_s: Annotated[float, Ge(0), Le(10)] = 0.0
     estimator_reset_at_s: NonNegative | None = None
     mocap_loss_at_s: NonNegative | None = None
     low_battery_at_s: NonNegative | None = None

@@ -4,9 +4,10 @@ from ..config.schema import Config
 from ..link import requests
 from ..link.px4_link import Px4Link
 from ..link.requests import Reception, Steps
-from .checks import Check, plan_checks
+from .checks import Check
 from .link_checks import OPTIONAL_STREAMS_HZ, STREAMS, link_checks
 from .plan import Plan
+from .plan_checks import plan_checks
 from .setup_checks import PARAMETERS, setup_checks
 from .vehicle_checks import identity_check, is_warm, vehicle_checks
 

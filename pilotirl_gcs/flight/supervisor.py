@@ -1,6 +1,7 @@
 """The safety supervisor: told the time and the telemetry, it says whether to go on."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -10,6 +11,7 @@ from ..link.interventions import dead_uplink
 from ..link.px4_link import PING_PERIOD_S
 from ..link.telemetry import NEVER, Telemetry
 from ..model.state import wrap
+from .mocap_check import MocapWatch
 from .oscillation import OscillationWatch
 
 _HEARTBEAT_TIMEOUT_S = 10.0
@@ -68,6 +70,12 @@ def braking_times_s(limits: Limits) -> tuple[float, float, float]:
     return limits.braking_time_s, limits.braking_time_s, limits.braking_time_s / 2
 
 
+def stopping_times_s(limits: Limits, velocity: Sequence[float], late_s: float) -> list[float]:
+    """On each axis, the vehicle is taken to stop this long ahead at its present velocity."""
+    times = zip(braking_times_s(limits), velocity, strict=True)
+    return [braking_s + late_s + abs(v) / (2 * _BRAKING_M_S2) for braking_s, v in times]
+
+
 class Supervisor:
     def __init__(self, arena: Arena, limits: Limits) -> None:
         self._walls, self._limits = (arena.x, arena.y, arena.z), limits
@@ -76,12 +84,14 @@ class Supervisor:
         self._reset_counter: int | None = None
         self._aloft_since_s = math.inf
         self._had_sticks = False
+        self._mocap = MocapWatch()
 
     def check(self, now_s: float, telemetry: Telemetry, stage: Stage) -> Breach | None:
         state = telemetry.state.tolist()
         blind = (
             self._link(now_s, telemetry)
             or self._estimate(now_s, telemetry, state, stage)
+            or self._mocap.check(now_s, telemetry.bridge, state)
             or self._motion(now_s, state)
             or self._obedience(now_s, telemetry, stage)
         )
@@ -172,9 +182,9 @@ class Supervisor:
         return None
 
     def _arena(self, state: list[float], late_s: float, stage: Stage) -> str | None:
-        for axis, braking_s in enumerate(braking_times_s(self._limits)):
+        for axis, stopping_s in enumerate(stopping_times_s(self._limits, state[3:6], late_s)):
             position, velocity, (low, high) = state[axis], state[axis + 3], self._walls[axis]
-            stop = position + velocity * (braking_s + late_s + abs(velocity) / (2 * _BRAKING_M_S2))
+            stop = position + velocity * stopping_s
             if axis == 2 and stage == Stage.CLIMB:
                 high = math.inf
             if min(position, stop) < low or max(position, stop) > high:

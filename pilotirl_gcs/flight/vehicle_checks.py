@@ -10,6 +10,7 @@ from ..link.dialect import MULTICOPTERS, enum_name, mav, mode_name
 from ..link.px4_link import Px4Link
 from ..link.telemetry import Telemetry
 from .checks import Check, graded
+from .mocap_check import mocap_checks
 from .setup_checks import flies_on_vision
 from .supervisor import estimator_lacks
 
@@ -43,6 +44,7 @@ def identity_check(link: Px4Link) -> Check:
 def vehicle_checks(t: Telemetry, now_s: float, config: Config) -> Iterator[Check]:
     """What can change while the operator makes up their mind, and so is checked twice."""
     yield _estimator(t, now_s, config)
+    yield from mocap_checks(t.bridge, t.state.tolist(), now_s, config)
     yield _battery(t, config)
     yield _position(t, config)
     yield _ground(t, config)

@@ -11,6 +11,7 @@ from ..link.signing import Signer
 from .airframes import STEP_S, Airframe, PaperAirframe, Px4Airframe
 from .autopilot import COMPONENT, SYSTEM, Autopilot
 from .estimator import Estimator
+from .gusts import Wind
 from .radio import Radio
 
 _REBOOT_SILENCE_S = 2.0
@@ -32,7 +33,7 @@ class Simulator:
         self.airframe: Airframe = (
             PaperAirframe(settings.model) if settings.airframe == "paper" else Px4Airframe()
         )
-        self.airframe.wind = faults.wind_m_s
+        self._wind = Wind(faults.wind_m_s, faults.gust_m_s, config.rng("gusts"))
         state = self.airframe.state
         state[0], state[1], state[8] = target.x, target.y, target.yaw
         self._estimator = estimator or Estimator(settings.noise, config.rng("sensors"))
@@ -103,6 +104,7 @@ class Simulator:
                     autopilot.take(frame)
         if self._has_rival and self._steps % _RIVAL_STEPS == 0:
             autopilot.commander.take_setpoint(_RIVAL_SETPOINT)
+        self.airframe.wind = self._wind.step()
         self.airframe.step(autopilot.step(now_s, self.airframe.state))
         if autopilot.outbox:
             for packet in autopilot.outbox:
