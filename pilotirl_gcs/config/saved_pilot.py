@@ -14,6 +14,7 @@ from ..learning.result import RESULT_FORMAT
 from ..model.state import AXES, POSE, RATES
 from ..planning.pilot import AxisPilot, LearnedPilot, Remnant, Weights
 from .model_file import parse_model
+from .schema import Pilot
 from .text_files import read_text
 from .validation import check_format
 
@@ -39,18 +40,18 @@ def read_saved_pilot(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         return pilot, dict(result["model"])
 
 
-def read_learned_pilot(path: Path) -> LearnedPilot:
-    """All that a result says of how its pilot would fly a path. Their yaw does not matter."""
+def read_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
+    """All that a result says of how its pilot would fly a path. Their yaw does not matter.
+
+    `settings` are the flight's. The axes that they leave to the surrogate have its weights.
+    """
     with _saved_result(path) as result:
-        _check_cost(result, AXES[:3])
-        reported = result.get("extended") or result
-        delay_s = _amount(reported["delay_s"])
-        return LearnedPilot(
-            parse_model(dict(result["model"]), "model."),
-            tuple(_axis_pilot(result, axis) for axis in AXES[:3]),
-            delay_s,
-            _standard_error(delay_s, reported.get("delay_interval_s")),
-        )
+        _check_cost(result, [name for name in AXES[:3] if name in settings.axes])
+        axes = [
+            _surrogate_axis(settings, axis) if axis in settings.held else _axis_pilot(result, name)
+            for axis, name in enumerate(AXES[:3])
+        ]
+        return LearnedPilot(parse_model(dict(result["model"]), "model."), tuple(axes))
 
 
 @contextmanager
@@ -119,7 +120,15 @@ def _axis_pilot(result: dict[str, Any], axis: str) -> AxisPilot:
         for name, value in vars(weights).items()
         if intervals.get(name)
     ]
-    return AxisPilot(weights, tuple(doubts), _remnant(found))
+    reported = extended or result
+    delay_s = _amount(reported["delay_s"])
+    delay_std_s = _standard_error(delay_s, reported.get("delay_interval_s"))
+    return AxisPilot(weights, tuple(doubts), _remnant(found), delay_s, delay_std_s)
+
+
+def _surrogate_axis(settings: Pilot, axis: int) -> AxisPilot:
+    weights = settings.q[axis], settings.q_velocity[axis], settings.q_integral[axis]
+    return AxisPilot(Weights(*(weight / settings.r[axis] for weight in weights)))
 
 
 def _remnant(found: dict[str, Any]) -> Remnant:

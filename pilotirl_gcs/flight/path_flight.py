@@ -45,11 +45,12 @@ class PathFlight:
         )
         if not config.is_simulated:
             return config
-        box = self.course.arena
+        box, faults = self.course.arena, config.sim.faults
+        faults = replace(faults, gust_m_s=faults.gust_m_s or self.course.gust_m_s)
         # The simulator's ground stays where it is, and so does the floor above it.
         floor = config.arena.z[1]
         arena = Arena(x=box.x, y=box.y, z=(min(box.z[0], config.arena.z[0]), floor))
-        return replace(config, arena=arena)
+        return replace(config, arena=arena, sim=replace(config.sim, faults=faults))
 
     def marker_at(self, trial_s: float) -> Pose:
         time_s = self.path.time_s

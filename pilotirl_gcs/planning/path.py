@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, Mask
 
 PATH_STEP_S = 0.05
+LONGEST_PATH_S = 180.0
 BAND_SHARE = 0.95
 # An ellipsoid with half-axes of this many standard deviations holds 95 % of a Gaussian in three
 # dimensions: the root of that quantile of chi-square with 3 degrees of freedom.

@@ -46,6 +46,8 @@ class AxisPilot:
     doubts: tuple[Weights, ...] = ()
     """For each weight that is in doubt, the weights with that one a standard error higher."""
     remnant: Remnant = field(default_factory=lambda: Remnant.first_order(0.0, 0.0))
+    delay_s: float = 0.0
+    delay_std_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -64,8 +66,6 @@ class LearnedPilot:
 
     model: QuadcopterModel
     axes: tuple[AxisPilot, ...]
-    delay_s: float = 0.0
-    delay_std_s: float = 0.0
 
     def lqr(self, axis: int) -> AxisLqr:
         weights, states = self.axes[axis].weights, AXIS_STATES[axis]
@@ -85,7 +85,7 @@ class LearnedPilot:
         return ClosedLoop(
             (self.model.px4 or self.model).response(axis),
             gains[: len(AXIS_STATES[axis])],
-            self.delay_s + SETPOINT_PERIOD_S / 2,
+            self.axes[axis].delay_s + SETPOINT_PERIOD_S / 2,
             gains[-1] if lqr.has_integral else 0.0,
         )
 

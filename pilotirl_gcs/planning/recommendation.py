@@ -12,8 +12,8 @@ from .refinement import Candidate, Refiner
 from .routes import RouteFinder
 
 # So many ways round are refined. While none of them is safe, the search goes on to the second.
-_WAYS = 4
-_MOST_WAYS = 8
+_WAYS = 6
+_MOST_WAYS = 10
 # A way is not refined if its rough cost is this many times that of a way that proved safe.
 _HOPELESS = 1.25
 # Two solids make a passage if the cosine between their normals is under the first, and the path
@@ -63,7 +63,7 @@ def recommend(pilot: LearnedPilot, course: Course, envelope: Envelope) -> Advice
         route = finder.next_route()
         if route is None or route.rough_cost > most_rough_cost:
             break
-        candidate = refiner.refine(route)
+        candidate = refiner.refine(route, min((path.cost for path in safe), default=np.inf))
         if candidate.risk <= course.risk:
             safe.append(candidate)
             most_rough_cost = min(most_rough_cost, _HOPELESS * route.rough_cost)

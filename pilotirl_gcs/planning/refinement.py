@@ -15,14 +15,13 @@ from ..arrays import Array
 from ..errors import InputError
 from .course import Course
 from .motion import KNOT_STEP_S, ROWS_PER_KNOT, Motion
-from .path import BAND_SIGMAS, PATH_STEP_S, TimedPath
+from .path import BAND_SIGMAS, LONGEST_PATH_S, PATH_STEP_S, TimedPath
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure
 from .routes import Route, Traveller
 from .straying import Scatter, Straying, spread_along
 from .trajectory import Planes, Program, Solution
 
-LONGEST_PATH_S = 180.0
 # The pilot holds the start for this long, besides their delay, before the vehicle sets off.
 _WAIT_S = 2.0
 _ARRIVED_M = 0.02
@@ -37,9 +36,13 @@ _CHANCES_IN_A_PASS = 4
 # A route turns its corners at once, so the first guess flies it at this share of its speed.
 _FIRST_PACE = 0.85
 _MOST_ROUNDS = 25
-_MOST_UNSAFE_ROUNDS = 6
+# An unsafe way is given up when so many rounds fail to bring the risk down to this share.
+_PATIENCE = 4
+_PROGRESS = 0.7
+# A way is also given up if it would not be the cheapest after so many more rounds like its last.
+_ROUNDS_OF_SAVING = 8
 # The rounds end when one saves less than this share of the cost.
-_SETTLED = 2e-3
+_SETTLED = 1e-3
 # Clearances are widened to aim a little under the risk, since the path changes with them.
 _AIM = 0.8
 
@@ -58,7 +61,8 @@ class Refiner:
         self._course, self._solids, self._goal = course, course.solids(), np.array(course.goal)
         self._motion, self._straying = Motion(pilot), Straying(pilot, course.gust_m_s, envelope)
         self._envelope = _usable(envelope, self._straying.command_std)
-        self._waiting_rows = math.ceil((_WAIT_S + pilot.delay_s) / PATH_STEP_S)
+        waiting_s = _WAIT_S + max(axis.delay_s for axis in pilot.axes)
+        self._waiting_rows = math.ceil(waiting_s / PATH_STEP_S)
         self._sigmas = float(-ndtri(course.risk / _CHANCES_IN_A_PASS))
         responses = [pilot.model.response(axis) for axis in range(3)]
         speed_per_command = np.array([r.velocity[-1] / r.denominator[-1] for r in responses])
@@ -66,20 +70,20 @@ class Refiner:
         position_gains = np.diag(self._motion.K @ self._motion.position.T)
         self.traveller = Traveller(
             q=position_gains**2,
-            top_speed=np.minimum(speed_per_command * commands, self._envelope.speed_m_s),
+            top_speed=speed_per_command * commands,
             std=self._straying.hovering.position,
             sigmas=self._sigmas,
         )
         self._settling_s = _SETTLING_TIME_CONSTANTS / (position_gains * speed_per_command).min()
 
-    def refine(self, route: Route) -> Candidate:
+    def refine(self, route: Route, cost_to_beat: float) -> Candidate:
         """The cheapest safe path that was found, or else the least unsafe."""
         position, velocity = self._first_guess(route)
         start = self._course.start - self._goal
         program = Program(self._motion, start, len(position), self._envelope)
         scatter, sigmas, risk = self._straying.hovering, self._sigmas, self._course.risk
         tried: list[Candidate] = []
-        while not _is_finished(tried, risk):
+        while not _is_finished(tried, risk, cost_to_beat):
             planes = self._planes(position, velocity, scatter, sigmas)
             solution = program.solve(planes, position - self._goal, velocity)
             position = solution.states @ self._motion.position.T + self._goal
@@ -110,24 +114,42 @@ class Refiner:
         return position, np.diff(position, axis=0, append=position[-1:]) / KNOT_STEP_S
 
     def _planes(self, position: Array, velocity: Array, scatter: Scatter, sigmas: float) -> Planes:
-        """One for each knot and solid, facing the line from the vehicle to where it would stop."""
-        solids, radius = self._solids, self._course.vehicle_radius_m
-        distance, normal = solids.along(position, position + velocity * self._envelope.stopping_s)
-        normal = np.where(distance[..., None] > radius, normal, solids.normals(position))
-        surface = solids.reach(normal) + radius - normal @ self._goal
-        hovering = self._straying.hovering
-        at_goal, from_goal = solids.distances(self._goal) - radius, solids.normals(self._goal)
+        """For each knot and solid: one that faces the vehicle, and one that faces its way to stop.
 
-        def bound(stds: Array, stds_at_goal: Array, wanted: float) -> Array:
-            # Room that the goal itself lacks is not asked for, or the path could never end.
-            lacking = np.maximum(wanted * spread_along(from_goal, stds_at_goal) - at_goal, 0)
-            margin = wanted * spread_along(normal, stds[..., None, :]) - lacking
-            return np.asarray(surface + np.maximum(margin, 0))
+        That way is a cone, since the stopping point strays more than the vehicle. It is behind its
+        plane if both its ends are.
+        """
+        solids, hovering = self._solids, self._straying.hovering
+        stopping_s, here = np.array(self._envelope.stopping_s), np.zeros(3)
+        facing = solids.normals(position)
+        margin = self._margins(facing, scatter.position, hovering.position, sigmas)
+        widening = self._margins(facing, scatter.stop, hovering.stop, self._sigmas) - margin
+        distance, aside = solids.along(position, position + velocity * stopping_s, widening)
+        # A line through a solid does not show on which side of it to pass.
+        aside = np.where(distance[..., None] > 0, aside, facing)
 
-        least = bound(scatter.position, hovering.position, sigmas)
-        least_stop = bound(scatter.stop, hovering.stop, self._sigmas)
-        knot = np.indices(surface.shape)[0]
-        return Planes(knot.ravel(), normal.reshape(-1, 3), least.ravel(), least_stop.ravel())
+        def planes(normal: Array, ahead_s: Array, margins: Array, for_stopping: bool) -> Planes:
+            bound = solids.reach(normal) + self._course.vehicle_radius_m + margins
+            return Planes(
+                np.indices(bound.shape)[0].ravel(),
+                normal.reshape(-1, 3),
+                np.tile(ahead_s, (bound.size, 1)),
+                (bound - normal @ self._goal).ravel(),
+                np.full(bound.size, for_stopping),
+            )
+
+        return Planes.joined(
+            planes(facing, here, margin, for_stopping=False),
+            planes(aside, here, margin, for_stopping=True),
+            planes(aside, stopping_s, margin + widening, for_stopping=True),
+        )
+
+    def _margins(self, normals: Array, stds: Array, stds_at_goal: Array, sigmas: float) -> Array:
+        """Room that the goal itself lacks is not asked for, or the path could never end."""
+        room_at_goal = self._solids.distances(self._goal) - self._course.vehicle_radius_m
+        wanted_at_goal = sigmas * spread_along(self._solids.normals(self._goal), stds_at_goal)
+        lacking = np.maximum(wanted_at_goal - room_at_goal, 0)
+        return np.maximum(sigmas * spread_along(normals, stds[..., None, :]) - lacking, 0)
 
     def _judged(self, solution: Solution) -> Candidate:
         motion = self._motion
@@ -138,7 +160,7 @@ class Refiner:
         errors = np.pad(states @ motion.position.T, ((self._waiting_rows, 0), (0, 0)), "edge")
         position = errors + self._goal
         scatter = self._straying.scatter(position)
-        time_s = (np.arange(len(position)) - self._waiting_rows) * PATH_STEP_S
+        time_s = np.round((np.arange(len(position)) - self._waiting_rows) * PATH_STEP_S, 6)
         path = TimedPath(
             time_s, position, self._straying.marker(position), BAND_SIGMAS * scatter.position
         )
@@ -166,23 +188,26 @@ def _usable(envelope: Envelope, command_std: Array) -> Envelope:
     def less_corrections(limit: float, std: float) -> float:
         return max(limit - _COMMAND_SIGMAS * std, _LEAST_COMMAND_SHARE * limit)
 
+    xy = less_corrections(envelope.command_xy_m_s, command_std[:2].max())
+    z = less_corrections(envelope.command_z_m_s, command_std[2])
+    shrink = min(_MOTION_SHARE * envelope.speed_m_s / math.hypot(xy, z), 1)
+    tilt_rad = _MOTION_SHARE * envelope.tilt_rad
     return replace(
-        envelope,
-        command_xy_m_s=less_corrections(envelope.command_xy_m_s, command_std[:2].max()),
-        command_z_m_s=less_corrections(envelope.command_z_m_s, command_std[2]),
-        speed_m_s=_MOTION_SHARE * envelope.speed_m_s,
-        tilt_rad=_MOTION_SHARE * envelope.tilt_rad,
+        envelope, command_xy_m_s=shrink * xy, command_z_m_s=shrink * z, tilt_rad=tilt_rad
     )
 
 
-def _is_finished(tried: list[Candidate], risk: float) -> bool:
-    if len(tried) < 2:
-        return False
+def _is_finished(tried: list[Candidate], risk: float, cost_to_beat: float) -> bool:
+    if not 1 < len(tried) < _MOST_ROUNDS:
+        return len(tried) > 1
     before, last = tried[-2:]
-    if last.risk <= risk and abs(before.cost - last.cost) <= _SETTLED * last.cost:
+    saved = before.cost - last.cost
+    if last.cost - _ROUNDS_OF_SAVING * max(saved, 0) > cost_to_beat:
         return True
-    any_safe = any(candidate.risk <= risk for candidate in tried)
-    return len(tried) >= (_MOST_ROUNDS if any_safe else _MOST_UNSAFE_ROUNDS)
+    if last.risk <= risk:
+        return abs(saved) <= _SETTLED * last.cost
+    recent = [candidate.risk for candidate in tried[-_PATIENCE:]]
+    return len(recent) == _PATIENCE and min(recent) > max(risk, _PROGRESS * recent[0])
 
 
 def _check_duration(duration_s: float) -> None:

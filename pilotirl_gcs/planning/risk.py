@@ -13,7 +13,8 @@ from .path import PATH_STEP_S
 # on it, with this standard deviation, by Gauss-Hermite quadrature.
 _SCATTER_DOUBT = 0.15
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_MOST_SIGMAS = 30.0
+# A solid that is further away than this many standard deviations is never touched.
+_MOST_SIGMAS = 10.0
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,15 @@ class Exposure:
         narrow band can cross a whole bell curve between two rows.
         """
         factors = np.exp(_SCATTER_DOUBT * _NODES)[:, None, None]
-        b = np.minimum((self.sigmas + extra_sigmas) / factors, _MOST_SIGMAS)
-        w = np.maximum(self.velocity_std / self.std, 1e-9)
-        speed = np.minimum(np.abs(np.gradient(b, PATH_STEP_S, axis=1)) / w, _MOST_SIGMAS)
+        sigmas, chances = self.sigmas + extra_sigmas, np.zeros(self.std.shape)
+        near = sigmas.min(axis=0) < _MOST_SIGMAS
+        b = np.minimum(sigmas[:, near], _MOST_SIGMAS) / factors
+        w = np.maximum(self.velocity_std / self.std, 1e-9)[:, near]
+        speed = np.abs(np.gradient(b, PATH_STEP_S, axis=1)) / w
         wandering = _bell(b) * w * (_bell(speed) - speed * ndtr(-speed)) * PATH_STEP_S
         approaching = np.maximum(np.diff(ndtr(-b), axis=1, prepend=0), 0)
-        return np.asarray(np.average(wandering + approaching, axis=0, weights=_NODE_WEIGHTS))
+        chances[:, near] = np.tensordot(_NODE_WEIGHTS, wandering + approaching, 1)
+        return chances / _NODE_WEIGHTS.sum()
 
     def sigmas_lacking(self, risk: float) -> float:
         """The `extra_sigmas` that would bring the chance down to `risk`."""

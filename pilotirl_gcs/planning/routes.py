@@ -156,20 +156,27 @@ class RouteFinder:
 
         It goes over it, under it, or else sweeps some number of half turns about its centre.
         """
-        count = len(self._course.obstacles)
-        offsets = self._nodes[:, None] - self._solids.centres[:count]
+        counted = self._level_with_the_flight()
+        offsets = self._nodes[:, None] - self._solids.centres[counted]
         bearing = np.arctan2(offsets[..., 1], offsets[..., 0])
-        level_with = self._solids.sideways(self._nodes)[:, :count] < 0
+        in_outline = self._solids.sideways(self._nodes)[:, counted] < 0
         sweeps, overs, unders = [], [], []
         for parent in np.where(parents < 0, np.arange(len(self._nodes)), parents):
             turn = (bearing - bearing[parent] + math.pi) % math.tau - math.pi
             sweeps.append(_summed_to_root(turn, parent))
-            overs.append(_summed_to_root(level_with & (offsets[..., 2] < 0), parent))
-            unders.append(_summed_to_root(level_with & (offsets[..., 2] > 0), parent))
+            overs.append(_summed_to_root(in_outline & (offsets[..., 2] < 0), parent))
+            unders.append(_summed_to_root(in_outline & (offsets[..., 2] > 0), parent))
         direct = bearing[self._goal] - bearing[self._start]
         turns = np.rint((sweeps[0] - sweeps[1] - direct) / math.tau).astype(np.int64)
         passing = np.any(overs, axis=0) + 2 * np.any(unders, axis=0)
         return np.hstack([passing, np.where(passing, 0, turns)])
+
+    def _level_with_the_flight(self) -> Indices:
+        """Obstacles that lie well under or over both ends make no difference between ways."""
+        heights, count = (self._course.start[2], self._course.goal[2]), len(self._course.obstacles)
+        centres, half_heights = self._solids.centres[:count, 2], self._solids.half_sizes[:count, 2]
+        apart = np.abs(centres - np.clip(centres, min(heights), max(heights))) - half_heights
+        return np.flatnonzero(apart < self._course.vehicle_radius_m)
 
 
 def _lattice(course: Course) -> tuple[Array, float]:

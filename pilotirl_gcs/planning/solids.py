@@ -37,16 +37,19 @@ class Solids:
         chosen = self._chosen(distances.argmin(axis=-1))
         return distances.min(axis=-1), chosen._normals(points - chosen.centres)
 
-    def along(self, starts: Array, ends: Array) -> tuple[Array, Array]:
+    def along(
+        self, starts: Array, ends: Array, widening: Array | float = 0.0
+    ) -> tuple[Array, Array]:
         """The distance and the normal where each straight segment is nearest to each solid.
 
         The distance to a convex solid is convex along a line, so its slope changes sign once.
+        With `widening` the segment is a cone, whose radius grows by that much toward its end.
         """
         offsets, direction = starts[..., None, :] - self.centres, (ends - starts)[..., None, :]
         share = np.full((*offsets.shape[:-1], 1), 0.5)
         for halvings in range(2, _BISECTIONS + 2):
             slope = (self._normals(offsets + share * direction) * direction).sum(axis=-1)
-            share -= np.sign(slope)[..., None] / 2**halvings
+            share -= np.sign(slope - widening)[..., None] / 2**halvings
         nearest = offsets + share * direction
         return self._distances(nearest), self._normals(nearest)
 

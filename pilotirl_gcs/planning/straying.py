@@ -63,7 +63,7 @@ class Straying:
                     f"this pilot's cost and delay are unstable in {name} on the result's model, "
                     "so they would follow no path. Fit the model with tune-gains, and learn again"
                 )
-        self._other_loops = [self._doubted_loops(axis) for axis in range(3)]
+        self._known_trackings: dict[int, list[list[ComplexArray]]] = {}
         stds = np.transpose([self._hover(axis, gust_m_s) for axis in range(3)])
         position, velocity, acceleration, self.command_std = stds
         position = np.hypot(position, _POSITION_DOUBT_M)
@@ -77,9 +77,8 @@ class Straying:
 
     def marker(self, position: Array) -> Array:
         """marker = position / T, but for the frequencies that the pilot hardly follows."""
-        omega, columns = _frequencies(len(position)), []
-        for axis, loop in enumerate(self._loops):
-            T = _tracking(loop, omega)
+        columns = []
+        for axis, (T, *_) in enumerate(self._trackings(len(position))):
             inverse = T.conj() / (abs(T) ** 2 + _WEAKEST_TRACKING**2)
             columns.append(_filtered(position[:, axis], inverse / inverse[0].real))
         return np.column_stack(columns)
@@ -88,10 +87,10 @@ class Straying:
         """What hovering brings, and what each doubt does to the answer to this path's marker."""
         omega, marker = _frequencies(len(position)), self.marker(position)
         variances = np.zeros((2, *position.shape))
-        for axis, others in enumerate(self._other_loops):
-            expected = _filtered(marker[:, axis], _tracking(self._loops[axis], omega))
+        for axis, (T, *others) in enumerate(self._trackings(len(position))):
+            expected = _filtered(marker[:, axis], T)
             errors: list[Array] = [expected - position[:, axis]]
-            errors += [_filtered(marker[:, axis], _tracking(o, omega)) - expected for o in others]
+            errors += [_filtered(marker[:, axis], other) - expected for other in others]
             if axis == 2:
                 errors.append(self._sag(position, omega))
             stops = errors + self._stopping_s[axis] * np.gradient(errors, PATH_STEP_S, axis=1)
@@ -102,6 +101,16 @@ class Straying:
             np.sqrt(self.hovering.stop**2 + variances[1]),
             np.broadcast_to(self.hovering.stop_velocity, position.shape),
         )
+
+    def _trackings(self, rows: int) -> list[list[ComplexArray]]:
+        """For each axis, T as it is estimated, and then as each doubt would have it."""
+        omega = _frequencies(rows)
+        if len(omega) not in self._known_trackings:
+            self._known_trackings[len(omega)] = [
+                [_tracking(each, omega) for each in (loop, *self._doubted_loops(axis))]
+                for axis, loop in enumerate(self._loops)
+            ]
+        return self._known_trackings[len(omega)]
 
     def _hover(self, axis: int, gust_m_s: float) -> Array:
         """Of position, velocity, acceleration and command. A variance is ∫ |H|² S df."""
@@ -166,9 +175,10 @@ class Straying:
             velocity=_stretched(response.velocity),
             tilt=None if response.tilt is None else _stretched(response.tilt),
         )
+        delay_std_s = math.hypot(pilot.axes[axis].delay_std_s, _LATENCY_DOUBT_S)
         return [
             *(pilot.with_weights(axis, weights).loop(axis) for weights in pilot.axes[axis].doubts),
-            replace(loop, delay_s=loop.delay_s + math.hypot(pilot.delay_std_s, _LATENCY_DOUBT_S)),
+            replace(loop, delay_s=loop.delay_s + delay_std_s),
             replace(loop, response=stronger),
             replace(loop, response=slower),
         ]

@@ -1,6 +1,6 @@
 """The cheapest motion that keeps behind a set of planes: one convex program, solved by Clarabel.
 
-The unknowns are, at each knot, X, w and two slacks. The slacks let the vehicle, and the point at
+The unknowns are, at each knot, X, w and two slacks. The slacks let the vehicle, and the line along
 which it would stop, cross their planes at a steep price. So there is always an answer, and in a
 gap that is too narrow it runs down the middle.
 """
@@ -11,7 +11,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, Indices
+from ..arrays import Array, Indices, Mask
 from ..errors import InputError
 from .motion import KNOT_STEP_S, ROWS_PER_KNOT, Motion
 from .pilot import Envelope
@@ -20,22 +20,38 @@ from .pilot import Envelope
 _POSITION_SLACK_PRICE = 200.0
 _STOP_SLACK_PRICE = 5.0
 # A plane that is further away than this is left out, which makes the program much smaller.
-_NEAR_M = 0.6
-_TOLERANCE = 1e-7
+_NEAR_M = 0.4
+_TOLERANCE = 1e-6
 _SOLVED = ("Solved", "AlmostSolved")
 
 
 @dataclass(frozen=True)
 class Planes:
-    """Each asks normal · position ≥ `position` at its knot and the next, and the same of `stop`.
+    """Each asks that normal · (position + ahead_s * velocity) ≥ bound at its knot.
 
-    Positions are measured from the goal. `normal` is (planes, 3), and the others are (planes,).
+    Positions are measured from the goal. `normal` and `ahead_s` are (planes, 3), and the others
+    are (planes,).
     """
 
     knot: Indices
     normal: Array
-    position: Array
-    stop: Array
+    ahead_s: Array
+    bound: Array
+    for_stopping: Mask
+    """Whether it keeps room to stop, which gives way before room for the vehicle does."""
+
+    @classmethod
+    def joined(cls, *groups: "Planes") -> "Planes":
+        parts = zip(*(vars(group).values() for group in groups), strict=True)
+        return cls(*map(np.concatenate, parts))
+
+    def only(self, kept: Mask) -> "Planes":
+        return Planes(*(part[kept] for part in vars(self).values()))
+
+    def spare(self, position: Array, velocity: Array) -> Array:
+        """How far behind each plane a motion keeps. It is given as (knots, 3)."""
+        points = position[self.knot] + self.ahead_s * velocity[self.knot]
+        return np.asarray((self.normal * points).sum(axis=1) - self.bound)
 
 
 @dataclass(frozen=True)
@@ -49,8 +65,7 @@ class Program:
     """`envelope` holds the limits that the path itself may reach."""
 
     def __init__(self, motion: Motion, start: Array, knots: int, envelope: Envelope) -> None:
-        self._motion, self._knots, self._stopping_s = motion, knots, envelope.stopping_s
-        self._stop = motion.position + np.diag(envelope.stopping_s) @ motion.velocity
+        self._motion, self._knots = motion, knots
         n = motion.size
         self._X, self._w, self._slacks = np.split(np.eye(n + 5), [n, n + 3])
         self._this = sparse.eye(knots - 1, knots, format="csr")
@@ -63,28 +78,21 @@ class Program:
 
     def solve(self, planes: Planes, position: Array, velocity: Array) -> Solution:
         """Begins with the planes near a guess at the motion, and adds any that are crossed."""
-        used = self._spare(planes, position, velocity) < _NEAR_M
+        used = planes.spare(position, velocity) < _NEAR_M
         while True:
-            solution = self._solve(Planes(*(part[used] for part in vars(planes).values())))
+            solution = self._solve(planes.only(used))
             states, motion = solution.states, self._motion
-            spare = self._spare(planes, states @ motion.position.T, states @ motion.velocity.T)
+            spare = planes.spare(states @ motion.position.T, states @ motion.velocity.T)
             if (used | (spare >= 0)).all():
                 return solution
             used |= spare < _NEAR_M
-
-    def _spare(self, planes: Planes, position: Array, velocity: Array) -> Array:
-        """How far behind each plane the motion keeps."""
-        stop = position + velocity * self._stopping_s
-        for_position = (planes.normal * position[planes.knot]).sum(axis=1) - planes.position
-        for_stop = (planes.normal * stop[planes.knot]).sum(axis=1) - planes.stop
-        return np.asarray(np.minimum(for_position, for_stop))
 
     def _solve(self, planes: Planes) -> Solution:
         """Clarabel's form: minimise z'Pz / 2 + c'z, with b - A z in the cones."""
         behind, bounds = self._behind(planes)
         limits, sizes, cones = self._limits
         settings = clarabel.DefaultSettings()
-        settings.verbose = False
+        settings.verbose = settings.iterative_refinement_enable = False
         settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
         answer = clarabel.DefaultSolver(
             self._objective,
@@ -148,7 +156,6 @@ class Program:
             (command[:2], envelope.command_xy_m_s),
             (command[2:], envelope.command_z_m_s),
             (motion.tilt @ self._X, envelope.tilt_rad),
-            (motion.velocity @ self._X, envelope.speed_m_s),
         ):
             rows.append(sparse.kron(every, np.pad(picked, ((1, 0), (0, 0))), format="csr"))
             sizes.append(np.tile(np.pad([size], (0, len(picked))), self._knots))
@@ -157,20 +164,12 @@ class Program:
 
     def _behind(self, planes: Planes) -> tuple[sparse.csr_matrix, Array]:
         """Rows and bounds of M z ≥ bound: the planes, and that no slack is negative."""
-        position = planes.normal @ self._motion.position @ self._X + self._slacks[0]
-        stop = planes.normal @ self._stop @ self._X + self._slacks[1]
-        rows = [
-            self._at_knots(position, planes.knot),
-            self._at_knots(position, np.minimum(planes.knot + 1, self._knots - 1)),
-            self._at_knots(stop, planes.knot),
-            sparse.kron(sparse.eye(self._knots), self._slacks, format="csr"),
-        ]
-        bounds = [planes.position, planes.position, planes.stop, np.zeros(2 * self._knots)]
-        return sparse.vstack(rows), np.concatenate(bounds)
-
-    def _at_knots(self, rows: Array, knots: Indices) -> sparse.csr_matrix:
-        """Rows that each act on one knot's unknowns, widened to act on all of z."""
-        width = rows.shape[1]
-        row, column = rows.nonzero()
-        places = row, column + width * knots[row]
-        return sparse.csr_matrix((rows[row, column], places), (len(rows), width * self._knots))
+        on_state = planes.normal @ self._motion.position
+        on_state += (planes.normal * planes.ahead_s) @ self._motion.velocity
+        # Each row acts on its own knot's unknowns alone.
+        rows = on_state @ self._X + self._slacks[planes.for_stopping.astype(int)]
+        (row, column), width = rows.nonzero(), rows.shape[1]
+        places = row, column + width * planes.knot[row]
+        behind = sparse.csr_matrix((rows[row, column], places), (len(rows), width * self._knots))
+        slacks = sparse.kron(sparse.eye(self._knots), self._slacks, format="csr")
+        return sparse.vstack([behind, slacks]), np.pad(planes.bound, (0, slacks.shape[0]))
