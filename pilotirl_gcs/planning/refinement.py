@@ -149,7 +149,8 @@ class Refiner:
         room_at_goal = self._solids.distances(self._goal) - self._course.vehicle_radius_m
         wanted_at_goal = sigmas * spread_along(self._solids.normals(self._goal), stds_at_goal)
         lacking = np.maximum(wanted_at_goal - room_at_goal, 0)
-        return np.maximum(sigmas * spread_along(normals, stds[..., None, :]) - lacking, 0)
+        wanted = sigmas * spread_along(normals, stds[..., None, :])
+        return np.asarray(np.maximum(wanted - lacking, 0))
 
     def _judged(self, solution: Solution) -> Candidate:
         motion = self._motion

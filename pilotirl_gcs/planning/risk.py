@@ -53,7 +53,7 @@ class Exposure:
         wandering = _bell(b) * w * (_bell(speed) - speed * ndtr(-speed)) * PATH_STEP_S
         approaching = np.maximum(np.diff(ndtr(-b), axis=1, prepend=0), 0)
         chances[:, near] = np.tensordot(_NODE_WEIGHTS, wandering + approaching, 1)
-        return chances / _NODE_WEIGHTS.sum()
+        return np.asarray(chances / _NODE_WEIGHTS.sum())
 
     def sigmas_lacking(self, risk: float) -> float:
         """The `extra_sigmas` that would bring the chance down to `risk`."""
