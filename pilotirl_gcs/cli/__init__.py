@@ -10,7 +10,20 @@ import click
 from .. import __version__
 from ..errors import InputError
 from ..text import printable
-from . import bridge, check, compare, fly, gamepad, init, inspect, replay, sim, study, tune_gains
+from . import (
+    bridge,
+    check,
+    compare,
+    fly,
+    gamepad,
+    init,
+    inspect,
+    recommend,
+    replay,
+    sim,
+    study,
+    tune_gains,
+)
 
 
 class _BadInput(click.ClickException):

@@ -1,4 +1,5 @@
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -62,6 +63,7 @@ def command(
       pilotirl replay flights/sample.tlog --preset paper --speed 5
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
+    from ..analysis.path_following import following
     from ..analysis.provenance import replay_settings, source
     from ..analysis.replay import ReplayOptions, prepare_replay
     from ..config.model_file import load_model
@@ -71,6 +73,7 @@ def command(
     from ..model.state import Pose
     from ..ui.blocks import Line
     from ..ui.csv_export import samples_csv
+    from ..ui.path_summary import following_blocks
     from ..ui.result_summary import result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
@@ -96,7 +99,9 @@ def command(
 
     origin = source("replay", [log], replay_settings(replay, wanted), name)
     data = result.as_json(replay.truth) | {"command_source": replay.source, "source": origin}
-    blocks = result_blocks(result, replay.truth)
+    flown = following(replay.log)
+    data["following"] = asdict(flown) if flown else None
+    blocks = [*following_blocks(flown), *result_blocks(result, replay.truth)]
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
@@ -111,4 +116,5 @@ def command(
     blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
     if save:
         blocks.append(save_result(save, data))
-    output.finish(blocks, data, succeeded=result.cost is not None)
+    # A path is flown without excitation, so it need not give a cost.
+    output.finish(blocks, data, succeeded=result.cost is not None or flown is not None)
