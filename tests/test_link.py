@@ -4,6 +4,7 @@ import os
 import socket
 import struct
 import time
+from contextlib import closing
 
 import pytest
 from hypothesis import given
@@ -11,11 +12,15 @@ from hypothesis import strategies as st
 from support import free_port, posix_only
 
 from pilotirl_gcs import InputError
+from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.link.clock import WallClock
 from pilotirl_gcs.link.dialect import mav
 from pilotirl_gcs.link.framing import Encoder, FrameSplitter
+from pilotirl_gcs.link.px4_link import Px4Link
 from pilotirl_gcs.link.signing import Signer
 from pilotirl_gcs.link.telemetry import TelemetryReader
 from pilotirl_gcs.link.transports import open_transport
+from pilotirl_gcs.sim.simulator import Simulator
 
 ATTITUDE = mav.MAVLink_attitude_message
 
@@ -49,7 +54,10 @@ def test_garbage_and_odd_chunks_lose_no_frame(garbage, chunk):
     assert [f.data for f in found if f.message_id == ATTITUDE.id] == frames
 
 
-@given(st.sampled_from([0, 1, 22, 30, 32, 77, 111, 230, 245, 253, 331]), st.binary(max_size=255))
+@given(
+    st.sampled_from([0, 1, 22, 30, 32, 65, 77, 85, 111, 132, 148, 230, 245, 253, 331, 436]),
+    st.binary(max_size=255),
+)
 def test_any_payload_can_be_read_without_an_exception(number, payload):
     reader, (frame,) = (
         TelemetryReader(255, 190),
@@ -71,6 +79,39 @@ def test_signatures_agree_with_pymavlink_both_ways():
     assert signer.accepts(theirs)
     assert not signer.accepts(theirs), "a replay"
     assert not signer.accepts(frame_of(message)), "unsigned"
+
+
+def test_a_vehicle_that_signs_with_an_old_stamp_is_spoken_to_and_then_believed():
+    port, codec = free_port(), mav.MAVLink(None, 1, 1)
+    codec.signing.secret_key = hashlib.sha256(b"key").digest()
+    codec.signing.sign_outgoing, codec.signing.timestamp = True, 1000
+    heartbeat = mav.MAVLink_heartbeat_message(2, mav.MAV_AUTOPILOT_PX4, 0, 0, 3, 3)
+    with (
+        closing(open_transport(f"udpin:127.0.0.1:{port}")) as station,
+        closing(open_transport(f"udpout:127.0.0.1:{port}")) as vehicle,
+    ):
+        link = Px4Link(station, WallClock(), lambda *_: None, Signer("key"))
+        vehicle.send(heartbeat.pack(codec))
+        while not link.badly_signed:
+            link.poll()
+        assert not link.heard
+        assert codec.decode(bytearray(received(vehicle)[0])).get_signed()
+        vehicle.send(heartbeat.pack(codec))
+        while not link.heard and link.badly_signed == 1:
+            link.poll()
+        assert link.heard
+
+
+def test_the_simulator_can_sign_from_an_old_stamp_too():
+    config = parse_config({"sim": {"faults": {"stale_signing": True}}})
+    simulator, ours = Simulator(config, Signer("key")), Signer("key")
+
+    def believed(time_s):
+        return ours.accepts(FrameSplitter().feed(simulator.run_until(time_s)[-1])[0])
+
+    assert not believed(1)
+    simulator.feed(Encoder(255, 190, ours.sign).encode(mav.MAVLink_timesync_message(0, 1)))
+    assert believed(2)
 
 
 def test_late_and_repeated_state_is_ignored_but_a_reboot_is_noticed():

@@ -2,14 +2,19 @@ import re
 
 import numpy as np
 import pytest
+from measure.faults import LAB_PARAMETERS
 from support import GENTLE, ON_TARGET
 
 from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.config.schema import Config
 from pilotirl_gcs.flight.plan import make_plan
 from pilotirl_gcs.flight.session import check_only
+from pilotirl_gcs.flight.setup_checks import setup_checks
 from pilotirl_gcs.flight.status import Phase
-from pilotirl_gcs.link.dialect import mav
+from pilotirl_gcs.flight.vehicle_checks import vehicle_checks
+from pilotirl_gcs.link.dialect import Firmware, mav
 from pilotirl_gcs.link.framing import Encoder
+from pilotirl_gcs.link.telemetry import Telemetry
 from pilotirl_gcs.logs.reading import read_log
 
 
@@ -37,12 +42,115 @@ def findings(**keys):
         ({"sim": {"airframe": "px4"}}, "model", "warn", "tune-gains"),
         ({}, "COM_RC_OVERRIDE", "warn", "Set it to 3"),
         ({"sim": {"parameters": {"COM_OBL_RC_ACT": 7}}}, "COM_OBL_RC_ACT", "fail", "Set 4"),
+        ({"sim": {"parameters": {"NAV_RCL_ACT": 0}}}, "COM_OBL_RC_ACT", "fail", "Set 4"),
+        (
+            {"sim": {"faults": {"loss": 0.8}}, "connect_timeout_s": 60},
+            "state streams",
+            "fail",
+            "lost",
+        ),
+        ({"sim": {"faults": {"loss": 0.2}}}, "packet loss", "warn", "access point"),
+        ({}, "safety pilot", "warn", "fly without one"),
     ],
 )
 def test_a_finding_comes_with_its_fix(keys, name, level, fix):
     check = findings(**keys)[name]
     assert check.level == level
     assert fix in check.fix
+
+
+def in_the_lab(parameters=(), faults=(), **sim):
+    """The rows that do not pass, for a vehicle that is right but for what is given."""
+    sim = {"transmitter": True, "global_position": False, "faults": dict(faults)} | sim
+    checks = findings(sim=sim | {"parameters": LAB_PARAMETERS | dict(parameters)})
+    return {name: check.level for name, check in checks.items() if check.level != "pass"}
+
+
+NO_PILOT = {"safety pilot": "warn", "COM_RC_OVERRIDE": "warn"}
+
+
+@pytest.mark.parametrize(
+    ("change", "rows"),
+    [
+        ({"firmware": "1.15.2"}, {}),
+        ({"firmware": "1.18.0"}, {}),
+        ({"firmware": "1.15.1"}, {"firmware": "fail"}),
+        ({"firmware": "1.14.0"}, {"firmware": "fail"}),
+        ({"firmware": "1.19.0"}, {"firmware": "warn"}),
+        (
+            {"firmware": "1.18.0", "parameters": {"MAN_OVERRIDE_SPD": -1}},
+            {"MAN_OVERRIDE_SPD": "warn"},
+        ),
+        ({"faults": {"ground_z_m": 2}}, {"ground": "fail"}),
+        ({"faults": {"ground_z_m": -1.6}}, {"ground": "fail"}),
+        ({"faults": {"ground_z_m": -0.5}}, {"ground": "fail"}),
+        ({"faults": {"ground_z_m": 0.6}}, {"ground": "warn"}),
+        ({"transmitter": False}, NO_PILOT),
+        ({"parameters": {"COM_RC_IN_MODE": 1}}, NO_PILOT),
+        ({"parameters": {"RC_MAP_KILL_SW": 0}}, {"kill switch": "warn"}),
+        ({"parameters": {"RC_MAP_KILL_SW": 12}}, {"kill switch": "warn"}),
+        ({"parameters": {"EKF2_HGT_REF": 0}}, {"sources": "fail"}),
+        ({"parameters": {"EKF2_EV_CTRL": 9}}, {"sources": "fail"}),
+        ({"parameters": {"EKF2_EV_CTRL": 3}}, {"sources": "fail"}),
+        ({"parameters": {"NAV_RCL_ACT": 6}}, {"NAV_RCL_ACT": "fail"}),
+        ({"parameters": {"NAV_DLL_ACT": 5}}, {"NAV_RCL_ACT": "fail"}),
+        ({"parameters": {"GF_ACTION": 4}}, {"GF_ACTION": "warn"}),
+        ({"parameters": {"MAV_FWDEXTSP": 0}}, {"setpoints": "fail"}),
+        ({"parameters": {"COM_THROW_EN": 1}}, {"setpoints": "fail"}),
+        ({"parameters": {"MPC_XY_VEL_MAX": 0.5}}, {"setpoints": "warn"}),
+    ],
+)
+def test_one_thing_wrong_shows_in_its_own_row(change, rows):
+    assert in_the_lab(**change) == rows
+
+
+@pytest.mark.parametrize(
+    ("keys", "level"),
+    [
+        ({"arena": {"z": [-6, -2]}, "target": [0, 0, -4, 0]}, "pass"),
+        ({"arena": {"z": [-3, 0.5]}}, "warn"),
+        (
+            {
+                "arena": {"z": [-1, 1.7]},
+                "target": [0, 0, 0, 0],
+                "sim": {"faults": {"ground_z_m": 2}},
+            },
+            "pass",
+        ),
+    ],
+)
+def test_an_unusual_arena_that_agrees_with_the_ground_still_flies(keys, level):
+    assert findings(**keys)["ground"].level == level
+
+
+def test_with_gps_an_old_version_and_a_drifted_height_still_fly():
+    t = Telemetry(
+        has_gps=True, firmware=Firmware(1, 14, 3), parameters={"EKF2_EV_CTRL": 0, "EKF2_HGT_REF": 1}
+    )
+    t.state[2] = -0.6
+    rows = [*setup_checks(t, 0, Config()), *vehicle_checks(t, 0, Config())]
+    levels = {row.name: row.level for row in rows}
+    assert [levels[name] for name in ("firmware", "sources", "ground")] == ["warn", "pass", "warn"]
+
+
+def test_a_vehicle_in_hold_without_gps_gets_no_warning_and_no_wait(flown):
+    sim = {"transmitter": True, "global_position": False, "parameters": LAB_PARAMETERS}
+    flight = flown(confirmed=False, sim=sim)
+    assert {check.level for check in flight.report.checks} == {"pass"}
+    assert flight.rig.simulator.now_s < 5
+
+
+def test_a_transmitter_that_goes_off_during_the_question_refuses_the_flight(flown):
+    def switch_it_off_then_say_yes(rig):
+        if rig.flight.status.phase == Phase.CONFIRMING:
+            rig.simulator.autopilot.commander.failsafes.transmitter_on = False
+            rig.flight.operator.confirmed = not rig.flight.link.telemetry.has_sticks or None
+
+    flight = flown(
+        confirmed=None, each_period=switch_it_off_then_say_yes, sim={"transmitter": True}
+    )
+    assert_never_commanded(flight)
+    assert "transmitter went off" in flight.reason
 
 
 def test_the_largest_amplitude_that_fits_does_fit():

@@ -19,8 +19,9 @@ from pilotirl_gcs.sim.simulator import Simulator
 class Station:
     """Plain pymavlink, with none of the package's link code."""
 
-    def __init__(self):
-        self.simulator, self.codec = Simulator(parse_config({})), mav.MAVLink(self, 255, 190)
+    def __init__(self, **sim):
+        self.simulator = Simulator(parse_config({"sim": sim}))
+        self.codec = mav.MAVLink(self, 255, 190)
         self.heard = []
 
     def write(self, data):
@@ -100,6 +101,24 @@ def test_idling_armed_on_the_ground_disarms_after_eleven_seconds():
     station.command(400, 1)
     station.run(13)
     assert 10 <= sum(bool(m.base_mode & 128) for m in station.all("HEARTBEAT")) <= 11
+
+
+def test_a_kill_shows_only_in_the_status_and_a_release_takes_off_again():
+    station = Station(faults={"kill_at_s": 2, "kill_s": 2.5})
+    station.take_off()
+    killed = [m for m in station.all("HEARTBEAT") if m.system_status == 8]
+    assert {(m.custom_mode, m.base_mode & 128) for m in killed} == {(OFFBOARD, 128)}
+    assert -0.5 < station.simulator.airframe.state[2] < -0.05
+
+
+def test_without_a_global_position_hold_cannot_arm_and_old_versions_land_at_the_origin():
+    station = Station(global_position=False, firmware="1.15.1")
+    station.run(5)
+    assert station.command(400, 1) == [mav.MAV_RESULT_TEMPORARILY_REJECTED]
+    station.take_off()
+    station.run(3, (1, 0, 0))
+    station.run(8)
+    assert abs(station.simulator.airframe.state[0]) < 0.5
 
 
 def test_the_simulator_keeps_to_loopback():

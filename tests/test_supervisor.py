@@ -41,6 +41,8 @@ def verdict(*telemetry, stage=Stage.TRIAL):
         (hovering(heartbeat_at_s=-11), "heartbeat", False),
         (hovering(estimator_at_s=-4), "status stopped", False),
         (hovering(estimator_flags=895 - 256), "motion capture", False),
+        (hovering(answered_at_s=-0.7), "uplink", False),
+        (hovering(landed_state=1), "has landed", False),
     ],
 )
 def test_each_breach_is_named(telemetry, reason, can_steer):

@@ -29,6 +29,8 @@ def run_preflight(link: Px4Link, config: Config, plan: Plan) -> Steps[list[Check
     reception = yield from _start_streams(link)
     yield from requests.read_firmware(link)
     yield from requests.read_parameters(link, PARAMETERS)
+    if telemetry.has_rangefinder:
+        yield from requests.read_parameters(link, [("EKF2_RNG_CTRL",)])
     of_link = list(link_checks(telemetry, reception, config))
     if not any(check.level == "fail" for check in of_link):
         yield from requests.wait(link, _WARM_UP_S, lambda: is_warm(telemetry))

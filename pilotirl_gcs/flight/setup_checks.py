@@ -34,6 +34,7 @@ _NEWEST_SUPPORTED = (1, 18)
 _VISION_POSITION, _VISION_HEIGHT, _VISION_HEADING = 1, 2, 8
 _HEIGHT_REFERENCES = {0: "the barometer", 1: "GPS", 2: "a rangefinder", 3: "vision"}
 _NO_COMPASS = 5
+_RANGE_WHEN_LOW_AND_SLOW = 1
 # Values of COM_RC_IN_MODE: a joystick only, and no sticks at all.
 _MODES_WITHOUT_RC = (1, 4)
 _OVERRIDES_OFFBOARD = 2
@@ -106,7 +107,10 @@ def _sources(t: Telemetry, p: dict[str, float]) -> Check:
     if t.has_compass and p.get("EKF2_MAG_TYPE") != _NO_COMPASS:
         # Once aligned to the compass, EKF2 rejects a vision heading that differs from it.
         return Check(name, "warn", "vision, but the compass may have set the heading", fix)
-    return Check(name, "pass", "position, height and heading are from vision")
+    detail = "position, height and heading are from vision"
+    if t.has_rangefinder and p.get("EKF2_RNG_CTRL") == _RANGE_WHEN_LOW_AND_SLOW:
+        detail += ". When low and slow, the rangefinder leads the height (EKF2_RNG_CTRL 1)"
+    return Check(name, "pass", detail)
 
 
 def _safety_pilot(t: Telemetry, now_s: float, p: dict[str, float]) -> Iterator[Check]:

@@ -63,6 +63,7 @@ class Telemetry:
     has_compass: bool = False
     has_gps: bool = False
     """Whether EKF2 is fusing one."""
+    has_rangefinder: bool = False
     has_sticks: bool = False
     """From a transmitter, or from a joystick over MAVLink."""
     rc_channels: int = 0
@@ -121,6 +122,7 @@ class TelemetryReader:
             mav.MAVLINK_MSG_ID_CURRENT_MODE: self._current_mode,
             mav.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED: self._echo,
             mav.MAVLINK_MSG_ID_RC_CHANNELS: self._transmitter,
+            mav.MAVLINK_MSG_ID_DISTANCE_SENSOR: self._rangefinder,
             mav.MAVLINK_MSG_ID_AUTOPILOT_VERSION: self._version,
             mav.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: self._landed,
             mav.MAVLINK_MSG_ID_ESTIMATOR_STATUS: self._estimator,
@@ -199,6 +201,9 @@ class TelemetryReader:
 
     def _transmitter(self, m: Message, now_s: float) -> None:
         self.telemetry.rc_channels, self.telemetry.rc_at_s = m.chancount, now_s
+
+    def _rangefinder(self, m: Message, now_s: float) -> None:
+        self.telemetry.has_rangefinder |= m.orientation == mav.MAV_SENSOR_ROTATION_PITCH_270
 
     def _version(self, m: Message, now_s: float) -> None:
         self.telemetry.firmware = Firmware.unpack(m.flight_sw_version)

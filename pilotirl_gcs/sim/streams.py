@@ -24,8 +24,8 @@ _DEFAULTS = {
 }
 _FASTEST_HZ = 200.0
 _SLOWEST_SHARE = 0.05
-# Gyro, accelerometer, barometer and a position source. Like a Kakute H7, it has no compass.
-_SENSORS = 0x2B
+# Gyro, accelerometer, barometer and position control. Like a Kakute H7, it has no compass or GPS.
+_SENSORS = 0x400B
 _RC_CHANNELS = 8
 _ECHO_MASK = 7
 # PX4 sends CURRENT_MODE when its status is published: on a change, and this often without one.
