@@ -10,19 +10,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from rich.console import Console
-from support import SAMPLE, posix_only, run
+from support import SAMPLE, fly, posix_only, run
 
+from pilotirl_gcs.learning.learner import TracePoint
 from pilotirl_gcs.ui import display
 from pilotirl_gcs.ui.arena_map import arena_map
 from pilotirl_gcs.ui.dashboard import dashboard
 from pilotirl_gcs.ui.view import FlightViewer
 
 
-@pytest.fixture
-def views(flown):
+@pytest.fixture(scope="module")
+def views(tmp_path_factory):
     """One from preflight, and one from after the flight."""
     early = []
-    flight = flown(
+    flight = fly(
+        tmp_path_factory.mktemp("views"),
         duration_s=6,
         each_period=lambda rig: early or early.append(FlightViewer(rig.flight).view()),
     )
@@ -52,13 +54,14 @@ def test_the_dashboard_bears_no_data_bad_data_and_a_small_terminal(views, size):
 
 
 def test_a_gain_that_ran_away_is_not_shown_as_no_error(views):
-    *earlier, last = views[1].trace
-    lost = replace(last, raw=replace(last.raw, K=last.raw.K * np.nan))
-    assert "gain error, now nan" in screen(replace(views[1], trace=[*earlier, lost]))
+    truth = views[1].result.cost
+    lost = TracePoint(99.0, 1.0, replace(truth, K=truth.K * np.nan))
+    progress = views[1].progress.updated([lost], None, truth)
+    assert "gain error, now nan" in screen(replace(views[1], progress=progress))
 
 
 def test_a_person_gets_a_larger_map(views):
-    shown = [screen(replace(views[1], truth=truth)) for truth in (views[1].truth, None)]
+    shown = [screen(replace(views[1], has_truth=known)) for known in (True, False)]
     assert [text.count("\n│· ·") for text in shown] == [8, 17]
     assert "residual" in shown[1]
 
@@ -68,17 +71,28 @@ def test_text_from_the_vehicle_stays_text(views):
     assert "[/red]?[2J:smile:" in shown
 
 
-def test_a_dashboard_that_fails_gives_way_to_plain_lines(views, monkeypatch):
+@pytest.mark.parametrize("fault", ["killed", "broken"])
+def test_a_dashboard_that_fails_gives_the_terminal_back_to_plain_lines(
+    views, tmp_path, monkeypatch, fault
+):
     monkeypatch.setenv("TERM", "xterm")
-    console, done = Console(file=io.StringIO(), force_terminal=True), threading.Event()
+    done = threading.Event()
+    with (tmp_path / "terminal").open("w") as terminal:
+        console = Console(file=terminal, force_terminal=True, width=200)
+        with display.dashboard_process(console, True) as child:
 
-    def broken(*_):
-        done.set()
-        raise ZeroDivisionError
+            def view():
+                if child.process.returncode is None:
+                    return replace(views[1], arena=None)
+                done.set()
+                return views[1]
 
-    monkeypatch.setattr(display, "dashboard", broken)
-    display.follow(console, lambda: views[1], True, done)
-    assert re.search("dashboard failed.*Disarmed", console.file.getvalue(), re.DOTALL)
+            if fault == "killed":
+                child.process.kill()
+            display.follow(console, view, child, done)
+    shown = (tmp_path / "terminal").read_text()
+    assert re.search("dashboard failed.*Disarmed", shown, re.DOTALL)
+    assert ("\x1b[?1049l" if fault == "killed" else "AttributeError") in shown
 
 
 def test_the_map_has_north_up_and_east_right(views):

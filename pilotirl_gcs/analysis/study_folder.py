@@ -1,9 +1,9 @@
 """Where a study's trials are kept, and which of them have been flown already."""
 
 import hashlib
-import itertools
 import json
 import re
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,8 +13,13 @@ from ..config.schema import Config
 from ..errors import InputError
 from ..logs.reading import read_log
 from ..logs.records import read_header
+from ..model.state import SETPOINT_PERIOD_S
 
-_TRIAL_NAME = re.compile(r"trial-(?P<number>\d+)(?:-try(?P<attempt>\d+))?")
+_TRIAL_NAME = re.compile(r"trial-(?P<number>\d+)(-try\d+)?")
+# A person's trial counts only if they flew this share of it, and did not pause or land instead.
+_LEAST_SHARE_FLOWN = 0.75
+# Far from the seed of any trial, so that the practice does not rehearse one.
+_PRACTICE_SEED_OFFSET = 100_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +29,10 @@ class Slot:
     config: Config
     log: Path
     flown: bool
+
+    def next_attempt(self) -> "Slot":
+        """An attempt that did not count stays on disk, and the next gets a name of its own."""
+        return replace(self, log=_next_attempt(self.log))
 
 
 def default_folder(config: Config) -> Path:
@@ -40,6 +49,29 @@ def default_folder(config: Config) -> Path:
     return next((folder for folder in earlier if _holds_study(folder, config)), new)
 
 
+def personal_folder(name: str | None) -> Path:
+    """People share a config, so it cannot tell whose trials are whose. With no name, a new one."""
+    label = re.sub(r"\W+", "-", name or "").strip("-").lower()
+    return Path("flights") / f"person-{label or time.strftime('%Y%m%d-%H%M%S')}"
+
+
+def practice_slot(first: Slot) -> Slot:
+    """In a folder of its own, where nothing takes it for a trial."""
+    study = first.config
+    config = replace(
+        study, duration_s=study.protocol.practice_s, seed=study.seed + _PRACTICE_SEED_OFFSET
+    )
+    slot = Slot(config, first.log.parent / "practice" / "practice.tlog", flown=False)
+    while slot.log.exists():
+        slot = slot.next_attempt()
+    return slot
+
+
+def is_long_enough(config: Config, samples: int) -> bool:
+    flown_s = samples * SETPOINT_PERIOD_S
+    return not config.pilot.is_person or flown_s >= _LEAST_SHARE_FLOWN * config.duration_s
+
+
 def plan_study(config: Config, trials: int, folder: Path) -> list[Slot]:
     return [_slot(config, folder, number) for number in range(1, trials + 1)]
 
@@ -48,10 +80,7 @@ def recorded_trials(folder: Path) -> tuple[list[Path], list[Path]]:
     """A folder's flights; and apart from them, the attempts that a resumed study flew again."""
 
     def is_superseded(path: Path) -> bool:
-        name = _TRIAL_NAME.fullmatch(path.stem)
-        if not name:
-            return False
-        return _trial_path(folder, int(name["number"]), int(name["attempt"] or 1) + 1).exists()
+        return bool(_TRIAL_NAME.fullmatch(path.stem)) and _next_attempt(path).exists()
 
     logs = sorted(folder.glob("*.tlog"))
     return [log for log in logs if not is_superseded(log)], list(filter(is_superseded, logs))
@@ -61,9 +90,9 @@ def _trial_config(config: Config, number: int) -> Config:
     return replace(config, seed=config.seed + number - 1)
 
 
-def _trial_path(folder: Path, number: int, attempt: int) -> Path:
-    suffix = f"-try{attempt}" if attempt > 1 else ""
-    return folder / f"trial-{number:02d}{suffix}.tlog"
+def _next_attempt(path: Path) -> Path:
+    name, _, attempt = path.stem.partition("-try")
+    return path.with_stem(f"{name}-try{int(attempt or 1) + 1}")
 
 
 def _holds_study(folder: Path, config: Config) -> bool:
@@ -84,18 +113,21 @@ def _was_flown_with(header: dict[str, Any], config: Config) -> bool:
 
 
 def _slot(study: Config, folder: Path, number: int) -> Slot:
-    """An attempt that was not completed stays on disk, and the next gets a name of its own."""
-    config = _trial_config(study, number)
-    for attempt in itertools.count(1):
-        path = _trial_path(folder, number, attempt)
-        if not path.exists():
-            break
-        try:
-            own = read_log(path).own
-        except InputError:
-            continue
-        if own and own.header and not _was_flown_with(own.header, config):
-            raise InputError(f"{path} was flown with another config. Give --out a new folder")
-        if own and own.ending and own.ending.get("outcome") == "completed":
-            return Slot(config, path, flown=True)
-    return Slot(config, path, flown=False)
+    slot = Slot(_trial_config(study, number), folder / f"trial-{number:02d}.tlog", flown=False)
+    while slot.log.exists():
+        if _counts(slot):
+            return replace(slot, flown=True)
+        slot = slot.next_attempt()
+    return slot
+
+
+def _counts(slot: Slot) -> bool:
+    try:
+        own = read_log(slot.log).own
+    except InputError:
+        return False
+    if own and own.header and not _was_flown_with(own.header, slot.config):
+        raise InputError(f"{slot.log} was flown with another config. Give --out a new folder")
+    if not (own and own.ending and own.ending.get("outcome") == "completed"):
+        return False
+    return is_long_enough(slot.config, len(own.samples))

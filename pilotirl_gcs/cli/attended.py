@@ -1,31 +1,78 @@
-"""A flight with a person at the keyboard: signals land it, and a thread shows it."""
+"""A flight with a person at the keyboard: signals land it, and the screens show it."""
 
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 
 from ..config.schema import Config
+from ..errors import InputError
 from ..flight.session import Flight, FlightReport
 from ..flight.status import Operator
-from ..ui.display import follow_flight, in_background
+from ..pilots.cockpit import check_link_suits_pilot
+from ..ui.blocks import Line, sentence
+from ..ui.display import dashboard_process, follow_flight, in_background
+from ..ui.terminal import show
+from ..ui.window.remote import NoWindow, PilotWindow
+
+if TYPE_CHECKING:
+    from ..flight.path_flight import PathFlight
 
 # Suspending the process would starve the vehicle of setpoints, so Ctrl-Z lands too.
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 _IGNORED_SIGNALS = ("SIGTTIN", "SIGTTOU")
+_INSTEAD = (
+    "Run this on a desktop, or watch a synthetic pilot in this terminal: "
+    "pilotirl fly --config configs/trial.yaml --speed 10"
+)
+
+
+@contextmanager
+def pilots_window(
+    config: Config, console: Console, wanted: bool | None
+) -> Iterator[PilotWindow | None]:
+    """Unless a flag says otherwise a person gets one, though a gamepad can do without."""
+    check_link_suits_pilot(config)
+    window = None
+    if config.pilot.is_person if wanted is None else wanted:
+        try:
+            window = PilotWindow(config.window)
+        except NoWindow as cause:
+            problem = f"the pilot's window cannot open: {cause}"
+            if wanted or config.pilot.at_desk:
+                raise InputError(f"{problem}. {_INSTEAD}") from None
+            show(console, [Line(f"{sentence(problem)} Fly by the dashboard's map.", "warn")])
+    try:
+        yield window
+    finally:
+        if window:
+            window.close()
 
 
 def fly_attended(
-    config: Config, log: Path, console: Console, *, yes: bool, live: bool, speed: float | None
+    config: Config,
+    log: Path,
+    console: Console,
+    *,
+    yes: bool,
+    live: bool,
+    speed: float | None,
+    window: PilotWindow | None = None,
+    title: str = "Trial",
+    path: "PathFlight | None" = None,
 ) -> FlightReport:
     operator = Operator(confirmed=True if yes or config.is_simulated else None)
-    with landing_on_signals(operator):
-        flight = Flight(config, log, operator, speed=speed, watched=True)
-        with in_background(partial(follow_flight, console, flight, live)):
-            return flight.run()
+    with landing_on_signals(operator), dashboard_process(console, live) as dashboard:
+        flight = Flight(config, log, operator, speed=speed, watched=True, seat=window, path=path)
+        with in_background(partial(follow_flight, console, flight, dashboard)):
+            if not window:
+                return flight.run()
+            window.set_stage(flight, title)
+            return flight.run(partial(window.show_flight, flight))
 
 
 @contextmanager

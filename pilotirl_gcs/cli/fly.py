@@ -2,11 +2,22 @@ import math
 import os
 import time
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from ..errors import InputError
 from . import options
+
+if TYPE_CHECKING:
+    from ..config.schema import Config
+    from ..flight.path_flight import PathFlight
+    from ..flight.session import FlightReport
+    from ..ui.blocks import Block
+
+window_option = click.option(
+    "--window/--no-window", default=None, help="The pilot's window. [default: for a person]"
+)
 
 
 @click.command("fly")
@@ -17,8 +28,12 @@ from . import options
 @options.seed
 @options.speed("Times real time, on the embedded simulator only. [default: 1]")
 @click.option("--out", type=options.FILE, help="The tlog to write. [default: in flights/]")
+@click.option("--course", type=options.FILE, help="A course, whose obstacles count as walls.")
+@click.option("--path", type=options.FILE, help="A path through it, from recommend, to follow.")
+@options.name
 @options.save
 @options.yes
+@window_option
 @options.no_dashboard
 @options.as_json
 def command(
@@ -29,8 +44,12 @@ def command(
     seed: int | None,
     speed: float | None,
     out: Path | None,
+    course: Path | None,
+    path: Path | None,
+    name: str | None,
     save: Path | None,
     yes: bool,
+    window: bool | None,
     no_dashboard: bool,
     as_json: bool,
 ) -> None:
@@ -41,36 +60,49 @@ def command(
       pilotirl fly --config configs/trial.yaml --speed 10
       pilotirl fly --config configs/trial.yaml --speed max --seed 7 --json
       pilotirl fly --config configs/kakute-h7.yaml --model tuned.yaml
+      pilotirl fly --config configs/person.yaml
     """
-    from dataclasses import asdict
-
     from ..config.loading import load_config
+    from ..learning.status import Status
     from ..ui.blocks import Line
     from ..ui.flight_summary import ending_blocks
+    from ..ui.person_summary import display_blocks
     from ..ui.result_summary import result_blocks
-    from .attended import fly_attended
+    from .attended import fly_attended, pilots_window
     from .output import Output, check_outputs, save_result
 
     settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
-    if speed not in (None, 1) and not settings.is_simulated:
-        raise InputError(f"--speed is for `link: sim`. {settings.link} runs in real time: drop it")
+    if path_flight := _load_path(course, path):
+        if duration is not None:
+            raise InputError("a path has a duration of its own: drop --duration")
+        settings = path_flight.configured(settings)
+    _check_speed(speed, settings)
     log = out or Path("flights", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.tlog")
-    check_outputs(save, inputs=[config, model, log])
-    output, pace = Output(as_json), None if speed == math.inf else speed or 1.0
-    report = fly_attended(settings, log, output.console, yes=yes, live=not no_dashboard, speed=pace)
+    check_outputs(save, inputs=[config, model, log, course, path])
+    output = Output(as_json)
+    with pilots_window(settings, output.console, window) as pilots:
+        report = fly_attended(
+            settings,
+            log,
+            output.console,
+            yes=yes,
+            live=not no_dashboard,
+            speed=None if speed == math.inf else speed or 1.0,
+            window=pilots,
+            path=path_flight,
+        )
 
-    result, truth = report.result, settings.pilot.cost(settings.model)
-    data = result.as_json(truth)
-    data["flight"] = {
-        **asdict(report.ending),
-        "log": str(report.log),
-        "disarmed": report.disarmed,
-        "worst_gap_s": report.worst_gap_s,
-        "checks": [asdict(check) for check in report.checks],
-    }
-    blocks = [] if report.ending.outcome == "refused" else result_blocks(result, truth)
+    result, data = report.result, _as_json(report, settings, name)
+    blocks: list[Block] = []
+    succeeded = report.ending.outcome == "completed"
+    if path_flight:
+        # With no excitation there is no cost to show, and none is needed.
+        blocks, data["following"] = _following(report.log)
+    elif report.ending.outcome != "refused":
+        blocks = result_blocks(result, settings.pilot.cost(settings.model))
+        blocks += display_blocks(data["display"])
+        succeeded = succeeded and result.status == Status.CONVERGED
     blocks += ending_blocks(report, settings.is_simulated)
-    succeeded = report.ending.outcome == "completed" and result.cost is not None
     try:
         if save:
             blocks.append(save_result(save, data))
@@ -78,3 +110,51 @@ def command(
         # The flight's own summary matters more, and a replay can save the result again.
         blocks, succeeded = [*blocks, Line(f"Not saved: {error}", "bad")], False
     output.finish(blocks, data, succeeded=succeeded)
+
+
+def _load_path(course: Path | None, path: Path | None) -> "PathFlight | None":
+    """An ordinary trial does not wait for the planner's imports."""
+    if not (course or path):
+        return None
+    from ..flight.path_flight import PathFlight
+
+    return PathFlight.load(course, path)
+
+
+def _following(log: Path) -> tuple[list["Block"], dict[str, Any] | None]:
+    from dataclasses import asdict
+
+    from ..analysis.path_following import following
+    from ..logs.reading import read_log
+    from ..ui.path_summary import following_blocks
+
+    flown = following(read_log(log))
+    return following_blocks(flown), asdict(flown) if flown else None
+
+
+def _check_speed(speed: float | None, settings: "Config") -> None:
+    if speed in (None, 1):
+        return
+    if not settings.is_simulated:
+        raise InputError(f"--speed is for `link: sim`. {settings.link} runs in real time: drop it")
+    if settings.pilot.at_desk:
+        raise InputError(f"a person flies the {settings.pilot.kind} in real time: drop --speed")
+
+
+def _as_json(report: "FlightReport", settings: "Config", name: str | None) -> dict[str, Any]:
+    from dataclasses import asdict
+
+    from ..analysis.display_delay import display_json
+    from ..analysis.provenance import flight_settings, source
+
+    data = report.result.as_json(settings.pilot.cost(settings.model))
+    data["source"] = source("fly", [report.log], flight_settings(settings), name)
+    data["display"] = display_json([report.display], report.result, settings.pilot.is_person)
+    data["flight"] = {
+        **asdict(report.ending),
+        "log": str(report.log),
+        "disarmed": report.disarmed,
+        "worst_gap_s": report.worst_gap_s,
+        "checks": [asdict(check) for check in report.checks],
+    }
+    return data

@@ -21,13 +21,13 @@ def command(folder: Path) -> None:
     # A wheel carries them inside the package; a checkout has them beside it.
     packaged = _PACKAGE / "config" / "shipped"
     shipped = packaged if packaged.is_dir() else _PACKAGE.parent / "configs"
-    for source in sorted(shipped.glob("*.yaml")):
-        path = folder / source.name
+    for source in sorted(shipped.rglob("*.yaml")):
+        path = folder / source.relative_to(shipped)
         if path.exists():
             click.echo(f"Kept {path}")
             continue
         try:
-            folder.mkdir(parents=True, exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(source.read_bytes())
         except OSError as error:
             raise InputError(

@@ -1,6 +1,6 @@
 """The 50 Hz loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from ..link.clock import Clock
 from ..link.px4_link import Px4Link
@@ -9,7 +9,7 @@ from ..model.state import SETPOINT_PERIOD_S
 
 
 def run_steps(
-    steps: Steps[T], link: Px4Link, clock: Clock, chore: Callable[[], object] = bool
+    steps: Steps[T], link: Px4Link, clock: Clock, chores: Sequence[Callable[[], object]] = ()
 ) -> T:
     """One step a period. A period that was missed is skipped, never made up in a burst."""
     tick = 0
@@ -23,4 +23,5 @@ def run_steps(
             result: T = finished.value
             return result
         link.keep_alive()
-        chore()
+        for chore in chores:
+            chore()

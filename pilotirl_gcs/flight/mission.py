@@ -55,10 +55,7 @@ class Mission:
         if self._link.telemetry.on_ground:
             yield from self._take_off()
         yield from self._go_to_start()
-        patience_s = _DESK_TIMEOUT_S if self._config.pilot.at_desk else _PILOT_TIMEOUT_S
-        yield from self._hold_until_flying(self._link.now_s + patience_s)
-        if self.intent != Intent.FLY:
-            raise Abort(Breach("nobody pressed the dead-man button", can_steer=True))
+        yield from self._await_pilot("nobody pressed the dead-man button")
         yield from self._trial()
 
     def _take_off(self) -> Steps[None]:
@@ -100,6 +97,12 @@ class Mission:
             near_s += SETPOINT_PERIOD_S * (np.abs(pose_error(self._state, goal)).max() < near)
             yield
 
+    def _await_pilot(self, reason_to_give_up: str) -> Steps[None]:
+        patience_s = _DESK_TIMEOUT_S if self._config.pilot.at_desk else _PILOT_TIMEOUT_S
+        yield from self._hold_until_flying(self._link.now_s + patience_s)
+        if self.intent != Intent.FLY:
+            raise Abort(Breach(reason_to_give_up, can_steer=True))
+
     def _hold_until_flying(self, deadline_s: float) -> Steps[None]:
         here = self._state[POSE]
         while self.intent != Intent.FLY and self._link.now_s < deadline_s:
@@ -111,21 +114,28 @@ class Mission:
 
     def _trial(self) -> Steps[None]:
         self.stage = Stage.TRIAL
-        link, began_s = self._link, self._link.now_s
-        end_s, engaged_s = began_s + self._config.duration_s - 1e-6, began_s
-        self._status.trial_began_s = began_s
-        while link.now_s < end_s:
-            if self.intent != Intent.FLY:
-                yield from self._hold_until_flying(end_s)
-                engaged_s = link.now_s
-                continue
-            self._status.phase = Phase.TRIAL
-            if self._helm.sees:
+        link, length_s = self._link, self._config.duration_s - 1e-6
+        began_s = engaged_s = link.now_s
+        while (trial_s := link.now_s - began_s) < length_s:
+            self._status.trial_s = trial_s
+            if self.intent == Intent.FLY:
+                self._status.phase = Phase.TRIAL
                 fade = (link.now_s - engaged_s + 1e-9) / (self._config.excitation.fade_in_s + 1e-9)
-                self._fly(link.now_s - began_s, min(fade, 1.0))
+                if self._helm.sees:
+                    self._fly(trial_s, min(fade, 1.0))
+                else:
+                    self._helm.send(STILL)
+                yield
+                continue
+            if self._plan.path:
+                # The clock stops, or the marker would run on behind a wall.
+                yield from self._await_pilot("the pilot did not resume the path")
+                began_s = link.now_s - trial_s
             else:
-                self._helm.send(STILL)
-            yield
+                for _ in self._hold_until_flying(began_s + length_s):
+                    self._status.trial_s = link.now_s - began_s
+                    yield
+            engaged_s = link.now_s
 
     def _fly(self, trial_s: float, fade: float) -> None:
         """The vehicle gets U + U_exc within limits. The learner gets U, and the X behind it."""

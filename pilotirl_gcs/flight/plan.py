@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from ..model.closed_loop import ClosedLoop, closed_loops
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose, turned, wrap
 from ..pilots.excitation import Multisine
 from .supervisor import braking_times_s
+
+if TYPE_CHECKING:
+    from .path_flight import PathFlight
 
 # A random start or target keeps this far from the walls.
 _WALL_MARGIN_M = 0.7
@@ -46,8 +50,11 @@ class Plan:
     excitation: Multisine
     room: Room | None
     """None where the loop is unstable, and no room would do."""
+    path: "PathFlight | None" = None
 
     def target_at(self, trial_s: float) -> Pose:
+        if self.path:
+            return self.path.marker_at(trial_s)
         return self.targets[min(int(trial_s / self.interval_s), len(self.targets) - 1)]
 
 

@@ -1,6 +1,6 @@
 """Where a flight's samples go: to the log at once, and to the learner."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from .. import __version__
 from ..arrays import Array
@@ -11,15 +11,21 @@ from ..logs.tlog_writer import TlogWriter
 from ..model.state import Sample
 from .learner_thread import QUARANTINE_S, LearnerThread
 
+if TYPE_CHECKING:
+    from .path_flight import PathFlight
+
 
 class Recorder:
-    def __init__(self, config: Config, log: TlogWriter, learner: LearnerThread) -> None:
+    def __init__(
+        self, config: Config, log: TlogWriter, learner: LearnerThread, path: "PathFlight | None"
+    ) -> None:
         self._log, self._learner = log, learner
         self._records = records.RecordEncoder()
         header = {
             "format_version": records.FLIGHT_FORMAT,
             "pilotirl": __version__,
             "config": recorded(config),
+            **(path.recorded() if path else {}),
         }
         self._latest_s: float | None = None
         for _ in range(2):

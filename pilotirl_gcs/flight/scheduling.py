@@ -32,6 +32,13 @@ def prompt_scheduling() -> Iterator[Callable[[], None]]:
         sys.setswitchinterval(interval_s)
 
 
+def keep_off_the_loops_cores() -> None:
+    """For a process that draws."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-1:])
+
+
 def _collect_garbage() -> None:
     if gc.get_count()[0] > _NEW_OBJECTS_A_COLLECTION:
         gc.collect()

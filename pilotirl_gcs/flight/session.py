@@ -1,8 +1,10 @@
 """Putting a flight together: clock, transport, log, learner and pilot."""
 
-from contextlib import ExitStack, closing, nullcontext
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..config.loading import load_signer
 from ..config.schema import Config
@@ -27,6 +29,9 @@ from .scheduling import prompt_scheduling
 from .script import FlightScript
 from .status import Ending, Operator, Phase
 
+if TYPE_CHECKING:
+    from .path_flight import PathFlight
+
 
 @dataclass(frozen=True)
 class FlightReport:
@@ -37,6 +42,8 @@ class FlightReport:
     worst_gap_s: float
     disarmed: bool
     interrupted: bool
+    display: dict[str, float] | None = None
+    """The window's own delay and frame rate, if the pilot flew by it."""
 
 
 @dataclass(frozen=True)
@@ -79,31 +86,39 @@ class Flight:
         watched: bool = False,
         connection: Connection | None = None,
         seat: Seat | None = None,
+        path: "PathFlight | None" = None,
     ) -> None:
         check_new(log_path)
         with single_threaded_maths():
-            pilot, plan = make_pilot(config, seat), make_plan(config)
+            self.pilot, plan = make_pilot(config, seat), make_plan(config)
+        if path:
+            # The planner has already made room.
+            plan = replace(plan, path=path, room=None)
         connection = connection or connect(config, speed)
         self._transport, self.clock = connection.transport, connection.clock
         with ExitStack() as on_failure:
             on_failure.callback(self._transport.close)
             self.log = TlogWriter(log_path)
             on_failure.pop_all()
-        self.config, self.operator = config, operator
+        self.config, self.operator, self.path, self._seat = config, operator, path, seat
         self.learner = LearnerThread(
             config.learning_task(), watched=watched, in_step=self.clock.is_virtual and not speed
         )
-        self._recorder = Recorder(config, self.log, self.learner)
+        self._recorder = Recorder(config, self.log, self.learner, path)
         self.link = Px4Link(self._transport, self.clock, self.log.write, connection.signer)
-        self._script = FlightScript(config, plan, pilot, self.link, self._recorder, operator)
+        self._script = FlightScript(config, plan, self.pilot, self.link, self._recorder, operator)
         self.status = self._script.status
 
-    def run(self) -> FlightReport:
+    def run(self, *after_each_step: Callable[[], object]) -> FlightReport:
+        """Whatever runs after each step must be brief, and never wait."""
         with single_threaded_maths():
-            scheduling = nullcontext(bool) if self.clock.is_virtual else prompt_scheduling()
-            with closing(self.log), closing(self._transport), scheduling as chore:
-                ending = run_steps(self._script.steps(), self.link, self.clock, chore)
-                self._recorder.end(self.link.now_s, asdict(ending))
+            with closing(self.log), closing(self._transport), ExitStack() as stack:
+                chores = list(after_each_step)
+                if self._seat or not self.clock.is_virtual:
+                    chores.append(stack.enter_context(prompt_scheduling()))
+                ending = run_steps(self._script.steps(), self.link, self.clock, chores)
+                display = self._seat.timing.as_json() if self._seat else None
+                self._recorder.end(self.link.now_s, asdict(ending) | {"display": display})
             result = self.learner.finish()
         self.status.phase, self.status.ending = Phase.DONE, ending
         troubles = [self.log.problem]
@@ -118,4 +133,5 @@ class Flight:
             worst_gap_s=self.link.worst_gap_s,
             disarmed=not self.link.telemetry.armed,
             interrupted=bool(self.operator.stop_reason),
+            display=display,
         )

@@ -37,7 +37,8 @@ class FlightStatus:
     phase: Phase = Phase.PREFLIGHT
     checks: list[Check] = field(default_factory=list)
     sample: Sample | None = None
-    trial_began_s: float | None = None
+    trial_s: float | None = None
+    """The trial's clock, once it has begun."""
     ending: Ending | None = None
 
 

@@ -23,7 +23,7 @@ RECORD_COMPONENT = 25
 HEADER, SAMPLE, DISCARD, ENDING, STICKS = range(0xC750, 0xC755)
 
 _PAYLOAD = 249
-# Room for both copies of the largest header.
+# Room for both copies of a study's header.
 _HEADER_WITHIN_BYTES = 1 << 15
 _ADDRESS = struct.Struct("<HBBB")
 _PIECE = struct.Struct("<HH")

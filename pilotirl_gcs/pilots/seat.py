@@ -16,6 +16,32 @@ class Controls:
     dead_man: bool = False
 
 
+@dataclass(frozen=True)
+class DisplayTiming:
+    """Sums over the frames that a pilot flew by."""
+
+    frames: int = 0
+    seconds: float = 0.0
+    age_integral_s2: float = 0.0
+
+    def with_frame(self, stamp_s: float, shown_s: float, replaced_s: float) -> "DisplayTiming":
+        """A frame shows the state of `stamp_s`, and grows older until it is replaced."""
+        length_s, mean_age_s = replaced_s - shown_s, (shown_s + replaced_s) / 2 - stamp_s
+        return DisplayTiming(
+            self.frames + 1, self.seconds + length_s, self.age_integral_s2 + length_s * mean_age_s
+        )
+
+    def as_json(self) -> dict[str, float] | None:
+        """`delay_s` is the picture's mean age, and `seconds` how long that was measured for."""
+        if not self.seconds:
+            return None
+        return {
+            "delay_s": self.age_integral_s2 / self.seconds,
+            "frames_per_s": self.frames / self.seconds,
+            "seconds": self.seconds,
+        }
+
+
 class Seat(Protocol):
     @property
     def controls(self) -> Controls: ...
@@ -27,6 +53,9 @@ class Seat(Protocol):
     @property
     def trouble(self) -> str | None:
         """Why the pilot cannot see the vehicle as it is now, if they cannot."""
+
+    @property
+    def timing(self) -> DisplayTiming: ...
 
     def listen(self) -> None:
         """Bring the above up to date. It never waits."""

@@ -1,67 +1,48 @@
 """The live dashboard. It fits 80 by 24, and grows with the terminal."""
 
-import math
-
-import numpy as np
 from rich.console import Group, RenderableType
 from rich.layout import Layout
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
-from uniplot import plot_to_string
 
-from ..model.lqr import gain_errors
-from ..model.state import AXES, POSE, POSE_UNITS
+from ..learning.status import Status
+from ..model.state import AXES, POSE_UNITS
 from ..text import printable
 from .arena_map import arena_map
 from .blocks import number
+from .plots import log_plot, ratio_plot
 from .view import View
 
 _TABLE_WIDTH, _TABLE_HEIGHT = 52, 10
-_PLOT_LABEL_WIDTH = 10
-_MOST_PLOTTED = 120
+_RATIO_PLOT_WIDTH = 20
 
 
 def dashboard(view: View, width: int, height: int) -> Layout:
     """With no true pilot there is no gain error, and the map that a person flies by grows."""
     messages = min(max(height // 8, 3), 8)
     room = height - 2 - messages
-    upper = max(room // 2 + 1, _TABLE_HEIGHT) if view.truth else _TABLE_HEIGHT
-    lower, map_height = room - upper, upper if view.truth else max(room, upper)
+    upper = max(room // 2 + 1, _TABLE_HEIGHT) if view.has_truth else _TABLE_HEIGHT
+    lower, map_height = room - upper, upper if view.has_truth else max(room, upper)
     # A character is about twice as tall as wide.
     map_width = max(min(width - _TABLE_WIDTH, round(2.4 * map_height) + 4), 12)
     arena = _panel(arena_map(view, map_width - 2, map_height - 2), "north up | height")
     pilot = _panel(Group(_axes_table(view), Text(), *_learning(view)), "pilot")
 
-    points = view.trace[:: 1 + len(view.trace) // _MOST_PLOTTED]
-    times, plot_width = [p.time_s for p in points], width // 2 if view.truth else width - map_width
-    residual = _log_plot("residual", times, [p.residual for p in points], plot_width, lower)
-    if view.truth:
-        values = gain_errors([p.raw.K for p in points], view.truth.K)
-        errors = _log_plot("gain error", times, values, plot_width, lower)
-        body = _split(
-            "column", _split("row", arena, pilot, map_width), _split("row", residual, errors), upper
-        )
+    draw_plots = _observer_plots if view.reports_observer else _ratio_plots
+    if view.has_truth:
+        plots = draw_plots(view, width, lower)
+        body = _split("column", _split("row", arena, pilot, map_width), plots, upper)
     else:
-        body = _split("row", arena, _split("column", pilot, residual, upper), map_width)
+        plots = draw_plots(view, width - map_width, lower)
+        body = _split("row", arena, _split("column", pilot, plots, upper), map_width)
 
     texts = [
-        _one_line(text, "yellow" * text.startswith("pilotirl")) for text in view.texts[-messages:]
+        _one_line(text, "yellow" if text.startswith("pilotirl") else "")
+        for text in view.texts[-messages:]
     ]
     header = Group(_header(view, width), _one_line(view.link, "dim"))
     return _split("column", header, _split("column", body, Group(*texts), max(room, 1)), 2)
-
-
-def progress_line(view: View) -> str:
-    """The dashboard for a pipe."""
-    x, y, z, _ = view.pose
-    line = (
-        f"{view.trial_s:5.0f}/{view.duration_s:g} s  {view.phase}: at ({x:.2f}, {y:.2f}, {z:.2f}) m"
-    )
-    if view.result and view.sample:
-        ratios = " ".join(number(axis.ratio) for axis in view.result.axes)
-        line += f", {view.result.status}, q/r {ratios}"
-    return line
 
 
 def _split(
@@ -103,51 +84,65 @@ def _axes_table(view: View) -> Table:
 
 
 def _ratio(view: View, axis: int) -> Text:
-    """Until an axis is trusted, the raw weights' ratio stands in, dimmed and marked."""
+    """Until the observer trusts an axis, its raw weights' ratio stands in, dimmed and marked."""
+    if axis not in view.flown:
+        return Text("held", "dim")
     if view.result and (ratio := view.result.axes[axis].ratio):
         return Text(f"{ratio:.4g}", "bold green")
-    if not view.trace:
-        return Text("-")
-    raw = view.trace[-1].raw
-    q, r = float(raw.Q[POSE[axis], POSE[axis]]), float(raw.R[axis, axis])
-    return Text(f"{q / r:.2g}?" if r else "-", "dim")
+    raw = view.progress.raw_ratios[axis]
+    return Text(f"{raw:.2g}?" if view.reports_observer and raw is not None else "-", "dim")
 
 
 def _learning(view: View) -> list[Text]:
-    if not view.result:
+    if not (result := view.result):
         return [_one_line("no samples yet", "dim")]
-    result, observer = view.result, view.result.observer
-    data = observer.informativity
-    conditions = _one_line(f"stack {observer.stack_fill}/{view.stack_size}")
-    for name, met in (
-        ("states", data.states_span),
-        ("products", data.products_span),
-        ("range", data.in_range),
-    ):
-        conditions.append(f"  {name} {'yes' if met else 'no'}", "green" if met else "yellow")
+    basis = _one_line(f"from {result.duration_s:.0f} s of flying", "dim")
+    if view.reports_observer and (observer := result.observer):
+        data = observer.informativity
+        basis = _one_line(f"stack {observer.stack_fill}/{view.stack_size}")
+        for name, met in (
+            ("states", data.states_span),
+            ("products", data.products_span),
+            ("range", data.in_range),
+        ):
+            basis.append(f"  {name} {'yes' if met else 'no'}", "green" if met else "yellow")
     delay = f", delay {result.delay_s:.2f} s" if result.delay_s else ""
-    style = "bold green" if result.cost else "yellow"
-    return [conditions, _one_line(f"{result.estimator}: {result.status}{delay}", style)]
+    style = "bold green" if result.status == Status.CONVERGED else "yellow"
+    return [basis, _one_line(f"{result.estimator}: {result.status}{delay}", style)]
 
 
-def _log_plot(name: str, times: list[float], values: list[float], width: int, height: int) -> Group:
-    shown = [(t, math.log10(v)) for t, v in zip(times, values, strict=False) if 0 < v < math.inf]
-    title = _one_line(f" log10 {name}" + (f", now {values[-1]:.1e}" if shown else ": none"), "dim")
-    if len(shown) < 2 or height < 6 or width < 30:
-        return Group(title)
-    xs, ys = np.array(shown).T
-    plot = plot_to_string(
-        ys,
-        xs,
-        lines=True,
-        width=width - _PLOT_LABEL_WIDTH,
-        height=height - 4,
-        color=["cyan"],
-        character_set="braille",
-        x_gridlines=[],
-        y_gridlines=[],
-        x_unit=" s",
-        y_min=math.floor(ys.min()) - 0.5,
-        y_max=math.ceil(ys.max()) + 0.5,
+def _observer_plots(view: View, width: int, height: int) -> RenderableType:
+    def plot(name: str, points: tuple[tuple[float, float], ...], width: int) -> Group:
+        now = f", now {points[-1][1]:.1e}" if points else ": none"
+        return Group(_one_line(f" log10 {name}{now}", "dim"), log_plot(points, width, height - 1))
+
+    residuals = tuple((point.time_s, point.residual) for point in view.progress.observed)
+    if not view.has_truth:
+        return plot("residual", residuals, width)
+    errors = tuple(
+        (p.time_s, p.gain_error) for p in view.progress.observed if p.gain_error is not None
     )
-    return Group(title, Text.from_ansi(plot, no_wrap=True, overflow="crop"))
+    half = width // 2
+    return _split("row", plot("residual", residuals, half), plot("gain error", errors, half))
+
+
+def _ratio_plots(view: View, width: int, height: int) -> RenderableType:
+    """Side by side, or in two rows where that would be too narrow."""
+    rows = [view.flown]
+    if len(view.flown) > 2 and width < _RATIO_PLOT_WIDTH * len(view.flown):
+        rows = [view.flown[:2], view.flown[2:]]
+
+    def plot(axis: int) -> Group:
+        interval = view.result and view.result.axes[axis].interval
+        now = f"{interval[0]:.2g} to {interval[1]:.2g}" if interval else "not known"
+        size = width // len(rows[0]), height // len(rows) - 1
+        return Group(
+            _one_line(f" q/r {AXES[axis]} {now}", "dim"),
+            ratio_plot(view.progress.reported[axis], *size),
+        )
+
+    layout = Layout()
+    layout.split_column(*(Layout() for _ in rows))
+    for row, axes in zip(layout.children, rows, strict=True):
+        row.split_row(*(Layout(plot(axis)) for axis in axes))
+    return layout

@@ -1,4 +1,7 @@
-"""Showing views from a thread of its own. Whatever goes wrong here, the flight goes on."""
+"""Showing a flight on the terminal. Whatever goes wrong here, the flight goes on.
+
+A thread reads the flight and prints plain lines. The dashboard is drawn by another process.
+"""
 
 import os
 import sys
@@ -8,20 +11,18 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from rich.console import Console
-from rich.live import Live
 
 from ..flight.session import Flight
 from ..flight.status import Phase
 from .blocks import Line
-from .dashboard import dashboard, progress_line
+from .child import Child
 from .flight_summary import checks_blocks
 from .terminal import show
-from .view import FlightViewer, View
+from .view import FlightViewer, View, progress_line
 
-_FRAME_S = 0.125
-_DRAWING_SHARE = 0.15
+_FRAME_S = 0.1
 _LINE_S = 5.0
-_PARTING_S = 2.0
+_PARTING_S = 3.0
 
 
 @contextmanager
@@ -43,24 +44,36 @@ def in_background(job: Callable[[threading.Event], None]) -> Iterator[None]:
         thread.join(_PARTING_S)
 
 
-def follow(console: Console, view: Callable[[], View], live: bool, done: threading.Event) -> None:
-    """The dashboard on a terminal. Elsewhere, or if it fails, plain lines."""
-    if live and console.is_terminal and not console.is_dumb_terminal:
+@contextmanager
+def dashboard_process(console: Console, wanted: bool) -> Iterator[Child | None]:
+    """None off a terminal. Start it before the flight does, since starting takes time."""
+    child = None
+    if wanted and console.is_terminal and not console.is_dumb_terminal:
+        with suppress(OSError):
+            child = Child("pilotirl_gcs.ui.dashboard_process", stdout=console.file.fileno())
+    try:
+        yield child
+    finally:
+        if child:
+            child.close()
+
+
+def follow(
+    console: Console, view: Callable[[], View], dashboard: Child | None, done: threading.Event
+) -> None:
+    """The dashboard if there is one. Otherwise, or if it fails, plain lines."""
+    if dashboard:
         try:
-            with Live(
-                console=console,
-                screen=True,
-                auto_refresh=False,
-                redirect_stdout=False,
-                redirect_stderr=False,
-            ) as screen:
-                while not done.is_set():
-                    began_s = time.thread_time()
-                    screen.update(dashboard(view(), *console.size), refresh=True)
-                    done.wait(max(_FRAME_S, (time.thread_time() - began_s) / _DRAWING_SHARE))
+            failure = _feed(dashboard, view, done)
+        finally:
+            dashboard.close()
+            if dashboard.process.returncode:
+                # It was killed, and could not give the terminal back itself.
+                console.set_alt_screen(False)
+                console.show_cursor()
+        if failure is None:
             return
-        except Exception as error:
-            show(console, [Line(f"The dashboard failed ({error!r}). The flight goes on.", "warn")])
+        show(console, [Line(f"The dashboard failed ({failure}). The flight goes on.", "warn")])
 
     phase, said, due_s, finished = None, set[str](), 0.0, False
     while not finished:
@@ -73,7 +86,21 @@ def follow(console: Console, view: Callable[[], View], live: bool, done: threadi
             phase, due_s = now.phase, time.monotonic() + _LINE_S
 
 
-def follow_flight(console: Console, flight: Flight, live: bool, done: threading.Event) -> None:
+def _feed(dashboard: Child, view: Callable[[], View], done: threading.Event) -> str | None:
+    """Sends views until the flight is done. Gives the reason if the dashboard ends first."""
+    due_s = time.monotonic()
+    while not done.wait(due_s - time.monotonic()):
+        dashboard.channel.offer(view())
+        failures: list[str] = dashboard.channel.receive()
+        if failures or dashboard.channel.closed:
+            return failures[0] if failures else "its process ended"
+        due_s = max(due_s + _FRAME_S, time.monotonic())
+    return None
+
+
+def follow_flight(
+    console: Console, flight: Flight, dashboard: Child | None, done: threading.Event
+) -> None:
     """Preflight's table, the question before arming, and then the flight."""
     status, operator, simulated = flight.status, flight.operator, flight.config.is_simulated
     try:
@@ -89,7 +116,7 @@ def follow_flight(console: Console, flight: Flight, live: bool, done: threading.
     finally:
         operator.confirmed = bool(operator.confirmed)
     if operator.confirmed and not done.is_set():
-        follow(console, FlightViewer(flight).view, live, done)
+        follow(console, FlightViewer(flight).view, dashboard, done)
 
 
 def _confirm(console: Console, hovering: bool) -> bool:

@@ -10,10 +10,11 @@ from ..analysis.replay import Replay
 from ..learning.learner import Learner
 from ..link.clock import VirtualClock
 from ..model.state import POSE, ned_state
-from .display import follow, in_background
+from .display import dashboard_process, follow, in_background
+from .progress import Progress
 from .view import View
 
-_REFRESH_S = 1.0
+_REFRESH_S = 0.5
 
 
 def learn_paced(replay: Replay, speed: float, console: Console, live: bool) -> Learner:
@@ -30,22 +31,32 @@ def learn_paced(replay: Replay, speed: float, console: Console, live: bool) -> L
         target=task.target,
         arena=replay.config.arena,
         sample=None,
-        trace=[],
+        flown=replay.config.pilot.flown,
+        progress=Progress(),
         result=None,
         stack_size=task.observer.stack_size,
-        truth=replay.truth,
+        has_truth=replay.truth is not None,
         texts=list(replay.warnings),
     )
     refresh_at_s = 0.0
-    with in_background(partial(follow, console, lambda: view, live)):
+    with (
+        dashboard_process(console, live) as dashboard,
+        in_background(partial(follow, console, lambda: view, dashboard)),
+    ):
         for sample in replay.samples():
             clock.sleep_until(sample.time_s - first_s)
             learner.add(sample)
             pose = ned_state(sample.state, sample.target, task.target.yaw)[POSE]
-            view = replace(
-                view, sample=sample, pose=pose, target=sample.target, trace=learner.trace
-            )
+            result, progress = view.result, view.progress
             if time.monotonic() >= refresh_at_s:
-                view = replace(view, result=learner.result())
-                refresh_at_s = time.monotonic() + _REFRESH_S
+                result, refresh_at_s = learner.result(), time.monotonic() + _REFRESH_S
+                progress = progress.updated(learner.trace, result, replay.truth)
+            view = replace(
+                view,
+                sample=sample,
+                pose=pose,
+                target=sample.target,
+                result=result,
+                progress=progress,
+            )
     return learner

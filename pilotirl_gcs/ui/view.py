@@ -3,21 +3,26 @@
 import math
 from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ..arrays import Array
 from ..config.schema import Arena
-from ..flight.session import Flight
-from ..learning.learner import TracePoint
 from ..learning.result import Result
 from ..link.dialect import mode_name
-from ..model.lqr import LqrSolution
 from ..model.state import POSE, SETPOINT_PERIOD_S, Pose, Sample
+from .blocks import number
+from .progress import Progress
+
+if TYPE_CHECKING:
+    from ..flight.session import Flight
 
 _TICK_WORK_S = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
 class View:
+    """It is small, because it is sent to the dashboard's process ten times a second."""
+
     phase: str
     vehicle: str
     link: str
@@ -26,23 +31,42 @@ class View:
     target: Pose
     arena: Arena
     sample: Sample | None
-    trace: list[TracePoint]
+    flown: tuple[int, ...]
+    progress: Progress
     result: Result | None
     stack_size: int
-    truth: LqrSolution | None
+    has_truth: bool
     texts: list[str]
 
     @property
     def trial_s(self) -> float:
         return self.sample.time_s if self.sample else 0.0
 
+    @property
+    def reports_observer(self) -> bool:
+        """Whether the result is the RHSO's or the HSO's, as it is until a pilot proves inexact."""
+        return not self.result or self.result.estimator in ("rhso", "hso")
+
+
+def progress_line(view: View) -> str:
+    """The dashboard for a pipe."""
+    x, y, z, _ = view.pose
+    line = (
+        f"{view.trial_s:5.0f}/{view.duration_s:g} s  {view.phase}: at ({x:.2f}, {y:.2f}, {z:.2f}) m"
+    )
+    if view.result and view.sample:
+        ratios = " ".join(number(view.result.axes[axis].ratio) for axis in view.flown)
+        line += f", {view.result.status}, q/r {ratios}"
+    return line
+
 
 class FlightViewer:
     """Reads a running flight from another thread, and never writes to it."""
 
-    def __init__(self, flight: Flight) -> None:
+    def __init__(self, flight: "Flight") -> None:
         self._flight, config = flight, flight.config
         self._truth = config.pilot.cost(config.model)
+        self._progress = Progress()
         self._stack_size = config.observer.settings().stack_size
         self._counted: tuple[float, Counter[str]] = 0.0, Counter()
         self._rates = "-"
@@ -50,7 +74,7 @@ class FlightViewer:
     def view(self) -> View:
         flight = self._flight
         if not flight.clock.is_virtual:
-            # A frame that starts just after a setpoint is mostly drawn before the next.
+            # Work that starts just after a setpoint is over long before the next.
             flight.clock.sleep_until(flight.link.now_s + SETPOINT_PERIOD_S + _TICK_WORK_S)
         t, status = flight.link.telemetry, flight.status
         battery = "" if t.battery_percent is None else f", battery {t.battery_percent} %"
@@ -58,8 +82,11 @@ class FlightViewer:
         troubles = [
             flight.log.problem,
             flight.learner.failure,
+            None if status.ending else flight.pilot.trouble,
             status.ending and status.ending.reason,
         ]
+        result = flight.learner.latest
+        self._progress = self._progress.updated(flight.learner.trace, result, self._truth)
         return View(
             phase=status.phase,
             vehicle=f"{mode_name(t.mode)}, {'armed' if t.armed else 'disarmed'}{battery}",
@@ -69,10 +96,11 @@ class FlightViewer:
             target=status.target,
             arena=flight.config.arena,
             sample=status.sample,
-            trace=flight.learner.trace,
-            result=flight.learner.latest,
+            flown=flight.config.pilot.flown,
+            progress=self._progress,
+            result=result,
             stack_size=self._stack_size,
-            truth=self._truth,
+            has_truth=self._truth is not None,
             texts=texts + [f"pilotirl: {trouble}" for trouble in troubles if trouble],
         )
 

@@ -1,81 +1,136 @@
-"""How late the setpoints leave."""
+"""How late the setpoints leave, with the window, the dashboard and the learner all running."""
 
 import fcntl
+import json
 import os
 import socket
 import struct
 import subprocess
+import sys
+import tempfile
 import termios
 import threading
-import time
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
 
 import numpy as np
+from pixel_pilot import Desktop, has_xvfb
 from support import PILOTIRL, free_port
 
 from . import QUIET, report
 
+PERIOD_S = 0.02
+SETPOINT_ID = 84
+CURSOR_HOME = b"\x1b[H"
+BARE_LOOP = """
+import socket, sys, time
+sink = socket.socket(type=socket.SOCK_DGRAM)
+while True:
+    time.sleep(0.02 - time.perf_counter() % 0.02)
+    sink.sendto(bytes(65), ("127.0.0.1", int(sys.argv[1])))
+"""
+# An inexact pilot gives the learner the most to do.
+CONFIG = """
+pilot: {q: [1, 1, 1, 1], r: [1, 1, 1, 1], delay_s: 0.2, noise_std: 0.05}
+excitation: {amplitude: 0.015}
+"""
+
 
 def late_ms(sent_s):
     """Against a 50 Hz grid through the earliest sends."""
-    offsets = sent_s - 0.02 * np.round((sent_s - np.median(sent_s % 0.02) + 0.004) // 0.02)
-    return 1000 * (offsets - offsets.min())
+    usual_s = np.angle(np.exp(2j * np.pi * sent_s / PERIOD_S).sum()) / (2 * np.pi) * PERIOD_S
+    offsets = (sent_s - usual_s + 0.004) % PERIOD_S
+    return 1000 * (offsets - np.percentile(offsets, 1))
 
 
-def lateness(seconds=60):
-    """Datagrams are timed by the kernel as they pass a relay between `fly` and `sim`."""
-    to_station, to_vehicle = (socket.socket(type=socket.SOCK_DGRAM) for _ in range(2))
-    to_vehicle.bind(("127.0.0.1", 0))
-    station_port, setpoints_s, bare_s, vehicle = free_port(), [], [], []
-    to_station.connect(("127.0.0.1", station_port))
-    to_station.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_TIMESTAMP", 29), 1)
+def stamping_socket():
+    """The kernel notes when each datagram comes, so this process's own lateness does not count."""
+    listener = socket.socket(type=socket.SOCK_DGRAM)
+    listener.bind(("127.0.0.1", 0))
+    listener.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_TIMESTAMP", 29), 1)
+    return listener
 
-    def downlink():
+
+def stamped(listener):
+    data, ((*_, stamp),), *_ = listener.recvmsg(999, 99)
+    whole_s, microseconds = struct.unpack_from("qi", stamp)
+    return data, whole_s % 1e5 + microseconds / 1e6
+
+
+def repeat_in_background(job):
+    def repeat():
         while True:
             with suppress(OSError):
-                data, vehicle[:] = to_vehicle.recvfrom(999)
-                to_station.send(data)
+                job()
 
-    def uplink():
-        while True:
-            with suppress(OSError):
-                data, ((*_, stamp),), *_ = to_station.recvmsg(999, 99)
-                whole_s, microseconds = struct.unpack_from("qi", stamp)
-                setpoints_s.extend([whole_s % 1e5 + microseconds / 1e6] * (data[7] == 84))
-                to_vehicle.sendto(data, tuple(vehicle))
+    threading.Thread(target=repeat, daemon=True).start()
 
-    def bare_loop():
-        sink, began = socket.socket(type=socket.SOCK_DGRAM), time.perf_counter()
-        sink.bind(("127.0.0.1", 0))
-        for tick in range(1, 50 * seconds):
-            time.sleep(max(began + tick / 50 - time.perf_counter(), 0))
-            sink.sendto(bytes(65), sink.getsockname())
-            bare_s.append(time.perf_counter())
 
-    def drain():
-        with suppress(OSError):
-            while os.read(screen, 65536):
-                pass
+class Relay:
+    """Stands between `fly` and `sim`, and times the setpoints."""
 
+    def __init__(self):
+        self._station, self._vehicle = stamping_socket(), stamping_socket()
+        self.station_port, self.vehicle_port = free_port(), self._vehicle.getsockname()[1]
+        self._station.connect(("127.0.0.1", self.station_port))
+        self.setpoints_s = []
+        repeat_in_background(self._down)
+        repeat_in_background(self._up)
+
+    def _down(self):
+        data, self._simulator = self._vehicle.recvfrom(999)
+        self._station.send(data)
+
+    def _up(self):
+        data, at_s = stamped(self._station)
+        if data[7] == SETPOINT_ID:
+            self.setpoints_s.append(at_s)
+        self._vehicle.sendto(data, self._simulator)
+
+
+def lateness(seconds=60, columns=240, rows=65):
+    relay, bare_sink, bare_s, drawn = Relay(), stamping_socket(), [], []
     screen, terminal = os.openpty()
-    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", 40, 120, 0, 0))
-    for job in (downlink, uplink, drain):
-        threading.Thread(target=job, daemon=True).start()
-    link = f"udpout:127.0.0.1:{to_vehicle.getsockname()[1]}"
-    with subprocess.Popen([*PILOTIRL, "sim", "--link", link], **QUIET) as simulator:
-        try:
-            bare_loop()
-            flight = f"fly --link udpin:127.0.0.1:{station_port} --duration {seconds} --yes"
-            environment = os.environ | {"TERM": "xterm-256color"}
-            subprocess.run(
-                [*PILOTIRL, *flight.split()], stdout=terminal, env=environment, check=True
-            )
-        finally:
-            simulator.kill()
-    ours, bare = (np.percentile(late_ms(np.array(t)), 99) for t in (setpoints_s, bare_s))
-    report("p99 setpoint lateness: fly / bare loop", ours, bare, "ms", "within 2 ms")
-    gaps = (1000 * np.diff(times).max() for times in (setpoints_s, bare_s))
-    report("worst gap: fly / bare loop", *gaps, "ms", "under 60 ms")
+    fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", rows, columns, 0, 0))
+    repeat_in_background(lambda: bare_s.append(stamped(bare_sink)[1]))
+    repeat_in_background(lambda: drawn.append(os.read(screen, 65536).count(CURSOR_HOME)))
+    with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        (folder / "c.yaml").write_text(CONFIG)
+        flight = f"fly --link udpin:127.0.0.1:{relay.station_port} --duration {seconds} --yes"
+        command, environment = [*PILOTIRL, *flight.split(), "--config", "c.yaml"], os.environ
+        if has_xvfb():
+            environment = stack.enter_context(closing(Desktop(folder))).environment
+            command.append("--window")
+        for other in (
+            [*PILOTIRL, "sim", "--link", f"udpout:127.0.0.1:{relay.vehicle_port}"],
+            [sys.executable, "-c", BARE_LOOP, str(bare_sink.getsockname()[1])],
+        ):
+            stack.callback(stack.enter_context(subprocess.Popen(other, **QUIET)).kill)
+        ended = subprocess.run(
+            [*command, "--json"],
+            stdout=subprocess.PIPE,
+            stderr=terminal,
+            stdin=terminal,
+            cwd=folder,
+            env=environment | {"TERM": "xterm-256color"},
+            check=False,
+        )
+    result = json.loads(ended.stdout)
+    assert result["flight"]["outcome"] == "completed", result["flight"]["reason"]
+
+    ours_s, bare_s = np.array(relay.setpoints_s), np.array(bare_s)
+    both = ours_s, bare_s[(bare_s >= ours_s[0]) & (bare_s <= ours_s[-1])]
+    late = (np.percentile(late_ms(times_s), 99) for times_s in both)
+    report("p99 setpoint lateness: fly / bare loop", *late, "ms", "within 1 ms")
+    gaps = (1000 * np.diff(times_s).max() for times_s in both)
+    report("worst gap: fly / bare loop", *gaps, "ms", "within 20 ms")
+    rate_hz = sum(drawn) / np.ptp(ours_s)
+    report(f"dashboard at {columns} by {rows} / its aim", rate_hz, 10, "Hz", "about 1")
+    if display := result["display"]:
+        report("window / its aim", display["frames_per_s"], 60, "Hz", "at least 50 Hz")
+    else:
+        print("The window was left out: it needs Xvfb and xdotool.")
 
 
 BENCHMARKS = {"lateness": lateness}

@@ -1,0 +1,45 @@
+"""The dashboard's own process: it draws the latest view on the terminal that it was given."""
+
+import os
+import sys
+
+from rich.live import Live
+
+from ..flight.scheduling import keep_off_the_loops_cores
+from .child import Channel, channel_to_parent
+from .dashboard import dashboard
+from .terminal import make_console
+from .view import View
+
+# The pilot's window and the learner come first.
+_NICENESS = 5
+_POLL_S = 1.0
+
+
+def draw_views(channel: Channel) -> None:
+    """It leaves the terminal alone until the first view comes."""
+    console = make_console()
+    screen = Live(console=console, screen=True, auto_refresh=False, redirect_stdout=False)
+    try:
+        while not channel.closed:
+            views: list[View] = channel.receive(_POLL_S)
+            if views and not channel.closed:
+                screen.start()
+                screen.update(dashboard(views[-1], *console.size), refresh=True)
+    finally:
+        screen.stop()
+
+
+def main() -> None:
+    channel = channel_to_parent()
+    keep_off_the_loops_cores()
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
+    try:
+        draw_views(channel)
+    except Exception as error:
+        channel.send(repr(error))
+
+
+if __name__ == "__main__":
+    main()

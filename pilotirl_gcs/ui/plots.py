@@ -1,0 +1,69 @@
+"""The dashboard's plots. Their data change less often than the screen, so each is remembered."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from rich.text import Text
+from uniplot import plot_to_string
+
+from .progress import RatioPoint
+
+_LOG_LABEL_WIDTH = 10
+_RATIO_LABEL_WIDTH = 5
+_SMALLEST_LOG_PLOT = 30, 5
+_SMALLEST_RATIO_PLOT = 12, 3
+# An early interval can be vast. The scale shows at most this factor beyond the estimates.
+_WIDEST_VIEW = 3.0
+_NARROWEST_VIEW = 1.05
+
+
+@lru_cache(maxsize=4)
+def log_plot(points: tuple[tuple[float, float], ...], width: int, height: int) -> Text:
+    """The logarithm of each (time, value)."""
+    shown = [(time_s, math.log10(value)) for time_s, value in points if 0 < value < math.inf]
+    if len(shown) < 2 or width < _SMALLEST_LOG_PLOT[0] or height < _SMALLEST_LOG_PLOT[1]:
+        return Text()
+    xs, ys = np.array(shown).T
+    plot = plot_to_string(
+        ys,
+        xs,
+        lines=True,
+        width=width - _LOG_LABEL_WIDTH,
+        height=height - 3,
+        character_set="braille",
+        x_gridlines=[],
+        y_gridlines=[],
+        x_unit=" s",
+        y_min=math.floor(ys.min()) - 0.5,
+        y_max=math.ceil(ys.max()) + 0.5,
+    )
+    return Text(plot, "cyan", no_wrap=True, overflow="crop")
+
+
+@lru_cache(maxsize=8)
+def ratio_plot(points: tuple[RatioPoint, ...], width: int, height: int) -> Text:
+    """q/r over time on a log scale, with its interval shaded."""
+    if not points or width < _SMALLEST_RATIO_PLOT[0] or height < _SMALLEST_RATIO_PLOT[1]:
+        return Text()
+    times_s, ratios, lows, highs = np.array(points).T
+    bottom = np.clip(lows.min(), ratios.min() / _WIDEST_VIEW, ratios.min() / _NARROWEST_VIEW)
+    top = np.clip(highs.max(), ratios.max() * _NARROWEST_VIEW, ratios.max() * _WIDEST_VIEW)
+    rows, columns = height - 1, width - _RATIO_LABEL_WIDTH - 2
+
+    def row_of(value: float) -> int:
+        share = math.log(top / min(max(value, bottom), top)) / math.log(top / bottom)
+        return min(int(share * rows), rows - 1)
+
+    cells = np.full((rows, columns), " ")
+    for column, time_s in enumerate(np.linspace(times_s[0], times_s[-1], columns)):
+        point = points[int(np.searchsorted(times_s, time_s, side="right")) - 1]
+        cells[row_of(point.high) : row_of(point.low) + 1, column] = "░"
+        cells[row_of(point.ratio), column] = "━"
+    labels = {0: f"{top:.3g}", rows - 1: f"{bottom:.3g}"}
+    lines = [
+        f"{labels.get(row, ''):>{_RATIO_LABEL_WIDTH}}│{''.join(cells[row])}" for row in range(rows)
+    ]
+    first, last = f"{times_s[0]:.0f}", f"{times_s[-1]:.0f} s"
+    lines.append(" " * (_RATIO_LABEL_WIDTH + 1) + first + last.rjust(columns - len(first)))
+    return Text("\n".join(lines), "cyan", no_wrap=True, overflow="crop")

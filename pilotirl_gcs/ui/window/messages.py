@@ -1,0 +1,73 @@
+"""All that passes between a flight and its window.
+
+The excitation and the cost are not here, so a participant cannot be shown them. Stamps are
+`time.perf_counter()`, which processes share.
+"""
+
+from dataclasses import dataclass
+
+from ...model.state import Pose
+from ...pilots.seat import Controls, DisplayTiming
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """An outline seen from above, as (north, east) corners, and the z of its top and bottom."""
+
+    outline: list[Point]
+    z: tuple[float, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """What stays the same for a whole flight. Places are in local NED."""
+
+    title: str
+    duration_s: float
+    arena: Obstacle
+    frame_yaw: float
+    """The heading that is up on the screen."""
+    range_m: float
+    flown: tuple[int, ...]
+    legend: list[tuple[str, str]]
+    """Each control, and what it does."""
+    needs_focus: bool
+    obstacles: list[Obstacle]
+    path: list[Point]
+
+
+@dataclass(frozen=True)
+class Prompt:
+    headline: str
+    lines: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scene:
+    """One moment of a flight. There is no prompt while the pilot is flying."""
+
+    stamp_s: float
+    vehicle: Pose | None
+    target: Pose
+    left_s: float
+    prompt: Prompt | None
+    awaits_pilot: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """From the window, after each frame and whenever a control moves."""
+
+    controls: Controls
+    leaving: bool
+    shown_stamp_s: float
+    """Of the scene that the pilot could last see."""
+    timing: DisplayTiming
+    """Over the frames in which the pilot has flown on this stage."""
+
+
+@dataclass(frozen=True)
+class Failure:
+    reason: str

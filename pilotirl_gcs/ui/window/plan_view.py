@@ -1,0 +1,130 @@
+"""The vehicle from above: close up around the target, and in the whole arena."""
+
+import math
+from dataclasses import dataclass
+
+from pygame import Rect, Vector2
+
+from ...model.state import Pose
+from ...pilots.base import CENTRED
+from . import canvas as colours
+from .canvas import Canvas
+from .messages import Point, Scene, Stage
+
+VIEW = Rect(340, 140, 600, 600)
+MAP = Rect(40, 140, 270, 270)
+
+_MAP_MARGIN = 14
+_EDGE_MARGIN = 12
+_GRID_STEPS_M = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 25.0)
+_MOST_GRID_LINES = 8
+# The same as the pointer's, so "in the ring" means that the mouse is centred.
+_TARGET_RADIUS = CENTRED * VIEW.width / 2
+_ARM, _ROTOR, _NOSE = 30, 11, 46
+
+
+@dataclass(frozen=True)
+class Projection:
+    """From (north, east) to the page. The scale is even, so it does not shape a pilot's gain."""
+
+    middle: Point
+    centre: Vector2
+    up_yaw: float
+    per_m: float
+
+    def __call__(self, place: Point) -> Vector2:
+        north, east = place[0] - self.middle[0], place[1] - self.middle[1]
+        return self.centre + Vector2(east, -north).rotate_rad(-self.up_yaw) * self.per_m
+
+    def direction(self, yaw: float) -> Vector2:
+        return Vector2(0, -1).rotate_rad(yaw - self.up_yaw)
+
+
+def draw_close_up(canvas: Canvas, stage: Stage, scene: Scene) -> None:
+    target, per_m = scene.target, VIEW.width / 2 / stage.range_m
+    project = Projection((target.x, target.y), Vector2(VIEW.center), stage.frame_yaw, per_m)
+    step_m = next(s for s in _GRID_STEPS_M if 2 * stage.range_m / s <= _MOST_GRID_LINES)
+    with canvas.inside(VIEW):
+        canvas.fill(colours.SOLID, VIEW)
+        canvas.polygon(colours.PANEL, map(project, stage.arena.outline), colours.SOLID_EDGE)
+        _grid(canvas, project, step_m, stage.range_m)
+        _course(canvas, project, stage, scene)
+        _target(canvas, project, target)
+        if scene.vehicle:
+            _vehicle(canvas, project, scene.vehicle)
+    left, y = VIEW.left, VIEW.bottom + 22
+    canvas.line(colours.QUIET, (left, y), (left + step_m * per_m, y), 2)
+    canvas.text(f"{step_m:g} m", (left + step_m * per_m + 10, y), 15, colours.QUIET, "midleft")
+
+
+def draw_arena(canvas: Canvas, stage: Stage, scene: Scene) -> None:
+    corners = [Vector2(corner) for corner in stage.arena.outline]
+    middle = sum(corners, Vector2()) / len(corners)
+    turned = [(corner - middle).rotate_rad(-stage.frame_yaw) for corner in corners]
+    reach_m = max(max(abs(corner.x), abs(corner.y)) for corner in turned)
+    per_m = (MAP.width / 2 - _MAP_MARGIN) / reach_m
+    project = Projection((middle.x, middle.y), Vector2(MAP.center), stage.frame_yaw, per_m)
+    canvas.text("ARENA", (MAP.left, MAP.top - 8), 13, colours.QUIET, "bottomleft")
+    with canvas.inside(MAP):
+        canvas.fill(colours.PANEL, MAP)
+        canvas.polygon(colours.PANEL, map(project, stage.arena.outline), colours.SOLID_EDGE)
+        _course(canvas, project, stage, scene)
+        canvas.circle(colours.TARGET, project((scene.target.x, scene.target.y)), 8, 2)
+        if scene.vehicle:
+            canvas.circle(colours.VEHICLE, project((scene.vehicle.x, scene.vehicle.y)), 4)
+
+
+def _grid(canvas: Canvas, project: Projection, step_m: float, range_m: float) -> None:
+    """Fixed to the floor, so it slides past when the target moves."""
+    north, east = project.middle
+    reach_m = math.sqrt(2) * range_m + step_m
+    count = math.ceil(reach_m / step_m)
+    for index in range(-count, count + 1):
+        x, y = ((round(value / step_m) + index) * step_m for value in (north, east))
+        canvas.line(colours.GRID, project((x, east - reach_m)), project((x, east + reach_m)))
+        canvas.line(colours.GRID, project((north - reach_m, y)), project((north + reach_m, y)))
+
+
+def _course(canvas: Canvas, project: Projection, stage: Stage, scene: Scene) -> None:
+    """An obstacle that is wholly above or below the vehicle is drawn faintly."""
+    z = (scene.vehicle or scene.target).z
+    for obstacle in stage.obstacles:
+        top, bottom = obstacle.z
+        outline = map(project, obstacle.outline)
+        if top <= z <= bottom:
+            canvas.polygon(colours.SOLID, outline, colours.SOLID_EDGE)
+        else:
+            canvas.polygon(colours.GRID, outline, colours.RULE)
+    for place in stage.path:
+        canvas.circle(colours.PATH, project(place), 2)
+
+
+def _target(canvas: Canvas, project: Projection, target: Pose) -> None:
+    centre, ahead = project.centre, project.direction(target.yaw)
+    canvas.circle(colours.TARGET, centre, _TARGET_RADIUS, 2)
+    for quarter in range(4):
+        way = ahead.rotate(90 * quarter)
+        length = 76 if quarter == 0 else 28
+        canvas.stroke(colours.TARGET, centre + way * _TARGET_RADIUS, centre + way * length, 2)
+
+
+def _vehicle(canvas: Canvas, project: Projection, vehicle: Pose) -> None:
+    hub, ahead = project((vehicle.x, vehicle.y)), project.direction(vehicle.yaw)
+    away = hub - project.centre
+    beyond = max(abs(away.x), abs(away.y)) / (VIEW.width / 2 - _EDGE_MARGIN)
+    if beyond > 1:
+        # Out of sight: an arrow at the edge points to it.
+        _arrow(canvas, project.centre + away / beyond, away.normalize(), 22)
+        return
+    for quarter in range(4):
+        way = ahead.rotate(45 + 90 * quarter)
+        canvas.stroke(colours.VEHICLE, hub, hub + way * (_ARM - _ROTOR), 3)
+        canvas.circle(colours.VEHICLE, hub + way * _ARM, _ROTOR, 2)
+    _arrow(canvas, hub + ahead * _NOSE, ahead, 13)
+    canvas.circle(colours.VEHICLE, hub, 7)
+    canvas.circle(colours.HUB, hub, 3)
+
+
+def _arrow(canvas: Canvas, tip: Vector2, way: Vector2, length: float) -> None:
+    base, side = tip - way * length, way.rotate(90) * length / 2
+    canvas.polygon(colours.VEHICLE, [tip, base + side, base - side])

@@ -1,0 +1,98 @@
+"""The window as a flight sees it. Once it is open, nothing here waits for it in flight."""
+
+import time
+from importlib.util import find_spec
+
+from ...config.schema import Window
+from ...errors import InputError
+from ...flight.session import Flight
+from ...pilots.seat import Controls, DisplayTiming
+from ..child import Child
+from .messages import Failure, Prompt, Report
+from .staging import scene_of, stage_of
+
+# A pilot whose picture is older than this is flying blind.
+_FROZEN_S = 0.3
+_OPENING_S = 60.0
+_POLL_S = 0.1
+
+
+class NoWindow(InputError):
+    """There is no display, or nothing to draw on it with."""
+
+
+class PilotWindow:
+    def __init__(self, settings: Window) -> None:
+        if find_spec("pygame") is None:
+            raise NoWindow("it needs pygame-ce (pip install pygame-ce)")
+        self._child = Child("pilotirl_gcs.ui.window")
+        self._channel = self._child.channel
+        self._report: Report | None = None
+        self._failure: str | None = None
+        try:
+            self._channel.send(settings)
+            self._await_opening()
+        except BaseException:
+            self.close()
+            raise
+
+    @property
+    def controls(self) -> Controls:
+        return self._report.controls if self._report else Controls()
+
+    @property
+    def leaving(self) -> bool:
+        return bool(self._report and self._report.leaving)
+
+    @property
+    def is_open(self) -> bool:
+        return not (self._channel.closed or self.leaving)
+
+    @property
+    def timing(self) -> DisplayTiming:
+        return self._report.timing if self._report else DisplayTiming()
+
+    @property
+    def trouble(self) -> str | None:
+        if self._channel.closed:
+            cause = f" ({self._failure})" if self._failure else ""
+            return f"the pilot's window has gone{cause}"
+        if not self._report or time.perf_counter() - self._report.shown_stamp_s > _FROZEN_S:
+            return "the pilot's window is frozen or minimised"
+        return None
+
+    def listen(self, wait_s: float = 0.0) -> None:
+        for message in self._channel.receive(wait_s):
+            if isinstance(message, Failure):
+                self._failure = message.reason
+            else:
+                self._report = message
+
+    def set_stage(self, flight: Flight, title: str) -> None:
+        self._channel.send(stage_of(flight, title))
+
+    def show_flight(self, flight: Flight) -> None:
+        """Called by the flight loop after each step, so a fault here must not escape."""
+        try:
+            self._channel.offer(scene_of(flight))
+            self.listen()
+        except Exception as error:
+            self._failure = f"please report this: {error!r}"
+            self._channel.close()
+
+    def show_notice(self, notice: Prompt, seconds: float = 0.0) -> None:
+        """A page of words between flights. It waits that long, unless the pilot leaves."""
+        self._channel.send(notice)
+        until_s = time.monotonic() + seconds
+        while self.is_open and (left_s := until_s - time.monotonic()) > 0:
+            self.listen(min(left_s, _POLL_S))
+
+    def close(self) -> None:
+        self._child.close()
+
+    def _await_opening(self) -> None:
+        deadline_s = time.monotonic() + _OPENING_S
+        while not self._report:
+            if self._channel.closed or time.monotonic() > deadline_s:
+                raise NoWindow(self._failure or "it did not start")
+            self.listen(_POLL_S)

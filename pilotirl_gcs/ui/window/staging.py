@@ -1,0 +1,74 @@
+"""What the window is told of a flight: once at the start, and then at every step."""
+
+import math
+import time
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...flight.session import Flight
+from ...flight.status import Phase
+from ...model.state import POSE, Pose
+from ...planning import course
+from .messages import Obstacle, Point, Scene, Stage
+from .prompts import flight_prompt, legend
+
+if TYPE_CHECKING:
+    from ...flight.path_flight import PathFlight
+
+_CYLINDER_CORNERS = 32
+_PATH_DOT_SPACING_M = 0.12
+# On a path the view reaches this far beyond the marker's greatest lead.
+_BEYOND_LEAD_M = 0.8
+
+
+def stage_of(flight: Flight, title: str) -> Stage:
+    config, path, arena = flight.config, flight.path, flight.config.arena
+    range_m = config.window.range_m
+    if path:
+        lead_m = float(np.abs(path.path.marker - path.path.position).max())
+        range_m = max(range_m, lead_m + _BEYOND_LEAD_M)
+    return Stage(
+        title=title,
+        duration_s=config.duration_s,
+        arena=_outlined(course.Box(x=arena.x, y=arena.y, z=arena.z)),
+        frame_yaw=config.target.yaw,
+        range_m=range_m,
+        flown=config.pilot.flown,
+        legend=legend(config.pilot),
+        needs_focus=config.pilot.at_desk,
+        obstacles=[_outlined(obstacle) for obstacle in path.course.obstacles] if path else [],
+        path=_dots(path) if path else [],
+    )
+
+
+def scene_of(flight: Flight) -> Scene:
+    status, pose = flight.status, flight.link.telemetry.state[POSE].tolist()
+    is_known = status.phase != Phase.PREFLIGHT and math.isfinite(sum(pose))
+    return Scene(
+        stamp_s=time.perf_counter(),
+        vehicle=Pose(*pose) if is_known else None,
+        target=status.target,
+        left_s=0.0 if status.ending else max(flight.config.duration_s - (status.trial_s or 0), 0),
+        prompt=flight_prompt(status, flight.config.pilot, on_path=bool(flight.path)),
+        awaits_pilot=status.phase == Phase.PAUSED,
+    )
+
+
+def _outlined(solid: course.Obstacle) -> Obstacle:
+    if isinstance(solid, course.Box):
+        (south, north), (west, east) = solid.x, solid.y
+        return Obstacle([(south, west), (north, west), (north, east), (south, east)], solid.z)
+    (x, y), radius = solid.centre, solid.radius_m
+    angles = [math.tau * corner / _CYLINDER_CORNERS for corner in range(_CYLINDER_CORNERS)]
+    outline = [(x + radius * math.cos(angle), y + radius * math.sin(angle)) for angle in angles]
+    return Obstacle(outline, solid.z)
+
+
+def _dots(path: "PathFlight") -> list[Point]:
+    north, east = path.path.position[:, :2].T
+    along_m = np.append(0, np.cumsum(np.hypot(np.diff(north), np.diff(east))))
+    return [
+        (float(np.interp(at_m, along_m, north)), float(np.interp(at_m, along_m, east)))
+        for at_m in np.arange(0, along_m[-1], _PATH_DOT_SPACING_M)
+    ]
