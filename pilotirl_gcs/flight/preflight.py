@@ -5,6 +5,7 @@ from ..link import requests
 from ..link.px4_link import Px4Link
 from ..link.requests import Reception, Steps
 from .checks import Check
+from .course_guard import course_checks
 from .link_checks import OPTIONAL_STREAMS_HZ, STREAMS, link_checks
 from .plan import Plan
 from .plan_checks import plan_checks
@@ -38,10 +39,18 @@ def run_preflight(link: Px4Link, config: Config, plan: Plan) -> Steps[list[Check
     return [
         identity,
         *of_link,
-        *vehicle_checks(telemetry, link.now_s, config),
+        *changeable_checks(link, config, plan),
         *setup_checks(telemetry, link.now_s, config),
         *plan_checks(config, plan, telemetry.round_trip_s or 0.0),
     ]
+
+
+def changeable_checks(link: Px4Link, config: Config, plan: Plan) -> list[Check]:
+    """What can change while the operator makes up their mind, and so is checked twice."""
+    checks = list(vehicle_checks(link.telemetry, link.now_s, config))
+    if plan.path:
+        checks += course_checks(plan.path, link.telemetry, config)
+    return checks
 
 
 def _start_streams(link: Px4Link) -> Steps[Reception]:

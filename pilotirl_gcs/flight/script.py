@@ -7,16 +7,16 @@ from ..link.requests import RefusedError, Steps
 from ..pilots.base import Intent, Pilot
 from .arming import take_command
 from .checks import Check
+from .course_guard import CourseGuard
 from .helm import HandedOver, Helm, Intervened
 from .landing import Landing
 from .mission import Abort, Mission
 from .plan import Plan
-from .preflight import run_preflight
+from .preflight import changeable_checks, run_preflight
 from .recorder import Recorder
 from .setup_checks import has_transmitter
 from .status import Ending, FlightStatus, Operator, Phase
 from .supervisor import Breach, Supervisor
-from .vehicle_checks import vehicle_checks
 
 _CONFIRMATION_TIMEOUT_S = 300.0
 
@@ -90,7 +90,7 @@ class FlightScript:
         if not operator.confirmed:
             unconfirmed = "arming was not confirmed. Answer yes at the prompt, or pass --yes"
             raise RefusedError(operator.stop_reason or unconfirmed)
-        _refuse_on_failure(list(vehicle_checks(link.telemetry, link.now_s, self._config)))
+        _refuse_on_failure(changeable_checks(link, self._config, self._plan))
 
     def _objection(self) -> str | None:
         """A reason not to arm that turns up at the last moment."""
@@ -105,12 +105,15 @@ class FlightScript:
         config, link = self._config, self._link
         mission = Mission(config, self._plan, self._pilot, link, self._recorder, self.status)
         supervisor, steps = Supervisor(config.arena, config.limits), mission.steps()
+        guard = CourseGuard(self._plan.path.course, config.limits) if self._plan.path else None
         try:
             while True:
                 self._helm.check_command()
                 if self._helm.stalled_s() > config.limits.stale_s:
                     raise Abort(Breach(self._helm.why_silent()))
                 if breach := supervisor.check(link.now_s, link.telemetry, mission.stage):
+                    raise Abort(breach)
+                if guard and (breach := guard.check(link.now_s, link.telemetry, mission.stage)):
                     raise Abort(breach)
                 if link.setpoints_ended:
                     raise Abort(Breach(self._helm.why_silent()))

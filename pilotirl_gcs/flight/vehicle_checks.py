@@ -42,12 +42,15 @@ def identity_check(link: Px4Link) -> Check:
 
 
 def vehicle_checks(t: Telemetry, now_s: float, config: Config) -> Iterator[Check]:
-    """What can change while the operator makes up their mind, and so is checked twice."""
     yield _estimator(t, now_s, config)
     yield from mocap_checks(t.bridge, t.state.tolist(), now_s, config)
     yield _battery(t, config)
     yield _position(t, config)
-    yield _ground(t, config)
+    if not _is_hovering(t):
+        yield _ground(t, config)
+    elif not config.is_simulated:
+        fix = "Run check once with the vehicle on the ground"
+        yield Check("ground", "warn", "not seen: the vehicle is in the air", fix)
     yield _readiness(t)
 
 
@@ -103,9 +106,6 @@ def _ground(t: Telemetry, config: Config) -> Check:
 
     With the origin on the ground the heights are right, and the floor is where the lab wants it.
     """
-    if _is_hovering(t):
-        fix = "Run check once with the vehicle on the ground"
-        return Check("ground", "warn", "not seen: the vehicle is in the air", fix)
     ground, floor = float(t.state[2]), config.arena.z[1]
     slack = _VISION_SLACK_M if flies_on_vision(t) else _DRIFT_SLACK_M
     gap, off_origin = ground - floor, not abs(ground) <= slack
