@@ -4,7 +4,6 @@ import math
 import os
 import select
 import time
-from collections import deque
 from collections.abc import Hashable
 from contextlib import ExitStack
 from typing import Any
@@ -27,7 +26,6 @@ _CHORES_PERIOD_S = 0.5
 _HEARTBEAT_PERIOD_S = 1.0
 # A WiFi module that loses power never closes its connection.
 _DEAD_CONNECTION_S = 5.0
-_PINGS_KEPT = 20
 _READ_BY_THE_BRIDGE = frozenset(
     (
         mav.MAVLINK_MSG_ID_HEARTBEAT,
@@ -59,7 +57,6 @@ class Hub:
         # Each side gets its own sequence numbers, or it would count the other's frames as lost.
         self._to_vehicle = Encoder(*BRIDGE_IDS, signer.sign if signer else None)
         self._to_clients = Encoder(*BRIDGE_IDS, signer.sign if signer else None)
-        self._pings: deque[int] = deque(maxlen=_PINGS_KEPT)
         self._autopilots_at_s: dict[tuple[Hashable, int], float] = {}
         self._chores_at_s = self._heartbeat_at_s = -math.inf
         self._uplink_alive_at_s = 0.0
@@ -102,8 +99,6 @@ class Hub:
                 continue
             if vehicle and (frame.system, frame.component) == (vehicle.system, vehicle.component):
                 vehicle.heard_at_s = now_s
-                if is_believed and self._answers_ping(frame, vehicle, now_s):
-                    continue
                 if is_believed:
                     vehicle.take(frame, now_s)
                     read.append(frame)
@@ -158,16 +153,6 @@ class Hub:
                 self._autopilots_at_s.pop((known.sender, known.system), None)
                 self.vehicle = heard
 
-    def _answers_ping(self, frame: Frame, vehicle: Vehicle, now_s: float) -> bool:
-        """Such an answer is kept from the clients: MAVROS would set its clock by it."""
-        if frame.message_id != mav.MAVLINK_MSG_ID_TIMESYNC:
-            return False
-        m = frame.decode()
-        if not (m.tc1 and m.ts1 in self._pings):
-            return False
-        vehicle.round_trips_s.append(now_s - m.ts1 / 1e9)
-        return True
-
     def _do_chores(self, now_s: float) -> None:
         self._chores_at_s = now_s
         self._autopilots_at_s = {
@@ -181,8 +166,8 @@ class Hub:
             self.uplink.drop()
         for port in (self.uplink, *self.clients):
             port.maintain(now_s)
-        self._pings.append(round(now_s * 1e9))
-        self.tell_vehicle(mav.MAVLink_timesync_message(0, self._pings[-1]))
+        if self.vehicle:
+            self.tell_vehicle(self.vehicle.ping(now_s))
         if now_s - self._heartbeat_at_s >= _HEARTBEAT_PERIOD_S:
             self._heartbeat_at_s = now_s
             # Some vehicles wait to be spoken to. Not as a ground station, though: that would

@@ -119,8 +119,8 @@ def _work(system: str, options: dict[str, str], body: str, pipe: Any) -> None:
     """The worker's whole life. It ends when the pipe closes, or on any error."""
     # Ctrl-C reaches every process of a terminal, and the bridge may decide to go on.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "setsid"):
-        os.setsid()
+    if hasattr(os, "setpgid"):
+        os.setpgid(0, 0)
     # The library prints, which would garble the display.
     nowhere = os.open(os.devnull, os.O_WRONLY)
     for stream in (1, 2):

@@ -67,6 +67,8 @@ def vehicle_status(hub: Hub, rate_hz: float, now_s: float) -> LinkStatus:
             who += f", but {hub.vehicles_heard} vehicles answer. Set system_id"
     elif port.problem:
         who = port.problem
+    elif not vehicle and now_s < SILENT_AFTER_S:
+        who = "waiting for a heartbeat"
     elif hub.badly_signed and not vehicle:
         who = "frames arrive, but none is signed with this key. Check the key and both clocks"
     elif rate_hz and not vehicle:

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Hashable
 from statistics import median
 
-from ..link.dialect import mav
+from ..link.dialect import Message, mav
 from ..link.framing import Frame
 from .source import Vector
 
@@ -24,7 +24,8 @@ class Vehicle:
         self.angles: Vector = (0.0, 0.0, 0.0)
         self.rate_rad_s = 0.0
         self.boots = 0
-        self.round_trips_s: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT)
+        self._round_trips_s: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT)
+        self._pings: deque[int] = deque(maxlen=_ROUND_TRIPS_KEPT)
         self._was_armed = False
         self._stamp_ms = 0
 
@@ -35,14 +36,22 @@ class Vehicle:
 
     @property
     def round_trip_s(self) -> float | None:
-        return median(self.round_trips_s) if self.round_trips_s else None
+        return median(self._round_trips_s) if self._round_trips_s else None
 
     def is_armed(self, now_s: float) -> bool:
         return self._was_armed and now_s - self.heard_at_s < _ARMED_MEMORY_S
 
+    def ping(self, now_s: float) -> Message:
+        self._pings.append(round(now_s * 1e9))
+        return mav.MAVLink_timesync_message(0, self._pings[-1])
+
     def take(self, frame: Frame, now_s: float) -> None:
         if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             self._was_armed = bool(frame.decode().base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
+            m = frame.decode()
+            if m.tc1 and m.ts1 in self._pings:
+                self._round_trips_s.append(now_s - m.ts1 / 1e9)
         elif frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE:
             m = frame.decode()
             if m.time_boot_ms < self._stamp_ms - _REBOOT_MS:

@@ -5,39 +5,55 @@ import click
 
 from . import options
 
+_USUAL_LINK = "udpout:127.0.0.1:14540"
+
 
 @click.command("sim")
 @click.option(
     "--link",
-    default="udpout:127.0.0.1:14540",
-    show_default=True,
     metavar="URL",
-    help="The simulator's own end, on loopback. With udpout it speaks first, as PX4 does.",
+    help="The simulator's own end, on loopback. With udpout it speaks first, as PX4 does.  "
+    f"[default: {_USUAL_LINK}, or with --mocap the far end of bridge.vehicle]",
 )
 @click.option(
     "--config", type=options.FILE, help="Take `sim`, `target`, `seed` and the key from it."
 )
 @click.option("--airframe", type=click.Choice(["paper", "px4"]), help="[default: paper]")
-def command(link: str, config: Path | None, airframe: Any) -> None:
+@click.option(
+    "--mocap", is_flag=True, help="Also stand in for Motive, and fly only on what `bridge` sends."
+)
+@click.option("--carried", is_flag=True, help="Like --mocap, with the vehicle moved as by hand.")
+def command(
+    link: str | None, config: Path | None, airframe: Any, mocap: bool, carried: bool
+) -> None:
     """Run the simulator alone, in real time, for any ground station. Ctrl-C stops it.
 
     \b
     Examples:
       pilotirl sim                  # then: pilotirl fly --link udpin:127.0.0.1:14540
       pilotirl sim --airframe px4 --link udpout:127.0.0.1:14550    # for QGroundControl
+      pilotirl sim --config configs/bridge.yaml --mocap            # to rehearse `bridge`
     """
-    from contextlib import closing, suppress
+    from contextlib import ExitStack, closing, suppress
     from dataclasses import replace
 
     from ..config.loading import load_config, load_signer
     from ..sim.endpoints import open_loopback, serve
+    from ..sim.lab import Lab
     from ..sim.simulator import Simulator
 
     settings = load_config(config)
     settings = replace(
         settings, sim=replace(settings.sim, airframe=airframe or settings.sim.airframe)
     )
-    simulator = Simulator(settings, load_signer(settings))
-    with closing(open_loopback(link)) as transport, suppress(KeyboardInterrupt):
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        lab = None
+        if mocap or carried:
+            lab = stack.enter_context(closing(Lab(settings, is_carried=carried)))
+            simulator, link = lab.simulator, link or lab.link_to_bridge()
+            click.echo(f"Standing in for Motive at {settings.bridge.mocap.server}.")
+        else:
+            simulator, link = Simulator(settings, load_signer(settings)), link or _USUAL_LINK
+        transport = stack.enter_context(closing(open_loopback(link)))
         click.echo(f"Simulating the {settings.sim.airframe} airframe on {link}. Ctrl-C stops.")
-        serve(simulator, transport)
+        serve(simulator, transport, lab)

@@ -1,13 +1,13 @@
 """The two ways to reach the simulator: in memory, and over loopback UDP."""
 
-import ipaddress
 from collections.abc import Hashable
 
 from ..errors import InputError
-from ..link.address import parse_address
+from ..link.address import is_loopback, parse_address
 from ..link.clock import Clock, WallClock
 from ..link.transports import Packet, Transport, open_transport
 from .airframes import STEP_S
+from .lab import Lab
 from .simulator import Simulator
 
 _PEER_TIMEOUT_S = 10.0
@@ -35,11 +35,7 @@ class EmbeddedTransport:
 def open_loopback(link: str) -> Transport:
     """Loopback only: on a lab's network it could be taken for the real aircraft."""
     address = parse_address(link)
-    try:
-        is_loopback = ipaddress.ip_address(address.place).is_loopback
-    except ValueError:
-        is_loopback = address.place == "localhost"
-    if not (address.scheme.startswith("udp") and is_loopback):
+    if not (address.scheme.startswith("udp") and is_loopback(address.place)):
         raise InputError(
             f"the simulator uses UDP on loopback only, not {link}. "
             "Write udpout:127.0.0.1:PORT or udpin:127.0.0.1:PORT"
@@ -47,7 +43,7 @@ def open_loopback(link: str) -> Transport:
     return open_transport(link)
 
 
-def serve(simulator: Simulator, transport: Transport) -> None:
+def serve(simulator: Simulator, transport: Transport, lab: Lab | None = None) -> None:
     """Run in real time until interrupted, and send to everyone who has spoken lately."""
     clock = WallClock()
     heard_s: dict[Hashable, float] = {}
@@ -57,8 +53,12 @@ def serve(simulator: Simulator, transport: Transport) -> None:
         for packet, sender in transport.receive():
             heard_s[sender] = now_s
             simulator.feed(packet)
+            if lab:
+                lab.hear(packet)
         heard_s = {peer: at_s for peer, at_s in heard_s.items() if now_s - at_s < _PEER_TIMEOUT_S}
         packets = simulator.run_until(now_s)
+        if lab:
+            packets += lab.step()
         for peer in list(heard_s) or [None]:
             transport.pin(peer)
             for packet in packets:

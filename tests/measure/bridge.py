@@ -1,0 +1,123 @@
+"""What the bridge costs a frame, what it keeps in memory, and how well it calibrates."""
+
+import os
+import select
+import socket
+import struct
+import subprocess
+import termios
+import threading
+import time
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import yaml
+from bridges import End, calibration_errors, heartbeat
+from support import PILOTIRL, free_port
+
+from pilotirl_gcs.config.bridge import Mocap
+from pilotirl_gcs.link.dialect import mav
+from pilotirl_gcs.sim.natnet_server import NatNetServer
+
+from . import report
+
+TICK_S = 1 / 360
+PROBE = mav.MAVLINK_MSG_ID_SYSTEM_TIME
+POSE = mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
+
+
+class TimedEnd(End):
+    """Arrivals are timed by the kernel, so this process's own lateness does not count."""
+
+    def __init__(self, *ids):
+        super().__init__(*ids)
+        self.socket.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_TIMESTAMP", 29), 1)
+        self.probes_ms, self.poses_s = [], []
+
+    def probe(self, port=None):
+        self.send(self.encode(mav.MAVLink_system_time_message(time.time_ns() // 1000, 1)), port)
+
+    def drain(self):
+        with suppress(BlockingIOError):
+            while True:
+                data, ((*_, stamp),), _, self.peer = self.socket.recvmsg(999, 99)
+                whole_s, microseconds = struct.unpack_from("qi", stamp)
+                if data[7] == PROBE:
+                    (sent_us,) = struct.unpack_from("<Q", data, 10)
+                    self.probes_ms.append((whole_s * 10**6 + microseconds - sent_us) / 1000)
+                elif data[7] == POSE:
+                    self.poses_s.append(whole_s + microseconds / 1e6)
+
+
+@contextmanager
+def running_bridge(vehicle_port, clients, mocap):
+    """With its live display, on a pseudo-terminal."""
+    share = [f"udpout:127.0.0.1:{client.port}" for client in clients]
+    mocap = {key: value for key, value in vars(mocap).items() if value}
+    section = {"vehicle": f"udpin:127.0.0.1:{vehicle_port}", "share": share, "mocap": mocap}
+    Path("bridge.yaml").write_text(yaml.safe_dump({"bridge": section}))
+    screen, terminal = os.openpty()
+    termios.tcsetwinsize(terminal, (40, 120))
+
+    def drain():
+        with suppress(OSError):
+            while os.read(screen, 65536):
+                pass
+
+    threading.Thread(target=drain, daemon=True).start()
+    command, environment = [*PILOTIRL, "bridge", "--config", "bridge.yaml"], {"TERM": "xterm"}
+    with subprocess.Popen(command, stdout=terminal, env=os.environ | environment) as bridge:
+        try:
+            assert select.select([clients[0].socket], [], [], 30)[0]
+            yield bridge
+        finally:
+            bridge.kill()
+
+
+def resident_mb(process):
+    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1000
+
+
+def bridge(seconds=30):
+    """360 frames a second come down, 60 go up, and 120 poses come in, with two clients."""
+    vehicle, station, watcher, direct = TimedEnd(), TimedEnd(255, 190), TimedEnd(254), TimedEnd()
+    port, server_port = free_port(), free_port()
+    mocap = Mocap(
+        system="optitrack", server=f"127.0.0.1:{server_port}", body=1, axes=("x", "z", "-y")
+    )
+    server, frames_s, memory_mb = NatNetServer(mocap, np.random.default_rng(0)), [], []
+    send_frame = server._send
+    server._send = lambda *packet: (frames_s.append(time.time()), send_frame(*packet))
+    with closing(server), running_bridge(port, [station, watcher], mocap) as process:
+        began_s, ticks = time.perf_counter(), round(seconds / TICK_S)
+        for tick in range(10 * ticks):
+            time.sleep(max(began_s + tick * TICK_S - time.perf_counter(), 0))
+            for end in (vehicle, station, watcher, direct):
+                end.drain()
+            if tick % 360 == 0:
+                vehicle.send(vehicle.encode(heartbeat()), port)
+            if tick % 3 == 0:
+                server.send_frame(tick * TICK_S, tick * TICK_S, [0, 0, -1, 0, 0, 0])
+            if tick % 6 == 1:
+                station.probe()
+            vehicle.probe(direct.port)
+            vehicle.probe(port)
+            if tick + 1 in (ticks, 10 * ticks):
+                memory_mb.append(resident_mb(process))
+    poses_s = np.array(vehicle.poses_s)
+    poses_ms = 1000 * (poses_s - np.array(frames_s)[np.searchsorted(frames_s, poses_s) - 1])
+    bare_ms = np.percentile(direct.probes_ms, 99)
+    for name, delays_ms in (
+        ("vehicle to client", station.probes_ms),
+        ("client to vehicle", vehicle.probes_ms),
+        ("pose to vehicle", poses_ms),
+    ):
+        p99_ms = np.percentile(delays_ms, 99)
+        report(f"p99 {name}: bridge / direct", p99_ms, bare_ms, "ms", "at most 2 ms more")
+    report("frames relayed / sent", len(station.probes_ms), len(direct.probes_ms), "", "all")
+    report(f"bridge memory: {10 * seconds} s / {seconds} s", *memory_mb[::-1], "MB", "flat")
+
+
+BENCHMARKS = {"bridge": bridge}
+CAMPAIGNS = {"calibration": (calibration_errors, 240)}
