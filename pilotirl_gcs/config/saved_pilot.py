@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..learning.noise_growth import Effort
 from ..learning.result import RESULT_FORMAT
 from ..model.state import AXES, POSE, RATES
 from ..planning.pilot import AxisPilot, LearnedPilot, Remnant, Weights
@@ -123,7 +124,12 @@ def _axis_pilot(result: dict[str, Any], axis: str) -> AxisPilot:
     reported = extended or result
     delay_s = _amount(reported["delay_s"])
     delay_std_s = _standard_error(delay_s, reported.get("delay_interval_s"))
-    return AxisPilot(weights, tuple(doubts), _remnant(found), delay_s, delay_std_s)
+    pilot = AxisPilot(weights, tuple(doubts), _remnant(found), delay_s, delay_std_s)
+    if (effort := found.get("effort")) and effort["command_rms"]:
+        return replace(
+            pilot, effort=Effort(*map(_amount, (effort["command_rms"], effort["growth"])))
+        )
+    return pilot
 
 
 def _surrogate_axis(settings: Pilot, axis: int) -> AxisPilot:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Array
+from ..learning.noise_growth import Effort
 from ..model.closed_loop import ClosedLoop
 from ..model.lqr import LqrSolution, solve_lqr, with_integrals
 from ..model.quadcopter import QuadcopterModel
@@ -48,6 +49,7 @@ class AxisPilot:
     remnant: Remnant = field(default_factory=lambda: Remnant.first_order(0.0, 0.0))
     delay_s: float = 0.0
     delay_std_s: float = 0.0
+    effort: Effort = field(default_factory=lambda: Effort(command_rms=1.0, growth=0.0))
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ class Refiner:
     def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
         self._course, self._solids, self._goal = course, course.solids(), np.array(course.goal)
         self._motion, self._straying = Motion(pilot), Straying(pilot, course.gust_m_s, envelope)
-        self._envelope = _usable(envelope, self._straying.command_std)
+        self._envelope = _usable(envelope, self._straying)
         waiting_s = _WAIT_S + max(axis.delay_s for axis in pilot.axes)
         self._waiting_rows = math.ceil(waiting_s / PATH_STEP_S)
         self._sigmas = float(-ndtri(course.risk / _CHANCES_IN_A_PASS))
@@ -185,12 +185,14 @@ class Refiner:
         return Scatter(*(part.take(rows, axis=0, mode="clip") for part in vars(scatter).values()))
 
 
-def _usable(envelope: Envelope, command_std: Array) -> Envelope:
-    def less_corrections(limit: float, std: float) -> float:
-        return max(limit - _COMMAND_SIGMAS * std, _LEAST_COMMAND_SHARE * limit)
+def _usable(envelope: Envelope, straying: Straying) -> Envelope:
+    def less_corrections(limit: float, axis: int) -> float:
+        commands = limit * np.linspace(_LEAST_COMMAND_SHARE, 1, 500)
+        fits = commands + _COMMAND_SIGMAS * straying.command_std(axis, commands) <= limit
+        return float(commands[fits].max(initial=commands[0]))
 
-    xy = less_corrections(envelope.command_xy_m_s, command_std[:2].max())
-    z = less_corrections(envelope.command_z_m_s, command_std[2])
+    xy = min(less_corrections(envelope.command_xy_m_s, axis) for axis in (0, 1))
+    z = less_corrections(envelope.command_z_m_s, 2)
     shrink = min(_MOTION_SHARE * envelope.speed_m_s / math.hypot(xy, z), 1)
     tilt_rad = _MOTION_SHARE * envelope.tilt_rad
     return replace(

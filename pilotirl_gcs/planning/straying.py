@@ -64,16 +64,9 @@ class Straying:
                     "so they would follow no path. Fit the model with tune-gains, and learn again"
                 )
         self._known_trackings: dict[int, list[list[ComplexArray]]] = {}
-        stds = np.transpose([self._hover(axis, gust_m_s) for axis in range(3)])
-        position, velocity, acceleration, self.command_std = stds
-        position = np.hypot(position, _POSITION_DOUBT_M)
-        # In a steady state, a signal is uncorrelated with its own rate of change.
-        self.hovering = Scatter(
-            position,
-            velocity,
-            np.hypot(position, self._stopping_s * velocity),
-            np.hypot(velocity, self._stopping_s * acceleration),
-        )
+        variances = np.transpose([self._hover(axis, gust_m_s) for axis in range(3)], (1, 2, 0))
+        self._by_remnant, self._by_gusts = variances
+        self.hovering = self._scatter(np.ones(3), np.zeros((2, 3)))
 
     def marker(self, position: Array) -> Array:
         """marker = position / T, but for the frequencies that the pilot hardly follows."""
@@ -95,12 +88,39 @@ class Straying:
                 errors.append(self._sag(position, omega))
             stops = errors + self._stopping_s[axis] * np.gradient(errors, PATH_STEP_S, axis=1)
             variances[:, :, axis] = np.square([errors, stops]).sum(axis=1)
-        return Scatter(
-            np.sqrt(self.hovering.position**2 + variances[0]),
-            np.broadcast_to(self.hovering.velocity, position.shape),
-            np.sqrt(self.hovering.stop**2 + variances[1]),
-            np.broadcast_to(self.hovering.stop_velocity, position.shape),
+        return self._scatter(self._noise_factors(position, omega), variances)
+
+    def command_std(self, axis: int, command: Array) -> Array:
+        """Of the pilot's corrections, while they hold each of these commands."""
+        factor = self._pilot.axes[axis].effort.noise_factor(command)
+        return np.asarray(np.sqrt(factor * self._by_remnant[-1, axis] + self._by_gusts[-1, axis]))
+
+    def _scatter(self, noise_factors: Array, doubts: Array) -> Scatter:
+        """`doubts` are variances: of the position, and of the stopping point."""
+        position, velocity, acceleration, _ = (
+            noise_factors * remnant + gusts
+            for remnant, gusts in zip(self._by_remnant, self._by_gusts, strict=True)
         )
+        position += _POSITION_DOUBT_M**2
+        # In a steady state, a signal is uncorrelated with its own rate of change.
+        return Scatter(
+            np.sqrt(position + doubts[0]),
+            np.sqrt(velocity),
+            np.sqrt(position + self._stopping_s**2 * velocity + doubts[1]),
+            np.sqrt(velocity + self._stopping_s**2 * acceleration),
+        )
+
+    def _noise_factors(self, position: Array, omega: Array) -> Array:
+        """How much the variance that the remnant causes has grown with the path's commands.
+
+        Noise at one moment adds variance later as h², with h the position's impulse response.
+        """
+        velocity, columns = np.gradient(position, PATH_STEP_S, axis=0), []
+        for axis, loop in enumerate(self._loops):
+            h = np.fft.irfft(loop.velocity_per_disturbance(omega) / (1j * omega))
+            factor = self._pilot.axes[axis].effort.noise_factor(velocity[:, axis])
+            columns.append(_filtered(factor, np.fft.rfft(h**2 / (h @ h))))
+        return np.column_stack(columns)
 
     def _trackings(self, rows: int) -> list[list[ComplexArray]]:
         """For each axis, T as it is estimated, and then as each doubt would have it."""
@@ -113,17 +133,24 @@ class Straying:
         return self._known_trackings[len(omega)]
 
     def _hover(self, axis: int, gust_m_s: float) -> Array:
-        """Of position, velocity, acceleration and command. A variance is ∫ |H|² S df."""
+        """Variances, each ∫ |H|² S df, as (2, 4).
+
+        The rows are due to the remnant and to gusts. The columns are of position, velocity,
+        acceleration and command.
+        """
         omega, loop = math.tau * _HERTZ, self._loops[axis]
         remnant = self._pilot.axes[axis].remnant.at(_HERTZ)
         gusts = 4 * gust_m_s**2 * GUST_TIME_S / (1 + (omega * GUST_TIME_S) ** 2)
         pushes = self._drag_per_s(axis) ** 2 * gusts
-        pushed_velocity, pushed_command = self._per_push(axis, omega)
-        velocity = abs(loop.velocity_per_disturbance(omega)) ** 2 * remnant
-        velocity += abs(pushed_velocity) ** 2 * pushes
-        command = remnant / abs(1 + loop.loop_gain(omega)) ** 2 + abs(pushed_command) ** 2 * pushes
-        densities = [velocity / omega**2, velocity, velocity * omega**2, command]
-        return np.asarray(np.sqrt(np.trapezoid(densities, _HERTZ)))
+        sensitivity = 1 / (1 + loop.loop_gain(omega))
+        variances = []
+        for density, velocity, command in (
+            (remnant, loop.velocity_per_disturbance(omega), sensitivity),
+            (pushes, *self._per_push(axis, omega)),
+        ):
+            gains = np.abs([velocity / omega, velocity, velocity * omega, command])
+            variances.append(np.trapezoid(gains**2 * density, _HERTZ))
+        return np.array(variances)
 
     def _drag_per_s(self, axis: int) -> float:
         model = self._pilot.model
