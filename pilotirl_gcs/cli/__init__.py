@@ -61,6 +61,7 @@ for _module in (
     gamepad,
     init,
     inspect,
+    recommend,
     replay,
     sim,
     study,
