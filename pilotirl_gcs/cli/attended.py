@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rich.console import Console
 
 from ..config.schema import Config
 from ..errors import InputError
+from ..flight.path_flight import PathFlight
 from ..flight.session import Flight, FlightReport
 from ..flight.status import Operator
 from ..pilots.cockpit import check_link_suits_pilot
@@ -18,9 +18,6 @@ from ..ui.blocks import Line, sentence
 from ..ui.display import dashboard_process, follow_flight, in_background
 from ..ui.terminal import show
 from ..ui.window.remote import NoWindow, PilotWindow
-
-if TYPE_CHECKING:
-    from ..flight.path_flight import PathFlight
 
 # Suspending the process would starve the vehicle of setpoints, so Ctrl-Z lands too.
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
@@ -63,7 +60,7 @@ def fly_attended(
     speed: float | None,
     window: PilotWindow | None = None,
     title: str = "Trial",
-    path: "PathFlight | None" = None,
+    path: PathFlight | None = None,
 ) -> FlightReport:
     operator = Operator(confirmed=True if yes or config.is_simulated else None)
     with landing_on_signals(operator), dashboard_process(console, live) as dashboard:

@@ -11,7 +11,6 @@ from . import options
 
 if TYPE_CHECKING:
     from ..config.schema import Config
-    from ..flight.path_flight import PathFlight
     from ..flight.session import FlightReport
     from ..ui.blocks import Block
 
@@ -63,6 +62,7 @@ def command(
       pilotirl fly --config configs/person.yaml
     """
     from ..config.loading import load_config
+    from ..flight.path_flight import PathFlight
     from ..learning.status import Status
     from ..ui.blocks import Line
     from ..ui.flight_summary import ending_blocks
@@ -72,7 +72,7 @@ def command(
     from .output import Output, check_outputs, save_result
 
     settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
-    if path_flight := _load_path(course, path):
+    if path_flight := PathFlight.load(course, path):
         if duration is not None:
             raise InputError("a path has a duration of its own: drop --duration")
         settings = path_flight.configured(settings)
@@ -110,15 +110,6 @@ def command(
         # The flight's own summary matters more, and a replay can save the result again.
         blocks, succeeded = [*blocks, Line(f"Not saved: {error}", "bad")], False
     output.finish(blocks, data, succeeded=succeeded)
-
-
-def _load_path(course: Path | None, path: Path | None) -> "PathFlight | None":
-    """An ordinary trial does not wait for the planner's imports."""
-    if not (course or path):
-        return None
-    from ..flight.path_flight import PathFlight
-
-    return PathFlight.load(course, path)
 
 
 def _following(log: Path) -> tuple[list["Block"], dict[str, Any] | None]:

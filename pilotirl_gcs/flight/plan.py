@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from ..model.axis_cost import solve_axis_feedback
 from ..model.closed_loop import ClosedLoop, closed_loops
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose, turned, wrap
 from ..pilots.excitation import Multisine
+from .path_flight import PathFlight
 from .supervisor import braking_times_s
-
-if TYPE_CHECKING:
-    from .path_flight import PathFlight
 
 # A random start or target keeps this far from the walls.
 _WALL_MARGIN_M = 0.7
@@ -50,7 +47,7 @@ class Plan:
     excitation: Multisine
     room: Room | None
     """None where the loop is unstable, and no room would do."""
-    path: "PathFlight | None" = None
+    path: PathFlight | None = None
 
     def target_at(self, trial_s: float) -> Pose:
         if self.path:

@@ -1,6 +1,6 @@
 """Where a flight's samples go: to the log at once, and to the learner."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .. import __version__
 from ..arrays import Array
@@ -10,14 +10,12 @@ from ..logs import records
 from ..logs.tlog_writer import TlogWriter
 from ..model.state import Sample
 from .learner_thread import QUARANTINE_S, LearnerThread
-
-if TYPE_CHECKING:
-    from .path_flight import PathFlight
+from .path_flight import PathFlight
 
 
 class Recorder:
     def __init__(
-        self, config: Config, log: TlogWriter, learner: LearnerThread, path: "PathFlight | None"
+        self, config: Config, log: TlogWriter, learner: LearnerThread, path: PathFlight | None
     ) -> None:
         self._log, self._learner = log, learner
         self._records = records.RecordEncoder()

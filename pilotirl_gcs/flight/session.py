@@ -4,7 +4,6 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ..config.loading import load_signer
 from ..config.schema import Config
@@ -22,15 +21,13 @@ from ..sim.simulator import Simulator
 from .checks import Check
 from .learner_thread import LearnerThread
 from .loop import run_steps
+from .path_flight import PathFlight
 from .plan import make_plan
 from .preflight import run_preflight
 from .recorder import Recorder
 from .scheduling import prompt_scheduling
 from .script import FlightScript
 from .status import Ending, Operator, Phase
-
-if TYPE_CHECKING:
-    from .path_flight import PathFlight
 
 
 @dataclass(frozen=True)
@@ -86,7 +83,7 @@ class Flight:
         watched: bool = False,
         connection: Connection | None = None,
         seat: Seat | None = None,
-        path: "PathFlight | None" = None,
+        path: PathFlight | None = None,
     ) -> None:
         check_new(log_path)
         with single_threaded_maths():

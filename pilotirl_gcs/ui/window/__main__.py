@@ -98,6 +98,9 @@ def _open(settings: Window) -> pygame.Surface:
         raise pygame.error(_NO_DISPLAY) from None
     if pygame.display.get_driver() in _UNSEEN_DRIVERS:
         raise pygame.error(_NO_DISPLAY)
+    if pygame.display.get_driver() == "x11":
+        # Otherwise each frame goes through OpenGL, which is slow where no GPU is behind it.
+        os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
     pygame.font.init()
     pygame.display.set_caption("pilotirl")
     if settings.fullscreen:

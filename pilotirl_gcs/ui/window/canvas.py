@@ -67,10 +67,8 @@ class Canvas:
 
     def stroke(self, colour: Colour, start: Point, end: Point, width: float) -> None:
         """A line with smooth edges, for what moves or turns."""
-        along = Vector2(end) - start
-        if along:
-            side = along.normalize().rotate(90) * max(width - 1, 0.1) / 2
-            self.polygon(colour, [side + start, side + end, end - side, start - side])
+        ends = self._pixel(start), self._pixel(end)
+        pygame.draw.aaline(self.surface, colour, *ends, self._pixels(width))
 
     def polygon(self, colour: Colour, corners: Iterable[Point], edge: Colour | None = None) -> None:
         pixels = [self._pixel(corner) for corner in corners]

@@ -8,10 +8,13 @@ from .messages import Prompt
 
 _MOTIONS = ("forward, back", "left, right", "up, down", "turn")
 _KEYS = ("↑ ↓", "← →", "W  S", "A  D")
-_HOVER_TASK = "Keep the blue vehicle on the amber target. Gusts will push it off."
+_HOVER_TASK = "Keep the blue vehicle on the amber target, against the gusts."
 _PATH_TASK = "Chase the amber target with the blue vehicle. It runs ahead of you on purpose."
 _TO_FLY = {
-    "mouse": "Put the pointer in the target's ring, then hold the left button or Space to fly.",
+    "mouse": (
+        "Put the pointer in the amber ring and hold the left button. "
+        "Then move it the way that you want to go: further is faster."
+    ),
     "keyboard": "Let go of the other keys, then hold Space to fly.",
     "gamepad": "Centre the sticks, then hold the dead-man button to fly.",
 }

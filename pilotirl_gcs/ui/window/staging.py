@@ -2,19 +2,16 @@
 
 import math
 import time
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...flight.path_flight import PathFlight
 from ...flight.session import Flight
 from ...flight.status import Phase
 from ...model.state import POSE, Pose
 from ...planning import course
 from .messages import Obstacle, Point, Scene, Stage
 from .prompts import flight_prompt, legend
-
-if TYPE_CHECKING:
-    from ...flight.path_flight import PathFlight
 
 _CYLINDER_CORNERS = 32
 _PATH_DOT_SPACING_M = 0.12
@@ -65,7 +62,7 @@ def _outlined(solid: course.Obstacle) -> Obstacle:
     return Obstacle(outline, solid.z)
 
 
-def _dots(path: "PathFlight") -> list[Point]:
+def _dots(path: PathFlight) -> list[Point]:
     north, east = path.path.position[:, :2].T
     along_m = np.append(0, np.cumsum(np.hypot(np.diff(north), np.diff(east))))
     return [
