@@ -35,6 +35,7 @@ observer:
   preset: default         # or paper: the published observer, to the letter
 
 sim:
+  transmitter: true       # a safety pilot is standing by
   airframe: paper         # or px4, which responds like PX4's own simulated quadcopter
   parameters: {COM_OBL_RC_ACT: 4, COM_RC_OVERRIDE: 3, NAV_RCL_ACT: 3}   # as a lab sets them
   # faults: {loss: 0.2, jitter_s: 0.05, mocap_loss_at_s: 60}
