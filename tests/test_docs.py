@@ -52,10 +52,11 @@ def test_the_first_flight_runs_as_written(tmp_path, monkeypatch):
             assert run(*words).exit_code == 0, words
 
 
-def test_the_api_page_names_the_whole_api_and_its_example_runs():
+def test_the_api_page_names_the_whole_api_and_its_examples_run(monkeypatch):
+    monkeypatch.chdir(ROOT)
     text, names = page("python-api"), {}
     assert sorted(re.findall(r"^\| `(\w+)", text, re.MULTILINE)) == sorted(pilotirl_gcs.__all__)
-    exec(*blocks(text, "python"), names)
+    exec("\n".join(blocks(text, "python")), names)
     assert pytest.approx(names["pilot"].K) == names["estimate"].cost.K
 
 

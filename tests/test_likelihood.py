@@ -8,9 +8,9 @@ from support import discretised, ratios
 
 from pilotirl_gcs import QuadcopterModel, Status
 from pilotirl_gcs.config.schema import Config, Excitation
-from pilotirl_gcs.learning.lagged_moments import LaggedMoments
 from pilotirl_gcs.learning.learner import Learner
-from pilotirl_gcs.learning.prediction_error import lqr_law
+from pilotirl_gcs.learning.likelihood.lagged_moments import Signals, lagged_moments
+from pilotirl_gcs.learning.likelihood.prediction_error import lqr_law
 from pilotirl_gcs.learning.settings import LikelihoodSettings
 from pilotirl_gcs.model.axis_cost import solve_axis_cost
 from pilotirl_gcs.model.state import AXIS_STATES, POSE, Pose, Sample
@@ -30,7 +30,7 @@ def learn(style=steady, *, K=K, noise=0.05, aim=None, unseen=0.0, seconds=120, s
     """The pilot is 0.2 s late. `unseen` is sensor noise that only the log has."""
     rng, step = np.random.default_rng(seed), discretised(A, B)
     excitation, memory = Multisine.draw(Excitation(), rng), np.exp(-0.02 / 0.3)
-    learner = Learner(replace(Config().learning_task(), **task))
+    learner = Learner(replace(Config().learning_task(), estimator="likelihood", **task))
     states, coloured, command = [np.zeros(12)], np.zeros(4), np.zeros(4)
     for tick in range(50 * seconds):
         time_s, seen = tick / 50, states[max(tick - 10, 0)].copy()
@@ -62,7 +62,8 @@ def test_delay_alone_gives_the_exact_cost():
     result = learn(noise=0, seconds=30)
     assert ratios(result) == pytest.approx(Q, rel=1e-4)
     assert holds_truth(result) == 4
-    assert not result.all_warnings()
+    (warning,) = result.all_warnings()
+    assert "has failed on real people" in warning
 
 
 def test_sensor_noise_that_the_pilot_never_saw_does_not_shrink_the_cost():
@@ -119,19 +120,16 @@ def test_a_broken_assumption_is_warned_of(style, warning):
 @pytest.mark.parametrize("axis", range(4))
 def test_the_batched_lqr_agrees_with_scipy(axis):
     states = AXIS_STATES[axis]
-    law = lqr_law(A[np.ix_(states, states)], B[states, axis], velocity_penalty=True)
+    law = lqr_law(A[np.ix_(states, states)], B[states][:, [axis]], 0, velocity_penalty=True)
     expected = solve_axis_cost(MODEL, [2.25] * 4, q_velocity=[0.7] * 4).K[axis, states]
     np.testing.assert_allclose(law.gains(np.array([[1.5, 0.7]]))[0], expected, atol=1e-9)
 
 
 def test_moments_are_bounded_lose_nothing_and_do_not_span_a_gap():
-    moments, commands = LaggedMoments(0.02, 0.1), np.random.default_rng(0).normal(size=(2, 6000))
-    for start_s, stretch in zip((0, 500), commands, strict=True):
-        for tick, u in enumerate(stretch):
-            moments.add(
-                Sample(start_s + tick / 50, np.zeros(12), np.full(4, u), np.zeros(4), Pose())
-            )
-    batches, first = moments.batches(2), moments.layouts[2].lags - 1
-    assert 16 <= len(batches) <= 32
+    commands = np.random.default_rng(0).normal(size=(2, 6000))
+    stretches = [Signals(u, np.zeros((6000, 2)), np.zeros(6000)) for u in commands]
+    moments = lagged_moments(stretches, 0.02, 0.1)
+    first = moments.layout.lags - 1
+    assert 16 <= len(moments.batches) <= 32
     expected = (commands[:, first:] * commands[:, first - 1 : -1]).sum()
-    assert batches[:, 1, 2].sum() == pytest.approx(expected)
+    assert moments.batches[:, 1, 2].sum() == pytest.approx(expected)

@@ -11,9 +11,11 @@ from ..config.loading import parse_config
 from ..config.schema import Config, Observer
 from ..config.validation import validate
 from ..errors import InputError
-from ..learning.learner import Learner, LearningTask
+from ..learning.learner import Learner
 from ..learning.result import Result
 from ..learning.settings import Estimator
+from ..learning.task import LearningTask
+from ..learning.trial import Trial
 from ..logs.flight_log import FlightLog, Span
 from ..logs.records import OwnFlight
 from ..logs.stretches import WHOLE_LOG, Usable, states_at, usable_stretches
@@ -75,6 +77,13 @@ class Replay:
     def result(self, learner: Learner) -> Result:
         result = learner.result()
         return replace(result, warnings=(*self.warnings, *result.warnings))
+
+
+def table_trial(name: str, table: Array, frame_yaw: float) -> Trial:
+    """A table of samples, whose task frame is turned by `frame_yaw`."""
+    columns = (table[:, place] for place in (STATE, COMMAND, EXCITATION, TARGET))
+    states, commands, excitation, targets = columns
+    return Trial.of_flight(name, table[:, TIME], states, commands, excitation, targets, frame_yaw)
 
 
 def prepare_replay(log: FlightLog, options: ReplayOptions) -> Replay:
@@ -152,8 +161,7 @@ def _foreign(log: FlightLog, options: ReplayOptions) -> Replay:
     table[:, COMMAND] = turned(commands, -target.yaw)
 
     config = Config(target=target)
-    period_s = usable.duration_s / (sum(map(len, times)) - len(times))
-    task = replace(_task(config, options), target_known=bool(options.target), period_s=period_s)
+    task = replace(_task(config, options), target_known=bool(options.target))
     if has_paper_gains(task.model):
         warnings.append(
             "the model is the paper's, not this aircraft's: run tune-gains, and pass --model"
@@ -182,4 +190,4 @@ def _one_flight(log: FlightLog, usable: Usable) -> tuple[Usable, list[str]]:
     ]
     best = max(options, key=lambda option: option.duration_s)
     note = f"the log has {len(options)} usable flights: choose another with --start and --end"
-    return best, [note] * (len(options) > 1)
+    return best, [note] if len(options) > 1 else []

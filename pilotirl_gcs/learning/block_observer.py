@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Array
 from ..model.lqr import LqrSolution, riccati_residual
 from .history_stack import Contents, HistoryStack
-from .informativity import EXACT_MISFIT, SMALLEST_MOTION, Informativity, measure_informativity
-from .regressor import Regressor, column_norms
+from .informativity import EXACT_MISFIT, Informativity, feedback_misfit, measure_informativity
+from .regressor import Regressor
 from .settings import ObserverSettings
 from .status import Status
 from .structure import Problem
@@ -17,6 +17,13 @@ from .structure import Problem
 # Weights start within 5 and r1 is 1, so a cost of this size is no longer an estimate.
 _RUNAWAY_WEIGHT = 1e15
 _TINY = 1e-300
+# Rounded data, float32 say, put a floor under what any weights can reach: their misfit times this.
+_ROUNDING_GROWTH = 1e3
+_RANDOM_START = 5.0
+_OTHER_STRUCTURE = (
+    "the feedback is exact, but no cost of this structure gives it. Try --structure diagonal, "
+    "which also weighs velocity and tilt, or full"
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +46,7 @@ class BlockObserver:
         nothing = np.zeros_like(problem.A)
         self._pending_s = 0.0
         self._weights = (
-            rng.uniform(-5, 5, regressor.unknowns)
+            rng.uniform(-_RANDOM_START, _RANDOM_START, regressor.unknowns)
             if settings.random_start
             else regressor.pack(nothing, nothing, np.eye(m))
         )
@@ -70,7 +77,7 @@ class BlockObserver:
         stack = self.stack.contents
         return float(np.linalg.norm(stack.sigma_u - stack.sigma @ self.weights()))
 
-    def judge(self, moments: Array) -> Verdict:
+    def judge(self, moments: Array, is_commanded: bool) -> Verdict:
         """Judge from the data alone. `moments` is the sum of z z' over every sample seen."""
         data = self._measure()
 
@@ -79,20 +86,19 @@ class BlockObserver:
 
         stack = self.stack.contents
         states, commands = stack.samples[:, : self._n], stack.samples[:, self._n :]
-        if np.abs(commands).max(initial=0) < SMALLEST_MOTION:
+        if not (is_commanded and commands.any()):
             return verdict(Status.NOT_ENOUGH_DATA, "the pilot gave no command")
-        if self._feedback_misfit(moments) > EXACT_MISFIT:
+        if feedback_misfit(moments, self._n) > EXACT_MISFIT:
             return verdict(Status.POOR_FIT, "the commands are not an exact feedback of the state")
         if not (data.states_span and data.products_span):
             return verdict(Status.NOT_ENOUGH_DATA, "the states have not moved in enough ways")
         if not data.in_range:
-            return verdict(Status.POOR_FIT, "no cost of this structure gives the pilot's feedback")
+            return verdict(Status.POOR_FIT, _OTHER_STRUCTURE)
         if _ran_away(self.weights()):
             return verdict(Status.DIVERGED, "the weights ran away")
 
         mismatch = self._mismatch(self.raw(), -np.linalg.lstsq(states, commands)[0].T)
-        # Rounded data, float32 say, put a floor under what any weights can reach.
-        if mismatch <= max(self._settings.tolerance, 1e3 * data.range_misfit):
+        if mismatch <= max(self._settings.tolerance, _ROUNDING_GROWTH * data.range_misfit):
             return verdict(Status.CONVERGED, "", mismatch)
         if not self._settings.regularised and len(states) == self._settings.stack_size:
             return verdict(Status.DIVERGED, "the weights found no solution")
@@ -129,14 +135,6 @@ class BlockObserver:
         if self._informativity is None or self._informativity[0] is not stack:
             self._informativity = stack, measure_informativity(stack, self._n)
         return self._informativity[1]
-
-    def _feedback_misfit(self, moments: Array) -> float:
-        """The largest share of a command, over the whole flight, that no gain explains."""
-        n = self._n
-        scale = column_norms(np.sqrt(np.diag(moments))[None])
-        unit = moments / np.outer(scale, scale)
-        law = np.vstack([-np.linalg.lstsq(unit[:n, :n], unit[:n, n:])[0], np.eye(len(unit) - n)])
-        return math.sqrt(max(np.diag(law.T @ unit @ law).max(), 0))
 
     def _mismatch(self, raw: LqrSolution, data_K: Array) -> float:
         """A right gain does not prove a right cost, so the Riccati residual counts too."""

@@ -1,18 +1,20 @@
 """The paper's three conditions for data to determine a cost."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array, Mask
 from .history_stack import Contents
 from .regressor import column_norms
 
-# Motion below this, in the state's own units, is taken for no motion at all.
-SMALLEST_MOTION = 1e-4
 # Rounding is amplified by the inverse of this, which still leaves nine digits.
 SMALLEST_SPREAD = 1e-7
 # A misfit above this is more than float32 commands explain: the pilot is not exact.
 EXACT_MISFIT = 1e-5
+# A command this much smaller than the largest of the others is only their rounding.
+_ROUNDING_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -25,10 +27,12 @@ class Informativity:
     """The smallest singular value of the products X X', each scaled to unit length."""
     range_misfit: float
     """The share of Sigma_u that lies outside the range of Sigma."""
+    state_spread: float = 0.0
+    """The smallest singular value of the states, each scaled to unit length."""
 
     @property
     def states_span(self) -> bool:
-        return self.state_motion > SMALLEST_MOTION
+        return self.state_spread > SMALLEST_SPREAD
 
     @property
     def products_span(self) -> bool:
@@ -42,9 +46,10 @@ class Informativity:
 def measure_informativity(stack: Contents, n: int) -> Informativity:
     states = stack.samples[:, :n]
     rows, columns = np.triu_indices(n)
-    motion = spread = misfit = 0.0
+    motion = state_spread = spread = misfit = 0.0
     if len(states) >= n:
         motion = np.linalg.svd(states, compute_uv=False)[-1] / np.sqrt(len(states))
+        state_spread = np.linalg.svd(states / column_norms(states), compute_uv=False)[-1]
     if len(states) >= len(rows):
         products = states[:, rows] * states[:, columns]
         spread = np.linalg.svd(products / column_norms(products), compute_uv=False)[-1]
@@ -52,4 +57,20 @@ def measure_informativity(stack: Contents, n: int) -> Informativity:
         sigma = stack.sigma / column_norms(stack.sigma)
         outside = stack.sigma_u - sigma @ np.linalg.lstsq(sigma, stack.sigma_u)[0]
         misfit = float(np.linalg.norm(outside) / np.linalg.norm(stack.sigma_u))
-    return Informativity(float(motion), float(spread), misfit)
+    return Informativity(float(motion), float(spread), misfit, float(state_spread))
+
+
+def commands_given(energies: Array) -> Mask:
+    """Which commands the pilot used at all, from each one's Σ U²."""
+    return np.asarray(energies > _ROUNDING_SHARE**2 * energies.max())
+
+
+def feedback_misfit(moments: Array, n: int) -> float:
+    """The largest share of a command that no gain explains: min over K of |U + K X| / |U|.
+
+    `moments` is Σ z z' for z = [X, U], where X has n entries.
+    """
+    scale = column_norms(np.sqrt(np.diag(moments))[None])
+    unit = moments / np.outer(scale, scale)
+    law = np.vstack([-np.linalg.lstsq(unit[:n, :n], unit[:n, n:])[0], np.eye(len(unit) - n)])
+    return math.sqrt(max(np.diag(law.T @ unit @ law).max(), 0))

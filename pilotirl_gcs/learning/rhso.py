@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..model.lqr import LqrSolution, as_system, riccati_residual
 from .block_observer import BlockObserver, Verdict
-from .informativity import Informativity
+from .informativity import Informativity, commands_given
 from .regressor import Regressor
 from .settings import ObserverSettings
 from .status import Status, worst
@@ -123,6 +123,7 @@ class Rhso:
                 min(verdict.informativity.state_motion for verdict in verdicts),
                 min(verdict.informativity.product_spread for verdict in verdicts),
                 max(verdict.informativity.range_misfit for verdict in verdicts),
+                min(verdict.informativity.state_spread for verdict in verdicts),
             ),
             stack_fill=min(self._offers, self._settings.stack_size),
             input_status=tuple(by_input[index].status for index in range(self._m)),
@@ -155,9 +156,12 @@ class Rhso:
         return _SAMPLES_A_VERDICT * (1 if young else 10)
 
     def _judge(self) -> list[Verdict]:
+        given = commands_given(np.diag(self._moments)[self._n :])
         return [
-            observer.judge(self._moments[np.ix_(pick, pick)])
-            for observer, pick in zip(self._observers, self._picks, strict=True)
+            observer.judge(self._moments[np.ix_(pick, pick)], bool(given[block.inputs].any()))
+            for observer, pick, block in zip(
+                self._observers, self._picks, self._blocks, strict=True
+            )
         ]
 
     @staticmethod

@@ -8,7 +8,7 @@ from ..errors import InputError
 
 Structure = Literal["position_heading", "diagonal", "full"]
 Selection = Literal["log_determinant", "condition_number"]
-Estimator = Literal["auto", "rhso", "hso", "likelihood"]
+Estimator = Literal["auto", "rhso", "hso", "response", "likelihood"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,7 @@ class ObserverSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LikelihoodSettings:
-    """The likelihood estimator's settings."""
+    """The settings of the likelihood estimator, which the response estimator shares."""
 
     max_delay_s: float = 0.8
     velocity_penalty: bool = False

@@ -1,14 +1,19 @@
 """What the estimators are given: a linear plant, and recordings of a pilot on it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask, true_runs
 from ..errors import InputError
 from ..model.lqr import as_system
 from ..model.quadcopter import QuadcopterModel
-from ..model.state import AXES, POSE, YAW
+from ..model.state import AXES, POSE, YAW, turned
+
+# A silence is a pause once it is longer than both of these.
+_PAUSE_S = 0.15
+_PAUSE_PERIODS = 3.5
 
 
 @dataclass(frozen=True)
@@ -68,3 +73,66 @@ class Trial:
     """N by m: what was added to the commands."""
     targets: Array
     """N by m: where each weighted state should be, in the frame of `states`."""
+
+    @classmethod
+    def of_flight(
+        cls,
+        name: str,
+        time_s: Array,
+        states: Array,
+        commands: Array,
+        excitation: Array,
+        targets_ned: Array,
+        frame_yaw: float,
+    ) -> "Trial":
+        """A flight keeps its targets in local NED, and all else in the task frame."""
+        return cls(name, time_s, states, commands, excitation, turned(targets_ned, -frame_yaw))
+
+    @cached_property
+    def period_s(self) -> float:
+        """The mean time between samples, pauses aside. It needs two samples."""
+        steps = np.diff(self.time_s)
+        return float(steps[~_are_pauses(steps)].mean())
+
+    @property
+    def duration_s(self) -> float:
+        """Pauses do not count."""
+        return len(self.time_s) * self.period_s if len(self.time_s) > 1 else 0.0
+
+    def is_driven(self, axis: int) -> bool:
+        """Whether the excitation or the target of this axis changes."""
+        inputs = np.column_stack([self.excitation[:, axis], self.targets[:, axis]])
+        return bool((inputs[1:] != inputs[:1]).any())
+
+    def runs(self) -> list["Trial"]:
+        """The trial cut at its pauses. A lone sample is left out."""
+        if len(self.time_s) < 2:
+            return []
+        after_pause = np.concatenate([[False], _are_pauses(np.diff(self.time_s))])
+        runs = true_runs(np.ones(len(self.time_s), dtype=bool), breaks=after_pause)
+        tables = self.time_s, self.states, self.commands, self.excitation, self.targets
+        return [
+            Trial(self.name, *(table[rows] for table in tables))
+            for rows in runs
+            if rows.stop - rows.start > 1
+        ]
+
+    def evened(self, plant: Plant, period_s: float | None = None) -> "Trial":
+        """A run, interpolated to even steps: by default, to as many samples as it has."""
+        time_s = self.time_s
+        count = round((time_s[-1] - time_s[0]) / period_s) + 1 if period_s else len(time_s)
+        even_s = np.linspace(time_s[0], time_s[-1], max(count, 2))
+        targets = self.targets.copy()
+        for axis, state in enumerate(plant.weighted):
+            if state in plant.angles:
+                targets[:, axis] = np.unwrap(targets[:, axis])
+
+        def resampled(table: Array) -> Array:
+            return np.column_stack([np.interp(even_s, time_s, column) for column in table.T])
+
+        tables = self.states, self.commands, self.excitation, targets
+        return Trial(self.name, even_s, *map(resampled, tables))
+
+
+def _are_pauses(steps_s: Array) -> Mask:
+    return steps_s > max(_PAUSE_S, _PAUSE_PERIODS * float(np.median(steps_s)))

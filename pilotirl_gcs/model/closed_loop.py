@@ -1,4 +1,4 @@
-"""A pilot's feedback loop around one axis: stability, margins and bandwidth."""
+"""A pilot's feedback loop around one axis: its stability and margins."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from .quadcopter import QuadcopterModel
 from .response import AxisResponse
 from .state import AXIS_STATES
 
-_GRID_RAD_S = np.geomspace(1e-4, 1e3, 6000)
+GRID_RAD_S = np.geomspace(1e-4, 1e3, 6000)
 _PADE_ORDER = 8
 
 
@@ -51,23 +51,16 @@ class ClosedLoop:
     def margins(self) -> Margins:
         if not self.is_stable():
             return Margins(False, 0.0, 0.0)
-        loop = self.loop_gain(_GRID_RAD_S)
-        on_real_axis = self.loop_gain(_zero_crossings(loop.imag)).real
+        loop = self.loop_gain(GRID_RAD_S)
+        on_real_axis = self.loop_gain(zero_crossings(loop.imag)).real
         factors = -1 / on_real_axis[(on_real_axis < 0) & (on_real_axis > -1)]
-        crossovers = _zero_crossings(np.log(np.abs(loop)))
+        crossovers = zero_crossings(np.log(np.abs(loop)))
         phase_margins = np.angle(-self.loop_gain(crossovers)) % math.tau
         return Margins(
             True,
             float(factors.min(initial=math.inf)),
             float((phase_margins / crossovers).min(initial=math.inf)),
         )
-
-    def bandwidth_hz(self) -> float:
-        """Where the position's answer to a moving target first falls by 3 dB."""
-        error_gain = self.gains[0] + self.integral_gain / (1j * _GRID_RAD_S)
-        tracking = error_gain * self.velocity_per_disturbance(_GRID_RAD_S) / _GRID_RAD_S
-        crossings = _zero_crossings(np.abs(tracking) - math.sqrt(0.5))
-        return float(crossings[0] / math.tau) if len(crossings) else math.nan
 
     def _open_loop(self) -> tuple[Array, Array]:
         """Numerator and denominator of the loop gain, without the delays."""
@@ -90,10 +83,10 @@ def closed_loops(
     ]
 
 
-def _zero_crossings(values: Array) -> Array:
+def zero_crossings(values: Array) -> Array:
     at = np.flatnonzero(np.signbit(values[:-1]) != np.signbit(values[1:]))
     share = values[at] / (values[at] - values[at + 1])
-    return np.asarray(_GRID_RAD_S[at] + share * (_GRID_RAD_S[at + 1] - _GRID_RAD_S[at]))
+    return np.asarray(GRID_RAD_S[at] + share * (GRID_RAD_S[at + 1] - GRID_RAD_S[at]))
 
 
 def _pade(delay_s: float) -> tuple[Array, Array]:

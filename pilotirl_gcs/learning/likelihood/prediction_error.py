@@ -6,6 +6,10 @@
 The innovation e is linear in the regression vector v of `Layout`: e = w'v. So its sum of squares
 is w'Gw for the moments G, and no sample is needed. Every function here takes a stack of G's
 and fits them all at once: one for each delay, fold or half of the flight.
+
+Minimising Σ e² is the prediction-error method, and for normal e it maximises the likelihood
+(Ljung, "System Identification", 2nd edition, chapter 7). The caller scales the states so that
+the gains are near 1.
 """
 
 from collections.abc import Callable
@@ -13,12 +17,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ...arrays import Array
+from ..cost_law import lqr_gains
 from .lagged_moments import NOISE_ORDER
 
 _ITERATIONS = 30
-_SMALLEST_GAIN = 1e-3
-_NUDGE = 1e-5
+_SMALLEST_GAIN, _LARGEST_GAIN = 1e-3, 1e3
+_NUDGE = _SETTLED = 1e-5
+# A step may at most double a parameter or take this share of it, give or take a little.
+_LARGEST_FALL, _FALL_SLACK, _RISE_SLACK = 0.7, 0.01, 0.1
+# A step that undoes the last one, by up to this many times its own length, is a swing.
+_LONGEST_SWING = 3.0
+_RIDGE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -30,24 +40,17 @@ class Law:
     """Each parameter's lower bound. With bounds, a step may at most double a parameter."""
 
 
-def lqr_law(A: Array, b: Array, velocity_penalty: bool) -> Law:
-    """The parameters are sqrt(q/r), which is the position gain, and perhaps q_velocity/r."""
-    n = len(A)
+def lqr_law(A: Array, B: Array, weighted: int, velocity_penalty: bool) -> Law:
+    """The parameters are sqrt(q/r), and perhaps q_velocity/r. B has one column."""
+    position, velocity = np.eye(len(A))[weighted], A[weighted]
 
     def gains(parameters: Array) -> Array:
-        # The Riccati solution from the Hamiltonian's stable eigenvectors, which NumPy can find
-        # for the whole stack in one call.
-        H = np.tile(np.block([[A, -np.outer(b, b)], [0 * A, -A.T]]), (len(parameters), 1, 1))
-        H[:, n, 0] = -(parameters[:, 0] ** 2)
+        Q = parameters[:, 0, None, None] ** 2 * np.outer(position, position)
         if velocity_penalty:
-            H[:, n + 1, 1] = -parameters[:, 1]
-        values, vectors = np.linalg.eig(H)
-        stable = np.take_along_axis(vectors, np.argsort(values.real)[:, None, :n], axis=2)
-        return np.asarray(
-            np.linalg.solve(stable[:, :n].mT, (b @ stable[:, n:])[..., None]).real[..., 0]
-        )
+            Q += parameters[:, 1, None, None] * np.outer(velocity, velocity)
+        return lqr_gains(A, B, Q, np.ones(1))[:, 0]
 
-    return Law(gains, np.array([_SMALLEST_GAIN, 0.0][: 1 + velocity_penalty]))
+    return Law(gains, np.array([_SMALLEST_GAIN, 0.0] if velocity_penalty else [_SMALLEST_GAIN]))
 
 
 def free_law(n: int) -> Law:
@@ -81,6 +84,7 @@ class Fits:
 
 
 def squares(G: Array, weights: Array) -> Array:
+    """w'Gw for each G in the stack, and its row of `weights`."""
     return np.asarray((weights[:, None] @ G @ weights[..., None])[:, 0, 0])
 
 
@@ -119,13 +123,13 @@ def fit_law(G: Array, law: Law, start: Array, offset: bool, G_law: Array | None 
             J[:, :count][pinned] = E[:, :count][pinned] = 0
             step = -solve(E @ J.mT, E @ fits.weights[..., None])[:, :count, 0]
         if np.isfinite(law.lowest).all():
-            step = np.clip(step, -0.7 * now - 0.01, now + 0.1)
+            step = np.clip(step, -_LARGEST_FALL * now - _FALL_SLACK, now + _RISE_SLACK)
         # With slow noise the full step can overshoot, and then swing to and fro for ever.
         overshoot = -(step * previous[moving]).sum(axis=1) / (np.square(step).sum(axis=1) + 1e-30)
-        damping[moving[(overshoot > 0) & (overshoot < 3)]] /= 2
+        damping[moving[(overshoot > 0) & (overshoot < _LONGEST_SWING)]] /= 2
         previous[moving] = step
-        parameters[moving] = np.clip(now + damping[moving] * step, law.lowest, 1e3)
-        moving = moving[np.abs(parameters[moving] - now).max(axis=1) > 1e-5]
+        parameters[moving] = np.clip(now + damping[moving] * step, law.lowest, _LARGEST_GAIN)
+        moving = moving[np.abs(parameters[moving] - now).max(axis=1) > _SETTLED]
         if not len(moving):
             break
     return fit_noise(G, law.gains(parameters), offset, parameters)
@@ -157,5 +161,5 @@ def _weights(K: Array, noise: Array, constant: Array) -> Array:
 def solve(matrices: Array, right: Array) -> Array:
     """A row of zeros, for a parameter that is switched off, gives zero."""
     diagonal = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
-    ridge = np.where(diagonal > 0, 1e-13 * diagonal, 1.0)
+    ridge = np.where(diagonal > 0, _RIDGE * diagonal, 1.0)
     return np.linalg.solve(matrices + ridge[:, :, None] * np.eye(matrices.shape[1]), right)

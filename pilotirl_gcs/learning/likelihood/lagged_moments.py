@@ -1,0 +1,111 @@
+"""All that the likelihood estimator needs of the data: sums of products of lagged signals.
+
+For the vector v(t) of `Layout`, the moments are G = Σ v(t) v(t)'. They are kept for consecutive
+batches of the data, which is what makes held-out scores and robust intervals possible.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...arrays import Array, Indices
+
+NOISE_ORDER = 3
+# States from this much further back serve as instruments.
+INSTRUMENT_LAGS = 2
+
+_MOST_BATCHES = 32
+_SHORTEST_BATCH_S = 2.5
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One axis's vector: 1, then the command's lags, then each lag of states and excitation."""
+
+    states: int
+    lags: int
+
+    @property
+    def size(self) -> int:
+        return 2 + NOISE_ORDER + self.lags * (self.states + 1)
+
+    def regression(self, delay: int) -> Indices:
+        """1, then [command(t - k), states(t - delay - k)] for each k up to NOISE_ORDER."""
+        rows = [[1 + k, *self._at(delay + k)[:-1]] for k in range(NOISE_ORDER + 1)]
+        return np.array([0, *np.ravel(rows)])
+
+    def instruments(self, delay: int) -> Indices:
+        """1, states older than any in the regression, and the excitation since."""
+        first, stop = delay + NOISE_ORDER + 1, delay + NOISE_ORDER + 1 + INSTRUMENT_LAGS
+        older = [index for lag in range(first, stop) for index in self._at(lag)[:-1]]
+        return np.array([0, *older, *(self._at(lag)[-1] for lag in range(delay + 1, stop))])
+
+    def _at(self, lag: int) -> range:
+        start = 2 + NOISE_ORDER + lag * (self.states + 1)
+        return range(start, start + self.states + 1)
+
+
+@dataclass(frozen=True)
+class Signals:
+    """One axis over N evenly spaced samples with no pause."""
+
+    command: Array
+    states: Array
+    """N by n."""
+    excitation: Array
+
+
+@dataclass(frozen=True)
+class LaggedMoments:
+    layout: Layout
+    period_s: float
+    delays: int
+    """How many delays can be tried: 0, 1, ... samples."""
+    batches: Array
+    """One matrix G a batch."""
+    held_share: float
+    """How often a command other than zero was exactly the one before."""
+
+    @property
+    def rows(self) -> Array:
+        """The number of samples in each batch: the sum of 1 times 1."""
+        return self.batches[:, 0, 0]
+
+    def command_mean_and_square(self) -> tuple[float, float]:
+        mean, mean_square = self.batches[:, 1, :2].sum(axis=0) / max(self.rows.sum(), 1)
+        return float(mean), float(mean_square)
+
+
+def lagged_moments(stretches: list[Signals], period_s: float, max_delay_s: float) -> LaggedMoments:
+    """No lag reaches across a pause."""
+    delays = round(max_delay_s / period_s) + 1
+    layout = Layout(stretches[0].states.shape[1], delays + NOISE_ORDER + INSTRUMENT_LAGS)
+    usable = [signals for signals in stretches if len(signals.command) >= layout.lags]
+    total = sum(len(signals.command) - layout.lags + 1 for signals in usable)
+    chunk = max(round(_SHORTEST_BATCH_S / period_s), 1)
+    batch_rows = chunk
+    while total > _MOST_BATCHES * batch_rows:
+        batch_rows *= 2
+    # A stub at the end joins the batch before it, or it would count as a whole one.
+    batches = np.zeros((max(round(total / batch_rows), 1), layout.size, layout.size))
+    done = 0
+    for signals in usable:
+        for first in range(0, len(signals.command) - layout.lags + 1, chunk):
+            vectors = _vectors(signals, slice(first, first + chunk + layout.lags - 1), layout)
+            batches[min(done // batch_rows, len(batches) - 1)] += vectors.T @ vectors
+            done += len(vectors)
+    commands = np.concatenate([signals.command for signals in stretches])
+    active = commands[1:] != 0
+    held_share = (active & (commands[1:] == commands[:-1])).sum() / max(active.sum(), 1)
+    return LaggedMoments(layout, period_s, delays, batches, float(held_share))
+
+
+def _vectors(signals: Signals, rows: slice, layout: Layout) -> Array:
+    """v(t), a row for each t that has all its lags within `rows`."""
+    table = np.column_stack([signals.command[rows], signals.states[rows], signals.excitation[rows]])
+    # windows[t, lag, column], with the newest value at lag 0.
+    windows = sliding_window_view(table, layout.lags, axis=0)[:, :, ::-1].transpose(0, 2, 1)
+    commands = windows[:, : NOISE_ORDER + 1, 0]
+    others = windows[:, :, 1:].reshape(len(windows), -1)
+    return np.hstack([np.ones((len(windows), 1)), commands, others])

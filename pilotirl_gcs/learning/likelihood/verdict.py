@@ -1,0 +1,104 @@
+"""Whether to believe a likelihood fit. States are scaled so that a gain is a rate, in 1/s."""
+
+import math
+
+from ...arrays import Array
+from ..findings import Caveat, Objection
+from .axis_fit import NOISE_FLOOR, AxisFit, GainEstimate, HeldOut, Remainder
+
+_LEAST_BATCHES = 6
+# With less than this, finding no feedback says nothing about the pilot.
+_CONCLUSIVE_S = 30.0
+# An axis is idle if the command's rms is less than this gain would make of the error's.
+_IDLE_GAIN = 0.01
+_WIDEST_SHARE_OF_GAIN = 0.5
+# Noise alone fakes a position gain of a few over the duration, as a random walk fakes a trend.
+_LEAST_TIME_CONSTANTS = 10.0
+# Unsteady hands forget within this. What lasts longer is a plan, or another target.
+_LONGEST_NOISE_S = 2.0
+_NOTABLE_SLOW_SHARE = 0.04
+# Of all that feedback can explain, an LQR may miss this share.
+_MOST_MISSED_SHARE = 0.3
+_NOTABLE_PERCENT = 2.0
+_CLEAR_STANDARD_ERRORS = 3.0
+_LEAST_FIT_PERCENT = 20.0
+_HELD_SHARE = 0.5
+_MOST_UNEVENNESS = 2.5
+_MOST_VARIANCE_RATIO = 3.0
+# An exact pilot leaves only rounding, in which tests find patterns that mean nothing.
+_ROUNDING_SHARE = 1e3 * NOISE_FLOOR
+# Several axes are tested, so each gets a stricter bar than its 95 % interval.
+_HALVES_STRICTNESS = 1.3
+_NOTABLE_GAIN_CHANGE = 0.02
+
+
+def object_to_data(axis: AxisFit, error_variance: float) -> Objection | None:
+    if len(axis.moments.batches) < _LEAST_BATCHES:
+        return Objection.TOO_SHORT
+    if axis.command_variance <= _IDLE_GAIN**2 * error_variance:
+        return Objection.NEVER_EXERCISED
+    return None
+
+
+def noise_model_holds(axis: AxisFit, estimate: GainEstimate) -> bool:
+    return (
+        estimate.unevenness < _MOST_UNEVENNESS
+        and estimate.variance_ratio < _MOST_VARIANCE_RATIO
+        and axis.moments.held_share <= _HELD_SHARE
+    )
+
+
+def half_widths(axis: AxisFit, estimate: GainEstimate) -> Array:
+    return estimate.by_noise_model if noise_model_holds(axis, estimate) else estimate.by_batches
+
+
+def object_to_fit(
+    axis: AxisFit, estimate: GainEstimate, half_width: float, held_out: HeldOut, left: Remainder
+) -> Objection | None:
+    is_vague = half_width > _WIDEST_SHARE_OF_GAIN * estimate.gain
+    if is_vague or estimate.gain * axis.duration_s < _LEAST_TIME_CONSTANTS:
+        return Objection.TOO_SHORT if axis.duration_s < _CONCLUSIVE_S else Objection.NO_FEEDBACK
+    if _lasts_too_long(left) and left.slow_variance > _NOTABLE_SLOW_SHARE * axis.command_variance:
+        return Objection.SLOW_REMAINDER
+    if estimate.unevenness >= _MOST_UNEVENNESS and held_out.lqr_percent < _LEAST_FIT_PERCENT:
+        return Objection.BURSTS
+    missed = float((held_out.lqr - held_out.free).sum())
+    explicable = max(float((held_out.no_feedback - held_out.free).sum()), 0)
+    if _free_law_is_better(held_out) and missed > _MOST_MISSED_SHARE * explicable:
+        return Objection.FREE_LAW_MUCH_BETTER
+    return None
+
+
+def caveats(
+    axis: AxisFit, estimate: GainEstimate, held_out: HeldOut, left: Remainder
+) -> list[Caveat]:
+    noted, is_noisy = [], left.variance > _ROUNDING_SHARE * axis.command_variance
+    if axis.moments.held_share > _HELD_SHARE:
+        noted.append(Caveat.HELD_STICKS)
+    elif is_noisy and not noise_model_holds(axis, estimate):
+        noted.append(Caveat.UNSTEADY_NOISE)
+    if is_noisy and _free_law_is_better(held_out):
+        noted.append(Caveat.FREE_LAW_BETTER)
+    return noted
+
+
+def halves_disagree(axis: AxisFit, first: GainEstimate, second: GainEstimate) -> bool:
+    doubt = math.hypot(half_widths(axis, first)[0], half_widths(axis, second)[0])
+    bar = max(_HALVES_STRICTNESS * doubt, _NOTABLE_GAIN_CHANGE * first.gain)
+    return abs(first.gain - second.gain) > bar
+
+
+def _free_law_is_better(held_out: HeldOut) -> bool:
+    """Innovations alone would reward a law for ignoring sensor noise, so the fits count too."""
+    missed = held_out.lqr - held_out.free
+    standard_error = missed.std() / math.sqrt(len(missed))
+    return bool(
+        held_out.free_percent > held_out.lqr_percent + _NOTABLE_PERCENT
+        and missed.mean() > _CLEAR_STANDARD_ERRORS * standard_error
+    )
+
+
+def _lasts_too_long(left: Remainder) -> bool:
+    """The mean over x time constants keeps (2/x) (1 - (1 - exp(-x)) / x) of first-order noise."""
+    x = left.batch_s / _LONGEST_NOISE_S
+    return left.slow_variance > 2 / x * (1 + math.expm1(-x) / x) * left.variance

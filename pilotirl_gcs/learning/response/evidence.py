@@ -1,0 +1,127 @@
+"""How far a pilot's law is from the measured response, band by band.
+
+With [X, ∫x] as errors against the targets, a law U = -C [X, ∫x], C = K exp(-jω delay), leaves
+
+    the remnant   N = U + C [X, ∫x]               what the pilot did that the law does not explain
+    the drive     V = excitation + C [T, ∫T]      what the excitation and the targets T ask for
+
+The vehicle moves by the closed loop's response to V + N. So in a band of frequencies
+
+    measured response / the law's response = 1 + Σ conj(V) N / Σ conj(V) V
+
+A pilot's own wandering is in N, but has nothing to do with V, so it averages out of the sum
+whatever it is like. This is the joint input-output method of closed-loop identification (Ljung,
+"System Identification", 2nd edition, section 13.5). The plant's model does not enter, except
+through K. The misfit is the logarithm of the ratio: the gap between two Bode plots.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array, ComplexArray, Indices, Mask
+from ..pilot_loop import PilotLoop
+from .spectra import Spectra
+
+# No cost describes a person's response better than this share, however well it is measured.
+_MODEL_ERROR = 0.1
+# Above this, the error grows with frequency: a hand's lag and held sticks are not a pure delay.
+_BRISK_RAD_S = 2.0
+# Signal-to-noise ratios, in power. Bands are joined until they reach the first. Below the second,
+# noise could turn the ratio's phase right round, and the band is left out.
+_CLEAR_BAND, _USABLE_BAND = 3.0, 1.5
+_MOST_BANDS_JOINED = 6
+# A row with less than this share of its band's drive is left out, for speed.
+_NEGLIGIBLE = 1e-4
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The k rows that count, in b bands, for m commands."""
+
+    spectra: Spectra
+    band: Indices
+    instrument: ComplexArray
+    """conj(V) under the first guess of the law, k by m. It stays fixed as the law is fitted."""
+    units: Array
+    """m by m: entry (i, j) puts command i's remnant in the units of command j."""
+    noise_variance: Array
+    """b by m by m: of each band's ratio."""
+    weight: Array
+    """b by m by m: 1 / (noise variance + model error²)."""
+
+    def rows(self, chosen: Mask) -> "Evidence":
+        return replace(
+            self,
+            spectra=self.spectra.rows(chosen),
+            band=self.band[chosen],
+            instrument=self.instrument[chosen],
+        )
+
+    def misfit(self, K: Array, delay_s: float) -> ComplexArray:
+        """log(measured response / the law's), b by m by m, from drive j to command i."""
+        N, V = remnant(self.spectra, K, delay_s), drive(self.spectra, K, delay_s)
+        return np.asarray(np.log(1 + self.ratios(N, V) + np.finfo(float).eps))
+
+    def ratios(self, signal: ComplexArray, V: ComplexArray) -> ComplexArray:
+        """Σ conj(V) signal / Σ conj(V) V in each band, b by m by m."""
+        caused = self._band_sums(signal[:, :, None] * self.instrument[:, None, :]) * self.units
+        driven = self._band_sums(V * self.instrument)[:, None, :]
+        return np.asarray(np.divide(caused, driven, out=np.zeros_like(caused), where=driven != 0))
+
+    def _band_sums(self, values: ComplexArray) -> ComplexArray:
+        sums = np.zeros((len(self.weight), *values.shape[1:]), dtype=complex)
+        np.add.at(sums, self.band, values)
+        return sums
+
+
+def remnant(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
+    """N, k by m."""
+    return spectra.commands + _late(spectra, delay_s) * (spectra.seen @ K.T)
+
+
+def drive(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
+    """V, k by m."""
+    return spectra.excitation + _late(spectra, delay_s) * (spectra.seen_targets @ K.T)
+
+
+def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
+    """Bands that are well measured count about equally, and noisy ones count less."""
+    V = drive(spectra, loop.K, loop.delay_s)
+    power = np.square(np.abs(V))
+    _, density = spectra.split_power(remnant(spectra, loop.K, loop.delay_s))
+    # Even an exact pilot's data are rounded.
+    density += np.finfo(np.float32).eps * power.mean(axis=0) + np.finfo(np.float32).tiny
+    joined = _join_bands((spectra.band_sums(power) / density).max(axis=1))
+    band = joined[spectra.band]
+
+    in_band = np.eye(joined.max() + 2)[band, :-1].T  # b by k. A row that is left out has no 1.
+    energy = in_band @ power + np.finfo(np.float32).tiny
+    units = np.sqrt(np.outer(r, 1 / r))
+    leaked = np.einsum("bk,ki,kj->bij", in_band, density[spectra.band], power, optimize=True)
+    noise_variance = leaked * units**2 / energy[:, None, :] ** 2
+    omega = in_band @ (power * spectra.omega[:, None]) / energy
+    model_variance = _MODEL_ERROR**2 * (1 + (omega[:, None, :] / _BRISK_RAD_S) ** 2)
+    weight = np.where(noise_variance < 1 / _USABLE_BAND, 1 / (noise_variance + model_variance), 0)
+
+    counts = band >= 0
+    counts[counts] = (power[counts] > _NEGLIGIBLE * energy[band[counts]]).any(axis=1)
+    return Evidence(spectra, band, V.conj(), units, noise_variance, weight).rows(counts)
+
+
+def _join_bands(signal_to_noise: Array) -> Indices:
+    """A new number for each band, or -1 for one that is too noisy even with its neighbours."""
+    numbers, number, first = np.full(len(signal_to_noise), -1), 0, 0
+    for last in range(len(signal_to_noise)):
+        together = signal_to_noise[first : last + 1].sum()
+        is_widest = last + 1 - first == _MOST_BANDS_JOINED or last + 1 == len(signal_to_noise)
+        if together >= _CLEAR_BAND or (is_widest and together >= _USABLE_BAND):
+            numbers[first : last + 1] = number
+            number, first = number + 1, last + 1
+        elif is_widest:
+            first += 1
+    return numbers
+
+
+def _late(spectra: Spectra, delay_s: float) -> ComplexArray:
+    return np.asarray(np.exp(-1j * spectra.omega * delay_s)[:, None])

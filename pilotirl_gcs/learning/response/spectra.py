@@ -1,0 +1,226 @@
+"""Fourier transforms of a subsystem's signals, piece by piece.
+
+A piece of N samples, dt apart, is multiplied by a window w whose mean square is 1, and
+
+    X(f) = sqrt(2 dt / N) Σ w(t) x(t) exp(-2πj f t)
+
+With that scale, the sum of |X|² is the signal's energy, and its mean over a band of noise is the
+one-sided power spectral density.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, ComplexArray, Indices, Mask
+from ..pilot_loop import PilotLoop
+from ..subsystem import Subsystem
+from ..trial import Trial
+from .parts import Division, lead_rows
+
+# Nobody steers faster than this.
+_HIGHEST_HZ = 5.0
+_TAPER_S = 1.0
+_BANDS_AN_OCTAVE = 4
+_FEWEST_ROWS_A_BAND = 8
+# The model is evaluated at s = jω + this, in 1/s, which keeps its integrators finite at ω = 0.
+_OFF_THE_AXIS = 1e-3
+# An input that is this much weaker than the strongest, in a band, is only rounding.
+_RANK_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """A row for each frequency of each piece: k rows, for n states and m commands."""
+
+    omega: Array
+    part: Indices
+    trial: Indices
+    band: Indices
+    """Rows of neighbouring frequencies share a band."""
+    seen: ComplexArray
+    """k by n + m: [X, ∫x], under a window that is one reaction delay earlier than the others."""
+    seen_targets: ComplexArray
+    """The same for the targets, which X has had subtracted."""
+    errors: ComplexArray
+    """k by m: the weighted states."""
+    velocities: ComplexArray
+    """k by m: their rates, with no target subtracted."""
+    commands: ComplexArray
+    excitation: ComplexArray
+    targets: ComplexArray
+    G: ComplexArray
+    """k by n by m: the subsystem's response at `s`."""
+
+    @property
+    def s(self) -> ComplexArray:
+        return _OFF_THE_AXIS + 1j * self.omega
+
+    def rows(self, chosen: Mask | Indices) -> "Spectra":
+        return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def caused_errors(self, loop: PilotLoop) -> ComplexArray:
+        """The states that the excitation and the targets would cause in this loop, k by n."""
+        return loop.errors(self.s, self.G, self.excitation, self.targets)
+
+    def band_sums(self, values: Array) -> Array:
+        """k by m values to one row a band."""
+        return np.column_stack([np.bincount(self.band, column) for column in values.T])
+
+    def split_power(self, signal: ComplexArray) -> tuple[Array, Array]:
+        """What the excitation and targets cause of a k by m signal, and what they do not.
+
+        In each band the signal is regressed on those inputs. If that uses p of its N rows,
+
+            noise density = Σ|residual|² / (N - p)        caused energy = Σ|fitted|² - p density
+
+        Both have one row a band. The energy is unbiased, so noise can make it negative.
+        """
+        caused, density = [], []
+        for rows, basis in self._input_bases:
+            fitted = np.square(np.abs(basis.conj().T @ signal[rows])).sum(axis=0)
+            left = np.maximum(np.square(np.abs(signal[rows])).sum(axis=0) - fitted, 0)
+            density.append(left / max(len(rows) - basis.shape[1], 1))
+            caused.append(fitted - basis.shape[1] * density[-1])
+        return np.array(caused), np.array(density)
+
+    @cached_property
+    def _input_bases(self) -> list[tuple[Indices, ComplexArray]]:
+        """Each band's rows, and an orthonormal basis for the inputs on them."""
+        inputs = np.hstack([self.excitation, self.targets])
+        sizes = np.linalg.norm(inputs, axis=0)
+        inputs = inputs / np.where(sizes > 0, sizes, 1)
+        bases = []
+        for band in range(self.band.max() + 1):
+            rows = np.flatnonzero(self.band == band)
+            vectors, strengths, _ = np.linalg.svd(inputs[rows], full_matrices=False)
+            bases.append((rows, vectors[:, strengths > _RANK_TOLERANCE]))
+        return bases
+
+
+def measure_spectra(division: Division, subsystem: Subsystem, delay_s: float) -> Spectra:
+    axes, weighted = subsystem.axes, subsystem.states[subsystem.weighted]
+
+    def signals(stretch: Trial) -> Array:
+        errors, moves = stretch.states[:, weighted], target_moves(stretch, subsystem)
+        velocities = np.gradient(errors + moves, stretch.period_s, axis=0)
+        inputs = stretch.commands[:, axes], stretch.excitation[:, axes]
+        return np.hstack([errors, velocities, *inputs, moves])
+
+    omega, part, trial = _labels(division)
+    seen, seen_targets = _seen(division, subsystem, delay_s)
+    errors, velocities, commands, excitation, targets = np.hsplit(transform(division, signals), 5)
+    return Spectra(
+        omega=omega,
+        part=part,
+        trial=trial,
+        band=_bands(omega),
+        seen=seen,
+        seen_targets=seen_targets,
+        errors=errors,
+        velocities=velocities,
+        commands=commands,
+        excitation=excitation,
+        targets=targets,
+        G=subsystem.response(_OFF_THE_AXIS + 1j * omega),
+    )
+
+
+def target_moves(stretch: Trial, subsystem: Subsystem) -> Array:
+    """Less its first value, a target that never moves is exactly zero."""
+    return np.asarray(stretch.targets[:, subsystem.axes] - stretch.targets[0, subsystem.axes])
+
+
+def with_delay(
+    spectra: Spectra, division: Division, subsystem: Subsystem, delay_s: float
+) -> Spectra:
+    seen, seen_targets = _seen(division, subsystem, delay_s)
+    return replace(spectra, seen=seen, seen_targets=seen_targets)
+
+
+def transform(
+    division: Division, signals: Callable[[Trial], Array], early_s: float = 0.0
+) -> ComplexArray:
+    """The rows of `Spectra` for the columns that `signals` takes from each stretch.
+
+    Each stretch's mean is removed, so an offset in the pilot's aim does no harm.
+    """
+    rows = []
+    for stretch in division.stretches:
+        values, period_s = signals(stretch.samples), stretch.samples.period_s
+        values = values - values[0]  # So that a constant leaves no rounding behind.
+        lead = lead_rows(stretch.samples, division.max_delay_s)
+        cuts = [values[piece.rows.start - lead : piece.rows.stop] for piece in stretch.pieces]
+        windows = [_window(len(cut), lead, period_s, early_s) for cut in cuts]
+        total = sum(window @ cut for window, cut in zip(windows, cuts, strict=True))
+        mean = total / sum(window.sum() for window in windows)
+        for window, cut in zip(windows, cuts, strict=True):
+            spectrum = np.fft.rfft(window[:, None] * (cut - mean), axis=0)
+            spectrum[0] /= math.sqrt(2)  # Zero has no negative frequency to stand in for.
+            kept = len(_frequencies_hz(len(cut), period_s))
+            rows.append(spectrum[:kept] * math.sqrt(2 * period_s / len(cut)))
+    return np.vstack(rows)
+
+
+def _seen(division: Division, subsystem: Subsystem, delay_s: float) -> list[ComplexArray]:
+    """w(t) x(t - delay) transforms to exp(-jω delay) times the transform of w(t + delay) x(t).
+
+    With the window moved too, that is exact, whether or not the signals are periodic.
+    """
+
+    def signals(stretch: Trial) -> Array:
+        states = stretch.states[:, subsystem.states]
+        targets = np.zeros_like(states)
+        targets[:, subsystem.weighted] = target_moves(stretch, subsystem)
+        columns = []
+        for table in (states, targets):
+            x = table[:, subsystem.weighted]
+            columns += [table, stretch.period_s * (np.cumsum(x, axis=0) - x / 2)]
+        return np.hstack(columns)
+
+    return np.hsplit(transform(division, signals, delay_s), 2)
+
+
+def _window(length: int, lead: int, period_s: float, early_s: float) -> Array:
+    """Zero over the lead, then flat between two raised-cosine ends."""
+    since_s = (np.arange(length) - lead) * period_s + early_s
+    span_s = (length - lead - 1) * period_s
+    rise = np.clip(np.minimum(since_s, span_s - since_s) / _TAPER_S, 0, 1)
+    # Each end has 3/8 of the energy that it would have if it were flat.
+    mean_square = (span_s - 2 * _TAPER_S * 5 / 8) / (length * period_s)
+    return np.asarray(np.sin(math.pi / 2 * rise) ** 2 / math.sqrt(mean_square))
+
+
+def _frequencies_hz(length: int, period_s: float) -> Array:
+    hertz = np.fft.rfftfreq(length, period_s)
+    return hertz[hertz <= _HIGHEST_HZ]
+
+
+def _labels(division: Division) -> tuple[Array, Indices, Indices]:
+    """Each row's frequency in rad/s, its part and its trial."""
+    omega, part, trial = [], [], []
+    for stretch in division.stretches:
+        lead = lead_rows(stretch.samples, division.max_delay_s)
+        for piece in stretch.pieces:
+            length = piece.rows.stop - piece.rows.start + lead
+            omega.append(math.tau * _frequencies_hz(length, stretch.samples.period_s))
+            part.append(np.full(len(omega[-1]), piece.part))
+            trial.append(np.full(len(omega[-1]), stretch.trial))
+    return np.concatenate(omega), np.concatenate(part), np.concatenate(trial)
+
+
+def _bands(omega: Array) -> Indices:
+    """Equal steps in log frequency. Those with too few rows to measure noise by are joined."""
+    steps = np.floor(_BANDS_AN_OCTAVE * np.log2(np.maximum(omega, _OFF_THE_AXIS)))
+    _, step_of_row, counts = np.unique(steps, return_inverse=True, return_counts=True)
+    band_of_step, band, filled = [], 0, 0
+    for count in counts:
+        if filled >= _FEWEST_ROWS_A_BAND:
+            band, filled = band + 1, 0
+        band_of_step.append(band)
+        filled += count
+    last = band if filled >= _FEWEST_ROWS_A_BAND else max(band - 1, 0)
+    return np.asarray(np.minimum(band_of_step, last)[step_of_row])

@@ -1,0 +1,115 @@
+"""Each trial on its own, set beside the others."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from .. import wording
+from ..consistency import outliers, trend
+from ..pilot_estimate import TrialResult
+from ..trial import Plant, Trial
+from .costs import Jackknife, Weighed, fit_trial
+from .fit import Fit
+from .verdict import agreement, trial_follows
+
+# How much a person varies from trial to trial, in log q/r and in seconds. Less is no change.
+_USUAL_LOG_RATIO_SPREAD, _USUAL_DELAY_SPREAD_S = 0.25, 0.07
+
+
+@dataclass(frozen=True)
+class _Series:
+    """One quantity's value in each trial that was used."""
+
+    name: str
+    values: Array
+    usual_spread: float
+    is_log: bool
+
+    def shown(self, value: float) -> float:
+        return math.exp(value) if self.is_log else value
+
+
+@dataclass(frozen=True)
+class TrialByTrial:
+    fits: list[Fit]
+    """One for each trial that was used, unless there is only one."""
+    results: tuple[TrialResult, ...]
+    warnings: tuple[str, ...]
+
+
+def compare_trials(
+    plant: Plant, trials: list[Trial], data: Weighed, paper: Jackknife
+) -> TrialByTrial:
+    used = sorted({stretch.trial for stretch in data.division.stretches})
+    unused = [trial.name for index, trial in enumerate(trials) if index not in used]
+    warnings = [wording.too_short_to_use(unused)] if unused else []
+    if len(used) == 1:
+        return TrialByTrial([], (), (*warnings, *_changes_within(plant, paper)))
+
+    fits = [fit_trial(data, paper, index) for index in used]
+    series = _series(plant, fits)
+    flags = _flags(data, used, series)
+    kept = np.array([not flag for flag in flags])
+    results = []
+    for index, fit, flag in zip(used, fits, flags, strict=True):
+        ratios = tuple(_ratios(fit).get(axis) for axis in range(len(plant.axes)))
+        results.append(TrialResult(trials[index].name, ratios, fit.delay_s, flag))
+        if flag:
+            warnings.append(wording.does_not_belong(trials[index].name, flag))
+    for one in series:
+        if line := trend(np.array(used)[kept], one.values[kept], one.usual_spread, len(series)):
+            warnings.append(wording.trend(one.name, one.shown(line.first), one.shown(line.last)))
+    return TrialByTrial(fits, tuple(results), tuple(warnings))
+
+
+def _ratios(fit: Fit) -> dict[int, float]:
+    """By the axis's place in the plant."""
+    return {
+        int(axis): float(ratio)
+        for index, law in enumerate(fit.laws)
+        for axis, ratio in zip(law.subsystem.axes, fit.weights(index).ratio, strict=True)
+    }
+
+
+def _series(plant: Plant, fits: list[Fit]) -> list[_Series]:
+    ratios = [_ratios(fit) for fit in fits]
+    found = []
+    for axis in ratios[0]:
+        name = f"q/r in {plant.axes[axis]}" if len(plant.axes) > 1 else "q/r"
+        values = np.log([trial[axis] for trial in ratios])
+        found.append(_Series(name, values, _USUAL_LOG_RATIO_SPREAD, is_log=True))
+    delays_s = np.array([fit.delay_s for fit in fits])
+    return [*found, _Series("delay in seconds", delays_s, _USUAL_DELAY_SPREAD_S, is_log=False)]
+
+
+def _flags(data: Weighed, used: list[int], series: list[_Series]) -> list[str]:
+    flags = [""] * len(used)
+    for one in reversed(series):
+        for place in np.flatnonzero(outliers(one.values, one.usual_spread)).tolist():
+            usual = float(np.median(np.delete(one.values, place)))
+            value = one.shown(one.values[place])
+            flags[place] = wording.unlike_the_others(one.name, value, one.shown(usual))
+    for index, evidence in enumerate(data.evidence):
+        loop = data.fit.loop(index)
+        for place, trial in enumerate(used):
+            own = evidence.rows(evidence.spectra.trial == trial)
+            if not trial_follows(agreement(own, loop), len(used)):
+                flags[place] = wording.NO_FEEDBACK_IN_TRIAL
+    return flags
+
+
+def _changes_within(plant: Plant, paper: Jackknife) -> list[str]:
+    """A trend over the parts of one trial.
+
+    What a part alone would give is about g fit - (g - 1) (fit without it): Tukey's pseudovalue.
+    """
+    parts, warnings = len(paper.without), []
+    *ratios, _ = _series(plant, [paper.fit, *paper.without])
+    for one in ratios:
+        alone = parts * one.values[0] - (parts - 1) * one.values[1:]
+        if trend(np.arange(parts, dtype=float), alone, one.usual_spread, len(ratios)):
+            first, second = (one.shown(half.mean()) for half in np.array_split(alone, 2))
+            warnings.append(wording.halves_disagree(first, second, one.name))
+    return warnings

@@ -1,0 +1,121 @@
+"""Whether to believe a fit of the response. Every threshold is a share, so units do not matter."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtrit
+
+from ...arrays import Array, ComplexArray, Mask
+from ..findings import Caveat, Objection
+from ..pilot_estimate import Explained
+from ..pilot_loop import PilotLoop
+from .evidence import Evidence, drive, remnant
+from .spectra import Spectra
+
+# The sum of the bands' weights. This much measures the response to about 25 %.
+_LEAST_INFORMATION = 16.0
+# Of the drive's power, the commands must answer this share. A whole answer is 1.
+_LEAST_ANSWER = 0.05
+# Of that answer, the cost must explain this share; and this much in any one trial.
+_LEAST_EXPLAINED, _LEAST_EXPLAINED_IN_A_TRIAL = 0.75, 0.25
+# Shares of the caused velocity's power that the plant's model may miss.
+_NOTABLE_PLANT_MISFIT, _MOST_PLANT_MISFIT = 0.15, 0.8
+# The interval of q/r may span this factor, which is a factor of two in gain either way.
+_WIDEST_INTERVAL = 16.0
+# Shares of the error's variance.
+_WORTHWHILE_IMPROVEMENT, _NOTABLE_SHORTFALL = 0.01, 0.2
+# The weights trade off where q/r makes up less than this share of the squared gain on the error.
+_OWN_SHARE_OF_GAIN = 0.7
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """How one subsystem's data agree with a law. The sums are over bands, with their weights."""
+
+    information: float
+    """Σ weight."""
+    answer: float
+    """Σ weight |commands / drive|²: what feedback has to explain."""
+    missed: float
+    """Σ weight |remnant / drive|²: what the law leaves of that."""
+    noise: float
+    """Σ weight (noise variance): what noise alone adds to `missed`."""
+    plant_misfit: float
+
+
+def agreement(evidence: Evidence, loop: PilotLoop) -> Agreement:
+    spectra, V = evidence.spectra, drive(evidence.spectra, loop.K, loop.delay_s)
+
+    def power(signal: ComplexArray) -> float:
+        return float(np.sum(evidence.weight * np.square(np.abs(evidence.ratios(signal, V)))))
+
+    inputs = spectra.commands + spectra.excitation
+    modelled = spectra.s[:, None] * np.einsum(
+        "kij,kj->ki", spectra.G[:, loop.subsystem.weighted], inputs
+    )
+    velocity = spectra.velocities
+    return Agreement(
+        information=float(np.trace(evidence.weight.sum(axis=0))),
+        answer=power(spectra.commands),
+        missed=power(remnant(spectra, loop.K, loop.delay_s)),
+        noise=float(np.sum(evidence.weight * evidence.noise_variance)),
+        plant_misfit=power(velocity - modelled) / max(power(velocity), np.finfo(float).tiny),
+    )
+
+
+def object_to_data(spectra: Spectra) -> Objection | None:
+    """Before any fit. A signal that is constant has only its mean, which the spectra lack."""
+    if not (_moves(spectra.excitation) | _moves(spectra.targets)).all():
+        return Objection.NOT_DRIVEN
+    if not _moves(spectra.commands).all():
+        return Objection.NEVER_EXERCISED
+    if not _moves(spectra.errors).all():
+        return Objection.OTHER_PLANT
+    return None
+
+
+def object_to_fit(found: Agreement) -> Objection | None:
+    if found.information < _LEAST_INFORMATION:
+        return Objection.WEAKLY_DRIVEN
+    if found.plant_misfit > _MOST_PLANT_MISFIT:
+        return Objection.OTHER_PLANT
+    if found.answer < _LEAST_ANSWER * found.information + found.noise:
+        return Objection.NO_FEEDBACK
+    if found.missed - found.noise > (1 - _LEAST_EXPLAINED) * found.answer:
+        return Objection.OTHER_RESPONSE
+    return None
+
+
+def is_precise(log_half_width: float) -> bool:
+    return 2 * log_half_width <= math.log(_WIDEST_INTERVAL)
+
+
+def trial_follows(found: Agreement, trials: int) -> bool:
+    """One trial has `trials` times the noise variance of them all."""
+    return found.missed - trials * found.noise <= (1 - _LEAST_EXPLAINED_IN_A_TRIAL) * found.answer
+
+
+def predicts_better(missed: Array, missed_by_simpler: Array) -> bool:
+    """A one-sided paired t-test at 5 % over the parts, and a gain that is worth a weight."""
+    gains = missed_by_simpler - missed
+    doubt = stdtrit(len(gains) - 1, 0.95) * gains.std(ddof=1) * math.sqrt(len(gains))
+    return bool(gains.sum() > max(doubt, _WORTHWHILE_IMPROVEMENT))
+
+
+def trades_off(gain_without_integral: float, gain: float) -> bool:
+    """Both weights raise the gain on the error. The data fix that gain better than its parts."""
+    return gain_without_integral**2 < _OWN_SHARE_OF_GAIN * gain**2
+
+
+def caveats(found: Agreement, explained: Explained) -> list[Caveat]:
+    noted = []
+    if found.plant_misfit > _NOTABLE_PLANT_MISFIT:
+        noted.append(Caveat.PLANT_DIFFERS)
+    if explained.any_linear - max(explained.paper, explained.extended) > _NOTABLE_SHORTFALL:
+        noted.append(Caveat.RESPONSE_DIFFERS)
+    return noted
+
+
+def _moves(signal: ComplexArray) -> Mask:
+    return np.asarray(np.abs(signal).any(axis=0))

@@ -1,0 +1,111 @@
+"""The words for each finding. Nothing here estimates or judges."""
+
+from .findings import Caveat, Choice, Objection
+
+OBJECTIONS = {
+    Objection.NOT_ASKED: "the pilot did not fly this axis",
+    Objection.TOO_SHORT: "the flight is too short",
+    Objection.NEVER_EXERCISED: "the pilot never exercised this axis",
+    Objection.NOT_DRIVEN: "no excitation and no move of the target is recorded on this axis",
+    Objection.WEAKLY_DRIVEN: "the excitation is too weak to be seen beside the pilot's own motion",
+    Objection.IMPRECISE: "the parts of the data disagree too much to fix q/r",
+    Objection.COUPLED: (
+        "the likelihood estimator cannot separate coupled commands. Record the excitation, and "
+        "use the response estimator"
+    ),
+    Objection.NO_FEEDBACK: "the commands show no steady feedback of the position",
+    Objection.OTHER_RESPONSE: (
+        "the commands do not answer the excitation as feedback would: they may be a recording, "
+        "or the delay may be longer than --max-delay"
+    ),
+    Objection.OTHER_PLANT: (
+        "the states do not answer the commands as the model says. Check its signs and units, and "
+        "that the commands do not already include the excitation"
+    ),
+    Objection.SLOW_REMAINDER: (
+        "what feedback leaves unexplained lasts for seconds: a moving or wrong target, a plan, "
+        "or excitation that the log does not record"
+    ),
+    Objection.BURSTS: (
+        "the commands come in bursts that feedback does not explain: a moving target?"
+    ),
+    Objection.FREE_LAW_MUCH_BETTER: (
+        "a free linear feedback predicts the commands much better than any LQR"
+    ),
+}
+
+CAVEATS = {
+    Caveat.PLANT_DIFFERS: (
+        "the states answer the commands rather differently from the model, which biases q/r and "
+        "the delay. Check the plant file, or fit the aircraft with tune-gains"
+    ),
+    Caveat.RESPONSE_DIFFERS: (
+        "some other linear response predicts the motion much better than this cost does. "
+        "--velocity-penalty may help"
+    ),
+    Caveat.UNSTABLE: "this cost and delay are unstable on the model: one of the three is wrong",
+    Caveat.HELD_STICKS: (
+        "the command is held and moved in steps, which the noise model does not cover: the "
+        "interval may be too narrow, and the holding counts as delay"
+    ),
+    Caveat.UNSTEADY_NOISE: (
+        "the noise is not the steady kind that the estimator assumes: the interval was widened, "
+        "and is approximate"
+    ),
+    Caveat.FREE_LAW_BETTER: "a free linear feedback predicts the commands a little better",
+    Caveat.DELAY_AT_LIMIT: (
+        "the delay may be longer than any that was tried, and q/r depends on it: raise "
+        "--max-delay, or likelihood.max_delay_s"
+    ),
+    Caveat.OTHER_AXES_POOR: "no LQR explains some axes, so treat the others with caution",
+    Caveat.LIKELIHOOD_ON_PEOPLE: (
+        "the likelihood estimator has failed on real people, whose wandering is not the noise "
+        "that it assumes. For a person, fly with excitation and use the response estimator"
+    ),
+    Caveat.THINNED: (
+        "the trial is too long to keep whole, so evenly spread parts of it were used. "
+        "`pilotirl learn` uses all of it"
+    ),
+}
+
+CHOICES = {
+    Choice.ASKED_FOR: "it was asked for",
+    Choice.EXACT: "the data fit an exact LQR",
+    Choice.EXACT_WITH_MORE_WEIGHTS: (
+        "the data fit an exact LQR, once every state may have a weight (--structure diagonal)"
+    ),
+    Choice.EXACT_SO_FAR: "nothing shows that the pilot is inexact",
+    Choice.DRIVEN: (
+        "the pilot is not an exact LQR, and the excitation or the target's moves are recorded"
+    ),
+    Choice.NOT_DRIVEN: (
+        "the pilot is not an exact LQR, and no excitation or move of the target is recorded"
+    ),
+}
+
+COUPLED_COST = "the cost couples the axes, so no one ratio describes it"
+NO_FEEDBACK_IN_TRIAL = "its commands do not answer the excitation as the other trials' do"
+
+
+def halves_disagree(first: float, second: float, quantity: str = "q/r") -> str:
+    return f"the two halves of the flight disagree: {quantity} is {first:.3g}, then {second:.3g}"
+
+
+def unlike_the_others(quantity: str, value: float, usual: float) -> str:
+    return f"its {quantity} is {value:.3g}, where the others' is about {usual:.3g}"
+
+
+def does_not_belong(trial: str, why: str) -> str:
+    return f"{trial} may not belong: {why}. It is included. Leave it out to see what it changes"
+
+
+def trend(quantity: str, first: float, last: float) -> str:
+    direction = "rises" if last > first else "falls"
+    return (
+        f"{quantity} {direction} over the trials, from about {first:.3g} to {last:.3g}: learning "
+        "or fatigue? The pooled value is an average"
+    )
+
+
+def too_short_to_use(trials: list[str]) -> str:
+    return f"too short, or too broken by pauses, to be used: {', '.join(trials)}"
