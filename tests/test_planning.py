@@ -146,10 +146,12 @@ def test_hovering_scatter_solves_the_lyapunov_equation(axis):
 
 
 def test_delay_noise_and_doubt_each_widen_the_band():
-    def widest(pilot):
-        return recommend(pilot, course(), ENVELOPE).best.path.band[:, 0].max()
-
     plain = known_pilot(0.05)
+    position = recommend(plain, course(), ENVELOPE).best.path.position
+
+    def widest(pilot):
+        return Straying(pilot, 0, ENVELOPE).scatter(position).position[:, 0].max()
+
     for change in (
         {"delay_s": 0.6},
         {"remnant": Remnant.first_order(0.1, 0.3)},

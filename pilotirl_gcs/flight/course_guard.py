@@ -8,6 +8,7 @@ from ..arrays import Array
 from ..config.schema import Config, Limits
 from ..link.telemetry import Telemetry
 from ..planning.course import Course
+from ..planning.path import TimedPath
 from ..planning.pilot import Envelope
 from .checks import Check, graded
 from .path_flight import PathFlight
@@ -18,6 +19,9 @@ _PLANNED_LATENESS_S = 0.05
 # With a compass, take-off may climb this far to have the heading realigned before the trial.
 _REALIGNING_CLIMB_M = 2.0
 _SLIM_CLEARANCE_M = 0.2
+# A vehicle's speed overshoots its command for a moment, so it is averaged over this long.
+_SUSTAINED_S = 2.0
+_MOST_LIMIT_SHARE = 1.05
 
 
 def envelope(limits: Limits) -> Envelope:
@@ -71,6 +75,7 @@ def course_checks(flight: PathFlight, t: Telemetry, config: Config) -> Iterator[
         "Set the config's arena to the real room, and keep the course's arena within it",
         fail=not inside_m > 0,
     )
+    yield _within_limits(flight.path, config.limits)
     turns = _turns_to_start(course, t)
     yield _passage(
         "way to start",
@@ -83,6 +88,20 @@ def course_checks(flight: PathFlight, t: Telemetry, config: Config) -> Iterator[
     fix = "The vehicle lands straight down from the goal. Move the goal over open floor"
     yield _passage("way down", course, position[-1:], ground, fix)
     yield _overflown(course, position)
+
+
+def _within_limits(path: TimedPath, limits: Limits) -> Check:
+    """A pilot whose commands are cut falls behind the marker, and so cuts the corners."""
+    travel = path.at(path.time_s + _SUSTAINED_S).position - path.position
+    level, vertical = np.hypot(*travel.T[:2]), np.abs(travel[:, 2])
+    share = max(level.max() / limits.command_xy_m_s, vertical.max() / limits.command_z_m_s)
+    share /= _SUSTAINED_S
+    return graded(
+        "path speed",
+        f"up to {100 * share:.0f} % of the command limits",
+        "Plan the path again, and give recommend this config with --config",
+        fail=share > _MOST_LIMIT_SHARE,
+    )
 
 
 def _turns_to_start(course: Course, t: Telemetry) -> Array:
