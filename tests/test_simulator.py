@@ -1,12 +1,15 @@
 """The simulator as a ground station sees it, and its airframes against the models."""
 
+from dataclasses import asdict
+
 import numpy as np
 import pytest
-from support import SITL, discretised, needs_reference_logs
+from support import ROOT, SITL, discretised, needs_reference_logs
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.analysis.segments import tuning_segments
-from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.config.loading import load_config, parse_config
+from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.link.dialect import LAND, OFFBOARD, RETURN, mav
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
@@ -119,6 +122,13 @@ def test_without_a_global_position_hold_cannot_arm_and_old_versions_land_at_the_
     station.run(3, (1, 0, 0))
     station.run(8)
     assert abs(station.simulator.airframe.state[0]) < 0.5
+
+
+def test_a_stored_config_keeps_its_vehicle_and_faults():
+    path = ROOT / "tests" / "formats" / "1" / "config-faults.yaml"
+    stored, loaded = read_yaml(path)["sim"], asdict(load_config(path).sim)
+    assert stored.pop("faults").items() <= loaded["faults"].items()
+    assert stored.items() <= loaded.items()
 
 
 def test_the_simulator_keeps_to_loopback():

@@ -48,13 +48,13 @@ class Helm:
 
     def why_silent(self) -> str:
         link = self._link
+        # A stall sends no pings either, and must not be blamed on the link.
+        if self.stalled_s() > _FRESH_S:
+            return f"setpoints stopped for {self.stalled_s():.2f} s"
         if not self.sees:
             age_s = link.telemetry.state_age_s(link.now_s)
             return f"telemetry is stale: no new state for {age_s:.2f} s"
-        # A stall sends no pings either, and so looks like a dead uplink of the same length.
-        if link.unheard_s() > self.stalled_s() + _FRESH_S:
-            return dead_uplink(link.unheard_s())
-        return f"setpoints stopped for {self.stalled_s():.2f} s"
+        return dead_uplink(link.unheard_s())
 
     def check_command(self, *also_ours: int) -> None:
         """Raise HandedOver if anyone or anything else has acted, however briefly."""

@@ -23,6 +23,8 @@ _TOUCHDOWN_TIMEOUT_S = 90.0
 _AUTO_DISARM_S = 5.0
 _SILENCE_S = 10.0
 _WATCH_S = 5.0
+# Too short for a pilot who has just thrown the kill switch to have chosen another mode.
+_INSIST_S = 0.2
 _LAND_HERE = (0, 0, 0, math.nan, math.nan, math.nan, math.nan)
 
 
@@ -46,10 +48,8 @@ class Landing:
         """Record a little of what happens after a handover, or all of a landing by PX4."""
         link, t = self._link, self._telemetry
         self._status.phase = Phase.HANDED_OVER
-        if Intervention.KILL in t.interventions and self._is_left_in_offboard():
-            # On a release PX4 would fly the last setpoint, and then a failsafe that may climb.
-            self._helm.send(STILL)
-            self._ask_for_land()
+        if Intervention.KILL in t.interventions:
+            yield from self._keep_down()
         link.end_setpoints()
         began_s = link.now_s
         while t.armed and not self._is_silent():
@@ -57,6 +57,16 @@ class Landing:
                 return
             if t.heartbeat_at_s == link.now_s and self._is_left_in_offboard():
                 self._ask_for_land()
+            yield
+
+    def _keep_down(self) -> Steps[None]:
+        """On a kill's release PX4 would fly the last setpoint, then a failsafe that may climb."""
+        link, deadline_s = self._link, self._link.now_s + _INSIST_S
+        while self._is_left_in_offboard() and link.now_s < deadline_s:
+            if mav.MAV_CMD_NAV_LAND in self._telemetry.acks:
+                return
+            self._helm.send(STILL)
+            self._ask_for_land()
             yield
 
     def _is_left_in_offboard(self) -> bool:

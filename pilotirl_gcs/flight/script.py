@@ -123,8 +123,8 @@ class FlightScript:
                 if mission.intent == Intent.GONE:
                     raise Abort(Breach("the gamepad was unplugged", can_steer=True))
                 if mission.intent == Intent.LAND:
-                    outcome = "completed" if self.status.sample else "aborted"
-                    return Ending(outcome, "the pilot pressed the land button"), True  # type: ignore[arg-type]
+                    reason = "the pilot pressed the land button"
+                    return Ending("completed" if self.status.sample else "aborted", reason), True
                 yield next(steps)
         except StopIteration:
             return Ending("completed"), True

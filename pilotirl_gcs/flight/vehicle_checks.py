@@ -58,7 +58,7 @@ def is_warm(t: Telemetry) -> bool:
     """Whether there is nothing left that waiting could put right, as it does just after a boot."""
     # PX4 reports a GPS some seconds after it has begun to use it.
     awaits_gps = not (t.has_gps or flies_on_vision(t) or t.ready_to_arm)
-    settled = _readiness(t).level != "warn"
+    settled = _readiness(t).level == "pass" or t.motors_stopped
     return settled and not awaits_gps and not estimator_lacks(t.estimator_flags)
 
 

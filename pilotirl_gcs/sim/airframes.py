@@ -147,7 +147,7 @@ class Px4Airframe(Airframe):
             k.xy_vel_i * ex,
             k.xy_vel_i * ey,
             k.z_vel_i * ez,
-            k.yaw_rate_i * eyaw * (abs(torque) < _MOST_YAW_ACCELERATION),
+            k.yaw_rate_i * eyaw if abs(torque) < _MOST_YAW_ACCELERATION else 0.0,
             (-k.z_vel_p * ez - iz - lift) / k.thrust_lag_s,
             (demand - torque) / k.yaw_lag_s,
         )

@@ -22,8 +22,11 @@ class Radio:
             return
         if chance() < faults.garbage:
             packet = self._rng.randbytes(self._rng.randint(1, 40)) + packet
-        for _ in range(1 + (chance() < faults.duplicates)):
-            late_s = faults.jitter_s * chance() + _REORDER_DELAY_S * (chance() < faults.reordering)
+        copies = 2 if chance() < faults.duplicates else 1
+        for _ in range(copies):
+            late_s = faults.jitter_s * chance()
+            if chance() < faults.reordering:
+                late_s += _REORDER_DELAY_S
             due_s = now_s + self._latency_s + late_s
             heapq.heappush(self._in_flight, (due_s, next(self._order), packet))
 

@@ -23,8 +23,8 @@ def ending_blocks(report: FlightReport, simulated: bool) -> list[Block]:
     if not report.disarmed:
         blocks.append(Line("The vehicle was still armed when last heard.", "bad"))
     if outcome != "refused":
-        state = "Disarmed. " * report.disarmed
-        clock = " of simulated time" * simulated
+        state = "Disarmed. " if report.disarmed else ""
+        clock = " of simulated time" if simulated else ""
         blocks.append(
             Line(f"{state}Worst gap between setpoints: {1000 * report.worst_gap_s:.0f} ms{clock}.")
         )
