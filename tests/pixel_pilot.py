@@ -57,6 +57,11 @@ class Desktop:
     def do(self, action):
         print(action, file=self._hands.stdin)
 
+    def take_focus_away(self):
+        found = ["xdotool", "search", "--maxdepth", "0", "--name", ""]
+        root = subprocess.check_output(found, env=self.environment, text=True).strip()
+        self.do(f"windowfocus {root}")
+
     def screenshot(self, path):
         from matplotlib.image import imsave
 

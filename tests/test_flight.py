@@ -30,9 +30,10 @@ def test_a_trial_converges_lands_and_replays_bit_for_bit(flown, target):
     assert same_cost(replayed(flight.report.log), flight.result)
 
 
-def test_a_synthetic_pilot_gets_the_likelihood_estimator_and_replays_bit_for_bit(flown):
+def test_a_synthetic_pilot_gets_the_response_estimator_and_replays_bit_for_bit(flown):
     flight = flown(duration_s=60, pilot={**GENTLE, "delay_s": 0.16, "noise_std": 0.02})
-    assert (flight.result.estimator, flight.result.delay_s) == ("likelihood", 0.16)
+    assert flight.result.estimator == "response"
+    assert flight.result.delay_s == pytest.approx(0.16, abs=0.03)
     assert ratios(flight.result) == pytest.approx(GENTLE["q"], rel=0.1)
     assert same_cost(replayed(flight.report.log), flight.result)
     assert replayed(flight.report.log, estimator="rhso").status == "poor_fit"

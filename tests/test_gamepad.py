@@ -139,7 +139,8 @@ def test_the_cost_of_a_synthetic_pilot_on_the_sticks_is_learned(piloted, pad):
                 pad.move(axis, value)
 
     flight = piloted(hands, duration_s=60, target_series={"interval_s": 8, "spread": [0.5] * 4})
-    assert (flight.outcome, flight.result.delay_s, flight.truth) == ("completed", 0.2, None)
+    assert (flight.outcome, flight.truth) == ("completed", None)
+    assert flight.result.delay_s == pytest.approx(0.2, abs=0.03)
     assert ratios(flight.result) == pytest.approx([1, 2, 0.5, 1.5], rel=0.25)
 
 

@@ -19,7 +19,7 @@ from ..learning.rhso import Estimate
 from ..learning.threads import single_threaded_maths
 from ..logs.reading import read_log
 from ..model.lqr import LqrSolution, gain_error
-from .replay import ReplayOptions, prepare_replay
+from .replay import Replay, ReplayOptions, prepare_replay
 from .study_folder import Slot
 
 PAPER_MEAN, PAPER_VARIANCE = 2.6997e-8, 8.3316e-15
@@ -88,10 +88,8 @@ def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
     ending = (log.own and log.own.ending) or {"outcome": "cut short" if log.own else "recorded"}
     with single_threaded_maths():
         baseline = prepare_replay(log, ReplayOptions(estimator="hso"))
-        hso = baseline.learn().result().observer
-        rhso = (
-            rhso or prepare_replay(log, ReplayOptions(estimator="rhso")).learn().result().observer
-        )
+        hso = _observed(baseline)
+        rhso = rhso or _observed(prepare_replay(log, ReplayOptions(estimator="rhso")))
     return Trial(path, str(ending.get("outcome")), ending.get("reason"), baseline.truth, rhso, hso)
 
 
@@ -123,6 +121,12 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, stop)
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _observed(replay: Replay) -> Estimate:
+    estimate = replay.learn().result().observer
+    assert estimate, "only a pooled result has no observer"
+    return estimate
 
 
 def _is_valid(raw: LqrSolution) -> bool:

@@ -9,7 +9,6 @@ from annotated_types import Ge, Gt, Le, MinLen
 
 from ..arrays import Array
 from ..errors import InputError
-from ..learning.learner import LearningTask
 from ..learning.settings import (
     Estimator,
     LikelihoodSettings,
@@ -17,6 +16,7 @@ from ..learning.settings import (
     Selection,
     Structure,
 )
+from ..learning.task import LearningTask
 from ..link.address import EMBEDDED_SIMULATOR
 from ..model.axis_cost import PAPER_Q, PAPER_R, Feedback, solve_axis_cost, solve_axis_feedback
 from ..model.bounds import Fraction, NonNegative, Positive
@@ -293,7 +293,7 @@ class Config:
         return np.random.default_rng([self.seed, *purpose.encode()])
 
     def learning_task(self) -> LearningTask:
-        """All that the learner may know. The pilot is not part of it."""
+        """All that the learner may know. Of the pilot, that is only which axes are theirs."""
         return LearningTask(
             model=self.model,
             observer=self.observer.settings(),
@@ -301,4 +301,5 @@ class Config:
             estimator=self.estimator,
             seed=self.seed,
             target=self.target,
+            axes=self.pilot.flown,
         )

@@ -2,34 +2,35 @@
 
 import queue
 import threading
-import time
 from collections import deque
 
-from ..learning.learner import Learner, LearningTask, TracePoint
+from ..learning.learner import Learner, TracePoint
 from ..learning.result import Result
+from ..learning.task import LearningTask
 from ..model.state import Sample
+from .running_result import RefreshTimer, RunningResult
 
 # A breach is noticed a little after it begins, so samples wait this long before they count.
 QUARANTINE_S = 1.5
 
 _BATCH = 10
 _BATCH_IN_STEP = 250
-_REFRESH_S = 0.5
-# Refreshing the result for a watcher may take this share of the thread's time.
-_REFRESH_SHARE = 0.2
 
 
 class LearnerThread:
     """With `in_step`, the giver waits for each batch to be learned.
 
     Only a flight that runs flat out can afford that. It gains by it, since two busy threads
-    lose time fighting over the interpreter, and no backlog can grow.
+    lose time fighting over the interpreter, and no backlog can grow. With `watched`, `latest`
+    is kept up to date: from another process if the flight is `on_time`.
     """
 
-    def __init__(self, task: LearningTask, *, watched: bool, in_step: bool) -> None:
+    def __init__(self, task: LearningTask, *, watched: bool, in_step: bool, on_time: bool) -> None:
         self._task, self._watched, self._in_step = task, watched, in_step
         self._batch = _BATCH_IN_STEP if in_step else _BATCH
         self._learner = Learner(task)
+        self._timer = RefreshTimer()
+        self._running = RunningResult(task) if watched and on_time else None
         self._quarantine: deque[Sample] = deque()
         self._queue: queue.Queue[list[Sample] | None] = queue.Queue()
         self.latest: Result | None = None
@@ -61,26 +62,27 @@ class LearnerThread:
         self._queue.put(list(self._quarantine))
         self._queue.put(None)
         self._thread.join()
-        self._refresh()
-        return Learner(self._task).result() if self.failure or not self.latest else self.latest
+        if self._running:
+            self._running.close()
+        try:
+            self.latest = None if self.failure else self._learner.result()
+        except Exception as error:
+            self.latest, self.failure = None, repr(error)
+        return self.latest or Learner(self._task).result()
 
     def _run(self) -> None:
-        refresh_at_s = 0.0
         while (batch := self._queue.get()) is not None:
             try:
-                for sample in () if self.failure else batch:
-                    self._learner.add(sample)
+                if not self.failure:
+                    self._learn(batch)
             except Exception as error:
-                self.failure = repr(error)
-            if self._watched and (began_s := time.monotonic()) >= refresh_at_s:
-                self._refresh()
-                refresh_at_s = began_s + max(
-                    _REFRESH_S, (time.monotonic() - began_s) / _REFRESH_SHARE
-                )
+                self.latest, self.failure = None, repr(error)
             self._queue.task_done()
 
-    def _refresh(self) -> None:
-        try:
-            self.latest = self._learner.result()
-        except Exception as error:
-            self.latest, self.failure = None, self.failure or repr(error)
+    def _learn(self, batch: list[Sample]) -> None:
+        for sample in batch:
+            self._learner.add(sample)
+        if self._running:
+            self.latest = self._running.exchange(batch) or self.latest
+        elif self._watched:
+            self.latest = self._timer.result_if_due(self._learner) or self.latest

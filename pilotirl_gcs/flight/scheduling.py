@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 # How long another thread may keep the interpreter when the loop wants it. The default is 5 ms.
 _SWITCH_INTERVAL_S = 1e-5
 _NEW_OBJECTS_A_COLLECTION = 5000
+_NICENESS = 5
 
 
 @contextmanager
@@ -30,6 +31,13 @@ def prompt_scheduling() -> Iterator[Callable[[], None]]:
         gc.unfreeze()
         gc.enable()
         sys.setswitchinterval(interval_s)
+
+
+def give_way() -> None:
+    """For a process that only serves the operator's screen. The pilot's window comes first."""
+    keep_off_the_loops_cores()
+    if sys.platform != "win32":
+        os.nice(_NICENESS)
 
 
 def keep_off_the_loops_cores() -> None:

@@ -98,8 +98,13 @@ class Flight:
             self.log = TlogWriter(log_path)
             on_failure.pop_all()
         self.config, self.operator, self.path, self._seat = config, operator, path, seat
+        # A simulator waits for the loop, but an aircraft does not, nor a person at the window.
+        self._on_time = not self.clock.is_virtual or seat is not None
         self.learner = LearnerThread(
-            config.learning_task(), watched=watched, in_step=self.clock.is_virtual and not speed
+            config.learning_task(),
+            watched=watched,
+            in_step=self.clock.is_virtual and not speed,
+            on_time=self._on_time,
         )
         self._recorder = Recorder(config, self.log, self.learner, path)
         self.link = Px4Link(self._transport, self.clock, self.log.write, connection.signer)
@@ -111,7 +116,7 @@ class Flight:
         with single_threaded_maths():
             with closing(self.log), closing(self._transport), ExitStack() as stack:
                 chores = list(after_each_step)
-                if self._seat or not self.clock.is_virtual:
+                if self._on_time:
                     chores.append(stack.enter_context(prompt_scheduling()))
                 ending = run_steps(self._script.steps(), self.link, self.clock, chores)
                 display = self._seat.timing.as_json() if self._seat else None

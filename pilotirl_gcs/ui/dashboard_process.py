@@ -1,18 +1,13 @@
 """The dashboard's own process: it draws the latest view on the terminal that it was given."""
 
-import os
-import sys
-
 from rich.live import Live
 
-from ..flight.scheduling import keep_off_the_loops_cores
-from .child import Channel, channel_to_parent
+from ..flight.child import Channel, channel_to_parent
+from ..flight.scheduling import give_way
 from .dashboard import dashboard
 from .terminal import make_console
 from .view import View
 
-# The pilot's window and the learner come first.
-_NICENESS = 5
 _POLL_S = 1.0
 
 
@@ -32,9 +27,7 @@ def draw_views(channel: Channel) -> None:
 
 def main() -> None:
     channel = channel_to_parent()
-    keep_off_the_loops_cores()
-    if sys.platform != "win32":
-        os.nice(_NICENESS)
+    give_way()
     try:
         draw_views(channel)
     except Exception as error:

@@ -12,10 +12,10 @@ from contextlib import contextmanager, suppress
 
 from rich.console import Console
 
+from ..flight.child import Child
 from ..flight.session import Flight
 from ..flight.status import Phase
 from .blocks import Line
-from .child import Child
 from .flight_summary import checks_blocks
 from .terminal import show
 from .view import FlightViewer, View, progress_line

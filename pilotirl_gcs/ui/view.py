@@ -45,7 +45,7 @@ class View:
     @property
     def reports_observer(self) -> bool:
         """Whether the result is the RHSO's or the HSO's, as it is until a pilot proves inexact."""
-        return not self.result or self.result.estimator in ("rhso", "hso")
+        return not self.result or self.result.is_exact
 
 
 def progress_line(view: View) -> str:

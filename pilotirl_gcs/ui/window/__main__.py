@@ -11,9 +11,9 @@ os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
 import pygame
 
 from ...config.schema import Window
+from ...flight.child import Channel, channel_to_parent
 from ...flight.scheduling import keep_off_the_loops_cores
 from ...pilots.seat import DisplayTiming
-from ..child import Channel, channel_to_parent
 from .canvas import PAGE, Canvas
 from .inputs import Inputs
 from .messages import Failure, Prompt, Report, Scene, Stage

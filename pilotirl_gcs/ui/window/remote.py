@@ -5,9 +5,9 @@ from importlib.util import find_spec
 
 from ...config.schema import Window
 from ...errors import InputError
+from ...flight.child import Child
 from ...flight.session import Flight
 from ...pilots.seat import Controls, DisplayTiming
-from ..child import Child
 from .messages import Failure, Prompt, Report
 from .staging import scene_of, stage_of
 

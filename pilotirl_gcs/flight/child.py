@@ -1,4 +1,4 @@
-"""Drawing in a process of its own, and talking to that process without ever waiting for it."""
+"""Work in a process of its own, and talking to that process without ever waiting for it."""
 
 import os
 import pickle
@@ -104,6 +104,10 @@ class Child:
         self.channel.close()
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(_PARTING_S)
+        self.kill()
+
+    def kill(self) -> None:
+        self.channel.close()
         self.process.kill()
         self.process.wait()
 
