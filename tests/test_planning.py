@@ -12,7 +12,8 @@ from scipy.stats import chi2
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.course_file import parse_course
-from pilotirl_gcs.learning.noise_growth import Effort, NoiseGrowth
+from pilotirl_gcs.learning.noise_growth import Effort, efforts
+from pilotirl_gcs.learning.trial import Plant, Trial
 from pilotirl_gcs.model.state import POSE
 from pilotirl_gcs.planning.course import GUST_TIME_S
 from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S
@@ -169,11 +170,11 @@ def test_noise_that_grows_with_the_command_is_measured(growth):
     errors = np.sqrt(2) * np.sin(time_s)[:, None]
     noise = 0.02 * np.sqrt(1 - growth + growth * errors**2) * rng.normal(size=errors.shape)
     # The answer to a new target, half way, is a jump that must not count.
-    commands, meter = noise - 0.3 * errors, NoiseGrowth(1)
+    commands, targets = noise - 0.3 * errors, np.where(time_s > 50, 1.0, 0)[:, None]
     commands[2510] += 5
-    for now_s, error, command in zip(time_s, errors, commands, strict=True):
-        meter.add(now_s, error, command, [now_s > 50])
-    assert meter.efforts() == [Effort(pytest.approx(0.3, 0.02), pytest.approx(growth, abs=0.1))]
+    trial = Trial("", time_s, errors, commands, 0 * commands, targets)
+    found = efforts(Plant.of_matrices([[0]], [[1]]), [trial])
+    assert found == [Effort(pytest.approx(0.3, 0.02), pytest.approx(growth, abs=0.1))]
 
 
 def test_the_chance_of_touching_is_that_of_simulated_wandering():

@@ -9,17 +9,15 @@ against the error x, which sets the size of the command but holds little of its 
 So `growth` is the share of the noise's variance that goes with the square of the command.
 """
 
-from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices, rms
+from .trial import Plant, Trial
 
 # A pilot's answer to a new target is a jump that is not noise. It is over after this long.
 _SETTLING_S = 1.5
-# A longer step in time is a pause, or the start of another trial.
-_LONGEST_STEP_S = 0.25
 # Held sticks and bursts can mimic a smaller share, which a path would multiply many times.
 _LEAST_GROWTH = 0.25
 _FEWEST_SAMPLES = 500
@@ -35,32 +33,31 @@ class Effort:
         return np.asarray(1 + self.growth * np.maximum((command / self.command_rms) ** 2 - 1, 0))
 
 
-class NoiseGrowth:
-    """Running sums, so its memory is bounded. Each array has an entry for each axis."""
+def efforts(plant: Plant, trials: list[Trial]) -> list[Effort | None]:
+    """By axis. None where there is too little to go on."""
+    errors, commands, jitters = [], [], []
+    for run in (run for trial in trials for run in trial.runs()):
+        rows = _settled_rows(run)
+        errors.append(run.states[rows][:, plant.weighted])
+        commands.append(run.commands[rows])
+        jitters.append(run.commands[rows] - 2 * run.commands[rows - 1] + run.commands[rows - 2])
+    if sum(map(len, errors)) < _FEWEST_SAMPLES:
+        return [None for _ in plant.axes]
+    by_axis = (np.vstack(table).T for table in (errors, commands, jitters))
+    return [_effort(*signals) for signals in zip(*by_axis, strict=True)]
 
-    def __init__(self, axes: int) -> None:
-        self._sums, self._count = np.zeros((5, axes)), 0
-        self._commands: deque[Array] = deque(maxlen=3)
-        self._target: list[float] = []
-        self._latest_s = self._settled_s = -np.inf
 
-    def add(self, time_s: float, errors: Array, commands: Array, target: list[float]) -> None:
-        if target != self._target or not 0 < time_s - self._latest_s < _LONGEST_STEP_S:
-            self._target, self._settled_s = target, time_s + _SETTLING_S
-        self._latest_s = time_s
-        self._commands.append(commands)
-        if time_s >= self._settled_s:
-            first, second, third = self._commands
-            x2, j2 = errors**2, (first - 2 * second + third) ** 2
-            self._sums += x2, x2**2, j2, j2 * x2, commands**2
-            self._count += 1
+def _settled_rows(run: Trial) -> Indices:
+    moved = np.diff(run.targets, axis=0, prepend=np.inf).any(axis=1)
+    moved_at_s = np.maximum.accumulate(np.where(moved, run.time_s, -np.inf))
+    rows = np.flatnonzero(run.time_s - moved_at_s >= _SETTLING_S)
+    return rows[rows >= 2]
 
-    def efforts(self) -> list[Effort | None]:
-        return [self._effort(*sums / max(self._count, 1)) for sums in self._sums.T]
 
-    def _effort(self, x2: float, x4: float, j2: float, j2_x2: float, u2: float) -> Effort | None:
-        """The arguments are means."""
-        if self._count < _FEWEST_SAMPLES or not (j2 > 0 and x4 > x2**2):
-            return None
-        growth = (j2_x2 - j2 * x2) / (x4 - x2**2) * x2 / j2
-        return Effort(float(np.sqrt(u2)), float(min(growth, 1)) if growth > _LEAST_GROWTH else 0.0)
+def _effort(error: Array, command: Array, jitter: Array) -> Effort | None:
+    x2, j2 = error**2, jitter**2
+    if not (j2.mean() > 0 and x2.var() > 0):
+        return None
+    slope = np.mean((x2 - x2.mean()) * j2) / x2.var()
+    growth = float(slope * x2.mean() / j2.mean())
+    return Effort(rms(command), min(growth, 1.0) if growth > _LEAST_GROWTH else 0.0)
