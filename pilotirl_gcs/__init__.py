@@ -10,15 +10,21 @@ __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "InputError",
+    "LearnedCost",
     "LqrSolution",
     "ObserverSettings",
     "QuadcopterModel",
+    "Recording",
     "Rhso",
     "Status",
+    "learn_cost",
+    "load_model",
+    "read_flight",
     "solve_lqr",
 ]
 
 if TYPE_CHECKING:
+    from .api import LearnedCost, Recording, learn_cost, load_model, read_flight
     from .errors import InputError
     from .learning.rhso import Estimate, Rhso
     from .learning.settings import ObserverSettings
@@ -30,11 +36,16 @@ if TYPE_CHECKING:
 _HOMES = {
     "Estimate": ".learning.rhso",
     "InputError": ".errors",
+    "LearnedCost": ".api",
     "LqrSolution": ".model.lqr",
     "ObserverSettings": ".learning.settings",
     "QuadcopterModel": ".model.quadcopter",
+    "Recording": ".api",
     "Rhso": ".learning.rhso",
     "Status": ".learning.status",
+    "learn_cost": ".api",
+    "load_model": ".api",
+    "read_flight": ".api",
     "solve_lqr": ".model.lqr",
 }
 
@@ -43,3 +54,7 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

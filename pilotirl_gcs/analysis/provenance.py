@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import __version__
 from ..config.schema import Config
-from ..learning.learner import LearningTask
+from ..learning.task import Task
 from .replay import Replay, ReplayOptions
 
 
@@ -36,7 +36,7 @@ def replay_settings(replay: Replay, options: ReplayOptions) -> dict[str, Any]:
     return _task_settings(replay.task) | window
 
 
-def _task_settings(task: LearningTask) -> dict[str, Any]:
+def _task_settings(task: Task) -> dict[str, Any]:
     return {
         "estimator": task.estimator,
         "likelihood": asdict(task.likelihood),

@@ -68,8 +68,8 @@ target = click.option(
 name = click.option("--name", metavar="TEXT", help="The pilot's name, kept in the result.")
 estimator = click.option(
     "--estimator",
-    type=click.Choice(["auto", "rhso", "hso", "likelihood"]),
-    help="auto is the RHSO for an exact LQR, else likelihood.",
+    type=click.Choice(["auto", "rhso", "hso", "response", "likelihood"]),
+    help="auto is rhso for an exact LQR, else response, or likelihood if there is no excitation.",
 )
 max_delay = click.option(
     "--max-delay", type=float, metavar="S", help="The longest reaction delay to try."

@@ -67,6 +67,7 @@ def command(
     from ..analysis.provenance import replay_settings, source
     from ..analysis.replay import ReplayOptions, prepare_replay
     from ..config.model_file import load_model
+    from ..learning.status import Status
     from ..learning.threads import single_threaded_maths
     from ..logs.flight_log import Span
     from ..logs.reading import read_log
@@ -117,4 +118,4 @@ def command(
     if save:
         blocks.append(save_result(save, data))
     # A path is flown without excitation, so it need not give a cost.
-    output.finish(blocks, data, succeeded=result.cost is not None or flown is not None)
+    output.finish(blocks, data, succeeded=result.status == Status.CONVERGED or flown is not None)

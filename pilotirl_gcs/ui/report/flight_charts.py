@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
 
 from ...analysis.replay import COMMAND, STATE, TIME, Replay
 from ...arrays import Array
@@ -15,6 +14,7 @@ from ...model.axis_cost import solve_axis_cost
 from ...model.lqr import LqrSolution, gain_error, gain_errors
 from ...model.state import AXES, POSE, RATE_NAMES, RATE_UNITS, RATES, task_state, wrap
 from .page import COLOURS, Chart, legend_above
+from .pilot_charts import pilot_charts
 
 _TRIAL_TIME = "time in the trial (s)"
 _EXCERPT_S = 30.0
@@ -22,25 +22,18 @@ COST_ERROR_LABELS = (r"$\Vert\hat Q - Q\Vert_2$", r"$\Vert\hat R - R\Vert_2$")
 
 
 def flight_charts(replay: Replay, result: Result, trace: list[TracePoint]) -> Iterator[Chart]:
+    yield from pilot_charts(result, replay.truth)
     if any(axis.ratio for axis in result.axes):
-        yield Chart(
-            "cost-ratios",
-            "Cost ratios",
-            "The weight on error over the weight on command, with 95 % intervals. "
-            "An exact pilot's are too narrow to see.",
-            partial(_ratios, result, replay.truth),
-            2.4,
-        )
         yield Chart(
             "commands",
             "Predicted and actual commands",
-            f"The last {_EXCERPT_S:g} s. The prediction is the learned feedback on the delayed "
-            "state, without the noise model.",
+            f"The last {_EXCERPT_S:g} s. The prediction is the feedback of the paper's cost on the "
+            "delayed state. It leaves out the pilot's noise, and any weight on accumulated error.",
             partial(_commands, replay, result),
             5.2,
         )
     if len(replay.table):
-        yield from paper_charts(replay, trace)
+        yield from paper_charts(replay, trace) if result.is_exact else _motion_charts(replay)
     yield Chart(
         "link",
         "Link health",
@@ -52,6 +45,11 @@ def flight_charts(replay: Replay, result: Result, trace: list[TracePoint]) -> It
 
 def paper_charts(replay: Replay, trace: list[TracePoint]) -> Iterator[Chart]:
     """Five of the paper's six. The sixth needs a study."""
+    yield from _motion_charts(replay)
+    yield from _observer_charts(replay.truth, trace)
+
+
+def _motion_charts(replay: Replay) -> Iterator[Chart]:
     time_s, states = replay.table[:, TIME], replay.ned_states()
     states[:, POSE[3]] = wrap(states[:, POSE[3]])
     yield Chart(
@@ -70,6 +68,9 @@ def paper_charts(replay: Replay, trace: list[TracePoint]) -> Iterator[Chart]:
         ),
         3.8,
     )
+
+
+def _observer_charts(truth: LqrSolution | None, trace: list[TracePoint]) -> Iterator[Chart]:
     times = [point.time_s for point in trace]
     yield Chart(
         "residual",
@@ -77,7 +78,7 @@ def paper_charts(replay: Replay, trace: list[TracePoint]) -> Iterator[Chart]:
         "How far the weights are from solving the history stack.",
         partial(_log_trace, times, [p.residual for p in trace], r"$\Vert\Delta\Vert$ (unitless)"),
     )
-    if truth := replay.truth:
+    if truth:
         errors = gain_errors([point.raw.K for point in trace], truth.K)
         yield Chart(
             "gain-error",
@@ -108,33 +109,14 @@ def plottable(values: Array | list[float]) -> Array:
     return np.where(np.isfinite(array) & (array > 0), array, np.nan)
 
 
-def _ratios(result: Result, truth: LqrSolution | None, figure: Figure) -> None:
-    axes = figure.subplots()
-    rows = [(i, a.ratio, a.interval) for i, a in enumerate(result.axes) if a.ratio and a.interval]
-    places, ratios, intervals = (np.array(column) for column in zip(*rows, strict=True))
-    spread = np.abs(intervals.T - ratios)
-    axes.errorbar(ratios, places, xerr=spread, fmt="o", capsize=3, label="estimate")
-    if truth:
-        true_ratios = np.diag(truth.Q)[POSE] / np.diag(truth.R)
-        axes.plot(true_ratios, range(4), "|", markersize=16, markeredgewidth=1.5, label="truth")
-    names = [
-        name if a.ratio else f"{name} (none)" for name, a in zip(AXES, result.axes, strict=True)
-    ]
-    axes.set(
-        xscale="log", xlabel="q/r (1/s²)", yticks=range(4), yticklabels=names, ylim=(3.5, -0.5)
-    )
-    axes.margins(x=0.1)
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.xaxis.set_minor_formatter("")
-    legend_above(axes)
-
-
 def _commands(replay: Replay, result: Result, figure: Figure) -> None:
     time_s, states = replay.table[:, TIME], replay.table[:, STATE]
-    if result.target_estimated:
+    if result.target and result.target_estimated:
         states = task_state(replay.ned_states(), result.target, replay.task.target.yaw)
-    K = (result.cost or solve_axis_cost(result.model, [a.ratio or 1 for a in result.axes])).K
+    # The axes are decoupled, so a stand-in for one with no ratio leaves the others right.
+    q = [axis.ratio or 1 for axis in result.axes]
+    q_velocity = [axis.velocity_ratio or 0 for axis in result.axes]
+    K = (result.cost or solve_axis_cost(replay.task.model, q, q_velocity=q_velocity)).K
     shown = time_s >= time_s[-1] - _EXCERPT_S
     panels = figure.subplots(4, sharex=True)
     for i, (panel, feedback) in enumerate(zip(panels, -K @ states.T, strict=True)):

@@ -1,0 +1,167 @@
+"""One pilot's cost, from any number of files."""
+
+import hashlib
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..config.plant_file import load_plant_file
+from ..errors import InputError
+from ..learning.pooling import learn, learn_trials
+from ..learning.result import Result
+from ..learning.settings import Estimator
+from ..learning.task import Task
+from ..learning.threads import single_threaded_maths
+from ..learning.trial import Plant, Trial
+from ..model.lqr import LqrSolution
+from ..model.quadcopter import QuadcopterModel
+from .provenance import source
+from .trial_files import TrialFile, read_trial
+
+Axes = tuple[int, ...]
+
+_MOST_NAMES_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Learned:
+    result: Result
+    truth: LqrSolution | None
+    """The synthetic pilot who flew every trial, if there is one."""
+    command_source: str
+    source: dict[str, Any]
+
+    def as_json(self) -> dict[str, Any]:
+        """The keys of `replay`. Only one flight can follow a path."""
+        origin = {"command_source": self.command_source, "source": self.source, "following": None}
+        return self.result.as_json(self.truth) | origin
+
+
+def learn_files(
+    paths: Sequence[Path],
+    *,
+    plant: Path | None = None,
+    model: QuadcopterModel | None = None,
+    estimator: Estimator = "auto",
+    likelihood: dict[str, Any] | None = None,
+    pilot_name: str | None = None,
+) -> Learned:
+    """The files are in the order flown. `likelihood` changes the first flight's own settings."""
+    plant_file = load_plant_file(plant) if plant else None
+    named = zip(paths, _trial_names(paths), strict=True)
+    read = [read_trial(path, name, plant_file, model) for path, name in named]
+    files = [file for file in read if len(file.trial.time_s)]
+    if not files:
+        raise InputError(
+            f"{_some([str(path) for path in paths])}: no trial was flown, so there are no samples. "
+            "`pilotirl inspect` shows how a flight ended"
+        )
+    trials = [file.trial for file in files]
+    check_distinct(trials)
+    _check_one_model(files)
+
+    recorded = [file.task for file in files if file.task]
+    settings = replace((recorded[0] if recorded else Task()).likelihood, **(likelihood or {}))
+    system = files[0].plant
+    axes = common_axes({file.trial.name: file.task.axes for file in files if file.task}, system)
+    with single_threaded_maths():
+        if any(file.target_known for file in files):
+            result = learn_trials(system, trials, estimator, settings, axes)
+        else:
+            task = Task(estimator=estimator, likelihood=settings, target_known=False)
+            result = learn(system, trials, task)
+
+    warnings = (*_file_warnings(read), *_set_warnings(files), *result.warnings)
+    used = {"estimator": estimator, "likelihood": asdict(settings)}
+    if plant_file:
+        used["plant"] = asdict(plant_file)
+    return Learned(
+        replace(result, warnings=warnings),
+        _common_truth(files),
+        "; ".join(dict.fromkeys(file.command_source for file in files)),
+        source("learn", paths, used, pilot_name),
+    )
+
+
+def check_distinct(trials: Sequence[Trial]) -> None:
+    """By their samples, so that a copy, or a flight beside its own export, is found too."""
+    seen: dict[bytes, str] = {}
+    for trial in trials:
+        digest = hashlib.sha256(np.hstack([trial.states, trial.commands]).tobytes()).digest()
+        if digest in seen:
+            twice = f"{seen[digest]} and {trial.name} hold the same samples"
+            if seen[digest] == trial.name:
+                twice = f"{trial.name} is given twice"
+            raise InputError(f"{twice}. Give each trial once: a repeat would narrow the intervals")
+        seen[digest] = trial.name
+
+
+def common_axes(by_trial: dict[str, Axes | None], plant: Plant) -> Axes:
+    """The axes that the pilot flew, which must be the same in every trial. None is all."""
+    every = tuple(range(len(plant.axes)))
+    flown = {tuple(sorted(axes or every)): name for name, axes in by_trial.items()}
+    if len(flown) > 1:
+        listed = [
+            f"{', '.join(plant.axes[axis] for axis in axes)} in {name}"
+            for axes, name in flown.items()
+        ]
+        raise InputError(f"the pilot flew {', but '.join(listed)}. Learn each task apart")
+    return next(iter(flown), every)
+
+
+def _trial_names(paths: Sequence[Path]) -> list[str]:
+    names = [path.name for path in paths]
+    return names if len(set(names)) == len(names) else [str(path) for path in paths]
+
+
+def _check_one_model(files: list[TrialFile]) -> None:
+    first = files[0]
+    for other in files[1:]:
+        if other.plant.aircraft != first.plant.aircraft:
+            raise InputError(
+                f"{first.trial.name} and {other.trial.name} are on different models, and a cost "
+                "holds for one. If it was the same aircraft, pass its model with --model. If not, "
+                "learn them apart, and use `pilotirl compare`"
+            )
+
+
+def _file_warnings(files: list[TrialFile]) -> list[str]:
+    """Each once, with the files that it is about."""
+    names_by_warning: dict[str, list[str]] = {}
+    for file in files:
+        warnings = file.warnings if len(file.trial.time_s) else ["left out: it has no samples"]
+        for warning in warnings:
+            names_by_warning.setdefault(warning, []).append(file.trial.name)
+    return [f"{_some(names)}: {warning}" for warning, names in names_by_warning.items()]
+
+
+def _set_warnings(files: list[TrialFile]) -> Iterator[str]:
+    if len({file.flown_on for file in files if file.flown_on}) > 1:
+        yield "the flights record different models, and --model stands in for all of them"
+    names = [file.trial.name for file in files]
+    if names == sorted(names) and names != sorted(names, key=_by_number):
+        yield (
+            "the files are in alphabetical order, which puts 10 before 2. A trend is read in the "
+            "order given, so give them in the order flown"
+        )
+
+
+def _by_number(name: str) -> list[str | int]:
+    return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
+
+
+def _common_truth(files: list[TrialFile]) -> LqrSolution | None:
+    first = files[0].truth
+    if first and all(file.truth and np.allclose(file.truth.K, first.K) for file in files):
+        return first
+    return None
+
+
+def _some(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES_SHOWN:
+        return f"{names[0]} and {len(names) - 1} more"
+    return ", ".join(names)

@@ -1,0 +1,104 @@
+"""One trial from one file, whichever kind it is."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..arrays import Array
+from ..config.plant_file import PlantFile
+from ..errors import InputError
+from ..learning.task import Task
+from ..learning.trial import Plant, Trial
+from ..logs.csv_table import MissingColumns, is_table
+from ..logs.csv_trials import SAMPLE_COLUMNS, plant_trial, read_samples
+from ..logs.reading import read_log
+from ..model.lqr import LqrSolution
+from ..model.quadcopter import QuadcopterModel
+from .replay import STATE, TARGET, TIME, ReplayOptions, prepare_replay, table_trial
+
+
+@dataclass(frozen=True)
+class TrialFile:
+    trial: Trial
+    plant: Plant
+    command_source: str
+    warnings: list[str]
+    flown_on: QuadcopterModel | None = None
+    """The model that one of our own flights recorded."""
+    task: Task | None = None
+    """Likewise, its settings and the axes that its pilot flew."""
+    target_known: bool = True
+    truth: LqrSolution | None = None
+
+
+def read_trial(
+    path: Path, name: str, plant_file: PlantFile | None, model: QuadcopterModel | None
+) -> TrialFile:
+    """A log, our own CSV export, or any CSV with a plant file."""
+    if not is_table(path):
+        if plant_file:
+            raise InputError(
+                f"{path} is not a CSV file, and --plant describes only those. For a flight log, "
+                "drop --plant"
+            )
+        return _from_log(path, name, model)
+    if plant_file:
+        return _from_csv(path, name, plant_file)
+    return _from_export(path, name, model)
+
+
+def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile:
+    replay = prepare_replay(read_log(path), ReplayOptions(model=model))
+    is_own = bool(replay.log.own and replay.log.own.header)
+    warnings = list(replay.warnings)
+    if not replay.task.target_known:
+        warnings.append("the log records no target, so errors are taken from the mean position")
+    return TrialFile(
+        table_trial(name, replay.table, replay.task.target.yaw),
+        Plant.of_aircraft(replay.task.model),
+        replay.source,
+        warnings,
+        flown_on=replay.config.model if is_own else None,
+        task=replay.task if is_own else None,
+        target_known=replay.task.target_known,
+        truth=replay.truth,
+    )
+
+
+def _from_csv(path: Path, name: str, plant_file: PlantFile) -> TrialFile:
+    try:
+        samples = read_samples(path, plant_file.columns())
+    except MissingColumns as error:
+        raise InputError(f"{error}. Make the plant file and the headings agree") from None
+    trial = plant_trial(name, samples, plant_file)
+    return TrialFile(trial, plant_file.plant(), "CSV columns", samples.warnings)
+
+
+def _from_export(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile:
+    try:
+        samples = read_samples(path, SAMPLE_COLUMNS)
+    except MissingColumns as error:
+        fix = "A CSV file that `replay --csv` did not write needs a plant file: pass --plant"
+        raise InputError(f"{error}. {fix}" if error.found else f"{path}: {fix}") from None
+    warnings = list(samples.warnings)
+    if model is None:
+        warnings.append(
+            "a CSV export does not record its aircraft, so the paper's model is used: pass --model"
+        )
+    trial = table_trial(name, samples.table, _frame_yaw(samples.table))
+    return TrialFile(trial, Plant.of_aircraft(model or QuadcopterModel()), "CSV export", warnings)
+
+
+def _frame_yaw(table: Array) -> float:
+    """The heading of an export's task frame, which is that of the trial's first target.
+
+    An export may begin at a later target. A move of the target then gives the heading away: it is
+    recorded in local NED, and the error jumps by as much the other way in the task frame.
+    """
+    north, east, _, yaw = table[:, TARGET].T
+    x, y = table[:, STATE].T[:2]
+    moves, jumps = np.diff(north + 1j * east), -np.diff(x + 1j * y)
+    if table[0, TIME] == 0 or not moves.any():
+        return float(yaw[0])
+    return float(np.angle(np.vdot(jumps, moves)))

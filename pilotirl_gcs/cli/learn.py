@@ -1,0 +1,72 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import options
+
+
+@click.command("learn")
+@click.argument("trials", metavar="TRIAL...", nargs=-1, required=True, type=options.FILE)
+@click.option("--plant", type=options.FILE, help="A plant file: the CSV's columns, and A and B.")
+@options.model
+@options.estimator
+@options.max_delay
+@options.velocity_penalty
+@options.name
+@options.report
+@options.save
+@options.as_json
+def command(
+    trials: tuple[Path, ...],
+    plant: Path | None,
+    model: Path | None,
+    estimator: Any,
+    max_delay: float | None,
+    velocity_penalty: bool,
+    name: str | None,
+    report: Path | None,
+    save: Path | None,
+    as_json: bool,
+) -> None:
+    """Learn one pilot's cost from several trials: tlogs, ULogs or CSV files.
+
+    Give the trials in the order flown. A CSV file may be up to 100 MB, and needs --plant unless
+    `replay --csv` wrote it.
+
+    \b
+    Examples:
+      pilotirl learn flights/p01-*.tlog --name P01 --save p01.json
+      pilotirl learn export-*.csv --model tuned.yaml
+      pilotirl learn trial-*.csv --plant slider.yaml --report p01.html
+    """
+    from ..analysis.learn import learn_files
+    from ..config.model_file import load_model
+    from ..learning.status import Status
+    from ..ui.blocks import Line
+    from ..ui.result_summary import result_blocks
+    from .output import Output, check_outputs, save_result, write_file
+
+    if plant and model:
+        raise click.UsageError("give --plant or --model, not both: each says what was controlled")
+    check_outputs(report, save, inputs=[*trials, plant, model])
+    learned = learn_files(
+        trials,
+        plant=plant,
+        model=load_model(model) if model else None,
+        estimator=estimator or "auto",
+        likelihood=options.likelihood_keys(max_delay, velocity_penalty),
+        pilot_name=name,
+    )
+    result, data = learned.result, learned.as_json()
+    blocks = result_blocks(result, learned.truth)
+    if report:
+        from ..ui.report.page import page
+        from ..ui.report.pilot_charts import pilot_charts
+
+        title = f"Pilot {name}" if name else "The pilot's cost"
+        write_file(report, page(title, blocks, pilot_charts(result, learned.truth), learned.source))
+        blocks.append(Line(f"Wrote {report}"))
+    if save:
+        blocks.append(save_result(save, data))
+    Output(as_json).finish(blocks, data, succeeded=result.status == Status.CONVERGED)

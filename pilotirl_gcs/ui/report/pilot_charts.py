@@ -1,0 +1,117 @@
+"""The figures of a result, whether it came from one flight or from many trials."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ...learning.result import Result
+from ...model.lqr import LqrSolution
+from .page import COLOURS, Chart, legend_above, literal, plain_log_ticks
+from .response_chart import COLOUR_OF, EXTENDED, PAPER, response_chart
+
+_BAR_HEIGHT = 0.26
+
+
+def pilot_charts(result: Result, truth: LqrSolution | None) -> Iterator[Chart]:
+    """Only of the estimator that is reported: the others leave their fields empty."""
+    for index, axis in enumerate(result.axes):
+        if axis.response and len(axis.response.frequency_hz):
+            yield response_chart(index + 1, axis, axis.response)
+    if explained := sum(bool(axis.explained) for axis in result.axes):
+        yield Chart(
+            "explained",
+            "What each cost predicts",
+            "The share of the error's variance that is predicted from the excitation and the "
+            "targets alone, on data that the fit did not see. No linear model of the pilot can "
+            "predict much more than the grey bar.",
+            partial(_explained, result),
+            1.0 + 0.65 * explained,
+        )
+    with_cost = [index for index, axis in enumerate(result.axes) if axis.ratio]
+    by_trial = [i for i in with_cost if any(trial.ratios[i] for trial in result.trials)]
+    if by_trial:
+        yield Chart(
+            "trials",
+            "Trial by trial",
+            "q/r of the paper's cost, fitted to each trial alone, in the order given. A trial "
+            "that gave no cost has no point.",
+            partial(_trials, result, by_trial),
+            0.9 + 1.3 * len(by_trial),
+        )
+    # One pooled ratio is already drawn among its trials.
+    if len(with_cost) > 1 or (with_cost and not by_trial):
+        yield Chart(
+            "cost-ratios",
+            "Cost ratios",
+            "The weight on error over the weight on command in the paper's cost, with 95 % "
+            "intervals. An exact pilot's are too narrow to see.",
+            partial(_ratios, result, truth),
+            1.2 + 0.3 * len(result.learned),
+        )
+
+
+def _explained(result: Result, figure: Figure) -> None:
+    panel = figure.subplots()
+    by_name = {axis.name: axis.explained for axis in result.axes if axis.explained}
+    for offset, label, colour, shares in (
+        (-1, PAPER, COLOUR_OF[PAPER], [each.paper for each in by_name.values()]),
+        (0, EXTENDED, COLOUR_OF[EXTENDED], [each.extended for each in by_name.values()]),
+        (1, "any linear response", "0.6", [each.any_linear for each in by_name.values()]),
+    ):
+        places = np.arange(len(by_name)) + offset * _BAR_HEIGHT
+        # A fit can predict worse than nothing. Its label says so, and it has no bar.
+        bars = panel.barh(places, np.maximum(shares, 0), _BAR_HEIGHT, color=colour, label=label)
+        panel.bar_label(bars, [f"{100 * share:.0f} %" for share in shares], padding=3)
+    panel.set(xlim=(0, 1.08), xlabel="share predicted", axisbelow=True)
+    panel.set_yticks(range(len(by_name)), map(literal, by_name))
+    panel.invert_yaxis()
+    panel.xaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
+    panel.grid(False, axis="y")
+    legend_above(panel)
+
+
+def _trials(result: Result, indices: list[int], figure: Figure) -> None:
+    panels = figure.subplots(len(indices), sharex=True, squeeze=False)[:, 0]
+    for index, panel in zip(indices, panels, strict=True):
+        _axis_trials(result, index, panel)
+    panels[-1].set(xlabel="trial", xlim=(0.5, len(result.trials) + 0.5))
+    panels[-1].xaxis.set_major_locator(MaxNLocator(12, integer=True))
+    legend_above(panels[0])
+
+
+def _axis_trials(result: Result, index: int, panel: Any) -> None:
+    axis = result.axes[index]
+    numbers = np.arange(1, len(result.trials) + 1)
+    ratios = np.array([trial.ratios[index] for trial in result.trials], dtype=float)
+    flagged = np.array([bool(trial.flag) for trial in result.trials])
+    panel.set(yscale="log", ylabel=f"{literal(axis.name)}: q/r")
+    panel.axhline(axis.ratio, color=COLOURS[0], label="all trials")
+    if axis.interval:
+        panel.axhspan(*axis.interval, color=COLOURS[0], alpha=0.15, lw=0, label="95 % interval")
+    panel.plot(numbers[~flagged], ratios[~flagged], "o", color="black", ms=4, label="one trial")
+    if flagged.any():
+        panel.plot(numbers[flagged], ratios[flagged], "X", color=COLOURS[1], label="flagged")
+    panel.margins(y=0.15)
+    plain_log_ticks(panel.yaxis)
+
+
+def _ratios(result: Result, truth: LqrSolution | None, figure: Figure) -> None:
+    panel, shown = figure.subplots(), result.learned_axes
+    label = "q/r (1/s²)" if result.model else "q/r"
+    panel.set(xscale="log", xlabel=label, ylim=(len(shown) - 0.5, -0.5))
+    ratios = np.array([axis.ratio for axis in shown], dtype=float)
+    intervals = np.array([axis.interval or (None, None) for axis in shown], dtype=float)
+    places, spread = range(len(shown)), np.abs(intervals.T - ratios)
+    panel.errorbar(ratios, places, xerr=spread, fmt="o", capsize=3, label="estimate")
+    if truth:
+        true_ratios = np.diag(truth.Q)[list(result.plant.weighted)] / np.diag(truth.R)
+        panel.plot(true_ratios[list(result.learned)], places, "|", ms=16, mew=1.5, label="truth")
+    names = [axis.name if axis.ratio else f"{axis.name} (none)" for axis in shown]
+    panel.set_yticks(places, map(literal, names))
+    panel.margins(x=0.1)
+    plain_log_ticks(panel.xaxis)
+    legend_above(panel)
