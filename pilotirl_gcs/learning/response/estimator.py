@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from .fit import Fit
 from .parts import FEWEST_PARTS, divide
 from .prediction import any_linear, missed_shares, predict
 from .spectra import measure_spectra
-from .trials import compare_trials
+from .trials import blame_trials, compare_trials
 
 # A lag that is fitted as a delay lowers q/r by a few percent, in every part alike. No spread
 # between parts shows that, so this is added to the interval's half width in log q/r.
@@ -66,17 +66,19 @@ def estimate_response(
         return PilotEstimate(axes=tuple(axes))
     spectra = [measure_spectra(division, subsystem, 0.0) for subsystem in wanted]
     objections = [verdict.object_to_data(rows) for rows in spectra]
+    blamed: tuple[str, ...] = ()
     while kept := survivors(wanted, objections):
         wanted, spectra = [wanted[i] for i in kept], [spectra[i] for i in kept]
         data = fit_and_weigh(division, wanted, spectra, settings)
         objections = [verdict.object_to_fit(_agreement(data, i)) for i in range(len(wanted))]
-        if any(objections):
-            continue
-        paper = fit_cost(data, integral=[False] * len(wanted))
-        objections = [_object_to_width(paper, i) for i in range(len(wanted))]
         if not any(objections):
-            return _describe(plant, trials, data, paper, axes)
-    return PilotEstimate(axes=tuple(axes))
+            paper = fit_cost(data, integral=[False] * len(wanted))
+            objections = [_object_to_width(paper, i) for i in range(len(wanted))]
+            if not any(objections):
+                estimate = _describe(plant, trials, data, paper, axes)
+                return replace(estimate, warnings=(*estimate.warnings, *blamed))
+        blamed = blamed or blame_trials(trials, data)
+    return PilotEstimate(axes=tuple(axes), warnings=blamed)
 
 
 def _agreement(data: Weighed, index: int) -> verdict.Agreement:

@@ -8,14 +8,15 @@ import numpy as np
 from ...arrays import Array
 from .. import wording
 from ..consistency import outliers, trend
+from ..findings import Objection
 from ..pilot_estimate import TrialResult
 from ..trial import Plant, Trial
 from .costs import Jackknife, Weighed, fit_trial
 from .fit import Fit
-from .verdict import agreement, trial_follows
+from .verdict import agreement, obeys_plant, trial_follows
 
 # How much a person varies from trial to trial, in log q/r and in seconds. Less is no change.
-_USUAL_LOG_RATIO_SPREAD, _USUAL_DELAY_SPREAD_S = 0.25, 0.07
+_USUAL_LOG_SPREAD, _USUAL_DELAY_SPREAD_S = 0.25, 0.07
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class TrialByTrial:
 def compare_trials(
     plant: Plant, trials: list[Trial], data: Weighed, paper: Jackknife
 ) -> TrialByTrial:
-    used = sorted({stretch.trial for stretch in data.division.stretches})
+    used = _used(data)
     unused = [trial.name for index, trial in enumerate(trials) if index not in used]
     warnings = [wording.too_short_to_use(unused)] if unused else []
     if len(used) == 1:
@@ -50,7 +51,7 @@ def compare_trials(
 
     fits = [fit_trial(data, paper, index) for index in used]
     series = _series(plant, fits)
-    flags = _flags(data, used, series)
+    flags = _flags(data, used, series, by_law=True)
     kept = np.array([not flag for flag in flags])
     results = []
     for index, fit, flag in zip(used, fits, flags, strict=True):
@@ -79,25 +80,49 @@ def _series(plant: Plant, fits: list[Fit]) -> list[_Series]:
     for axis in ratios[0]:
         name = f"q/r in {plant.axes[axis]}" if len(plant.axes) > 1 else "q/r"
         values = np.log([trial[axis] for trial in ratios])
-        found.append(_Series(name, values, _USUAL_LOG_RATIO_SPREAD, is_log=True))
+        found.append(_Series(name, values, _USUAL_LOG_SPREAD, is_log=True))
     delays_s = np.array([fit.delay_s for fit in fits])
     return [*found, _Series("delay in seconds", delays_s, _USUAL_DELAY_SPREAD_S, is_log=False)]
 
 
-def _flags(data: Weighed, used: list[int], series: list[_Series]) -> list[str]:
-    flags = [""] * len(used)
-    for one in reversed(series):
+def blame_trials(trials: list[Trial], data: Weighed) -> tuple[str, ...]:
+    """Where there is no cost, the trials that may have spoiled it. No fit can be leaned on."""
+    used = _used(data)
+    series = []
+    for spectra in data.spectra:
+        for errors in spectra.errors.T:
+            energy = np.bincount(spectra.trial, np.square(np.abs(errors)))[used]
+            rms = np.sqrt(energy / [trials[index].duration_s for index in used])
+            log_rms = np.log(rms + np.finfo(float).tiny)
+            series.append(_Series("rms error", log_rms, _USUAL_LOG_SPREAD, is_log=True))
+    flags = _flags(data, used, series, by_law=False)
+    if 2 * sum(map(bool, flags)) >= len(flags):
+        return ()
+    pairs = zip(used, flags, strict=True)
+    return tuple(wording.does_not_belong(trials[index].name, flag) for index, flag in pairs if flag)
+
+
+def _used(data: Weighed) -> list[int]:
+    return sorted({stretch.trial for stretch in data.division.stretches})
+
+
+def _flags(data: Weighed, used: list[int], series: list[_Series], by_law: bool) -> list[str]:
+    """For each trial, the plainest sign that it does not belong, if there is one."""
+    signs: list[list[str]] = [[] for _ in used]
+    for one in series:
         for place in np.flatnonzero(outliers(one.values, one.usual_spread)).tolist():
             usual = float(np.median(np.delete(one.values, place)))
             value = one.shown(one.values[place])
-            flags[place] = wording.unlike_the_others(one.name, value, one.shown(usual))
+            signs[place].append(wording.unlike_the_others(one.name, value, one.shown(usual)))
     for index, evidence in enumerate(data.evidence):
         loop = data.fit.loop(index)
         for place, trial in enumerate(used):
-            own = evidence.rows(evidence.spectra.trial == trial)
-            if not trial_follows(agreement(own, loop), len(used)):
-                flags[place] = wording.NO_FEEDBACK_IN_TRIAL
-    return flags
+            found = agreement(evidence.rows(evidence.spectra.trial == trial), loop)
+            if not obeys_plant(found):
+                signs[place].insert(0, wording.OBJECTIONS[Objection.OTHER_PLANT])
+            elif by_law and not trial_follows(found, len(used)):
+                signs[place].append(wording.NO_FEEDBACK_IN_TRIAL)
+    return [found[0] if found else "" for found in signs]
 
 
 def _changes_within(plant: Plant, paper: Jackknife) -> list[str]:

@@ -18,7 +18,7 @@ _LEAST_INFORMATION = 16.0
 # Of the drive's power, the commands must answer this share. A whole answer is 1.
 _LEAST_ANSWER = 0.05
 # Of that answer, the cost must explain this share; and this much in any one trial.
-_LEAST_EXPLAINED, _LEAST_EXPLAINED_IN_A_TRIAL = 0.75, 0.25
+_LEAST_EXPLAINED, _LEAST_EXPLAINED_IN_A_TRIAL = 0.8, 0.25
 # Shares of the caused velocity's power that the plant's model may miss.
 _NOTABLE_PLANT_MISFIT, _MOST_PLANT_MISFIT = 0.15, 0.8
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
@@ -78,13 +78,17 @@ def object_to_data(spectra: Spectra) -> Objection | None:
 def object_to_fit(found: Agreement) -> Objection | None:
     if found.information < _LEAST_INFORMATION:
         return Objection.WEAKLY_DRIVEN
-    if found.plant_misfit > _MOST_PLANT_MISFIT:
+    if not obeys_plant(found):
         return Objection.OTHER_PLANT
     if found.answer < _LEAST_ANSWER * found.information + found.noise:
         return Objection.NO_FEEDBACK
     if found.missed - found.noise > (1 - _LEAST_EXPLAINED) * found.answer:
         return Objection.OTHER_RESPONSE
     return None
+
+
+def obeys_plant(found: Agreement) -> bool:
+    return found.plant_misfit <= _MOST_PLANT_MISFIT
 
 
 def is_precise(log_half_width: float) -> bool:
