@@ -54,8 +54,8 @@ def trial(plant=SLIDER, q=4.0, *, seed=0, seconds=40, delay_s=0.2, noise=0.1, **
         errors[k] = state
         errors[k, weighted] -= targets[k]
         seen = errors[max(k - late, 0)]
+        feedback = own[k] - K @ seen - K_integral @ (integral + PERIOD_S * seen[weighted] / 2)
         integral += PERIOD_S * seen[weighted]
-        feedback = own[k] - K @ seen - K_integral @ integral
         commands[k] = feedback if recorded is None else recorded[k]
         state = step @ np.concatenate([state, commands[k] + excitation[k]])
     return Trial(f"trial {seed}", time_s, errors, commands, excitation, targets)

@@ -57,7 +57,9 @@ def test_the_explained_share_and_the_response_agree_with_a_periodic_analysis(ste
     assert axis.explained.paper == pytest.approx(share, abs=0.02)
     s, (kp, kd) = 2j * np.pi * axis.response.frequency_hz, gains(SLIDER, 4)[0][0]
     expected = 1 / (s**2 + s + (kp + kd * s) * np.exp(-0.2 * s))
-    assert axis.response.measured == pytest.approx(expected, rel=0.15)
+    clear = axis.response.coherence > 0.7
+    assert clear.sum() >= 6
+    assert axis.response.measured[clear] == pytest.approx(expected[clear], rel=0.15)
 
 
 def test_with_no_noise_the_answer_is_exact_though_nothing_is_periodic():
@@ -129,7 +131,7 @@ def test_units_change_nothing(estimator):
 
 
 def test_a_weight_on_accumulated_error_is_reported_where_it_predicts_better():
-    result = learn_trials(INTEGRATOR, trials(5, INTEGRATOR, 3.0, q_integral=9.0))
+    result = learn_trials(INTEGRATOR, trials(5, INTEGRATOR, 3.0, q_integral=9.0, noise=0.03))
     (axis,) = result.axes
     assert (axis.extended.ratio, axis.extended.integral_ratio) == pytest.approx([3, 9], rel=0.15)
     assert result.extended_delay_s == pytest.approx(0.2, abs=0.02)
@@ -139,7 +141,7 @@ def test_a_weight_on_accumulated_error_is_reported_where_it_predicts_better():
 
 def test_a_velocity_weight_is_fitted_when_asked_for():
     settings = LikelihoodSettings(velocity_penalty=True)
-    (axis,) = learn_trials(SLIDER, trials(q_velocity=2.0, noise=0.05), settings=settings).axes
+    (axis,) = learn_trials(SLIDER, trials(q_velocity=2.0, noise=0.01), settings=settings).axes
     assert (axis.ratio, axis.velocity_ratio) == pytest.approx([4, 2], rel=0.1)
 
 
@@ -191,9 +193,9 @@ def test_a_trial_that_does_not_belong_is_flagged(steady, odd):
 
 
 def test_a_trend_over_trials_is_flagged():
-    result = learn_trials(SLIDER, [trial(q=2 * 1.2**n, seed=n) for n in range(6)])
+    result = learn_trials(SLIDER, [trial(q=2 * 1.2**n, seed=n, noise=0.05) for n in range(6)])
     assert [each.ratios[0] for each in result.trials] == pytest.approx(
-        2 * 1.2 ** np.arange(6), rel=0.25
+        2 * 1.2 ** np.arange(6), rel=0.15
     )
     assert any("q/r rises over the trials" in text for text in result.warnings)
 

@@ -15,8 +15,8 @@ from .parts import Division
 from .spectra import Spectra, with_delay
 from .start import search_start
 
-# The weights and the window depend on the fit, so they are set again this many times.
-_PASSES = 3
+# The weights and the window depend on the fit, so they are set again until its delay settles.
+_FEWEST_PASSES, _MOST_PASSES, _SETTLED_S = 2, 6, 0.005
 # A fit that is unstable is tried again, with at most this share of its delay.
 _SHORTER_DELAY = 0.85
 _MOST_SHORTENINGS = 6
@@ -64,11 +64,13 @@ def fit_and_weigh(
 ) -> Weighed:
     """The extended cost comes first: it is the closer, so it gives the truer weights."""
     fit = search_start(subsystems, spectra, settings.max_delay_s, settings.velocity_penalty)
-    for _ in range(_PASSES):
+    for passes in range(1, _MOST_PASSES + 1):
         pairs = zip(spectra, subsystems, strict=True)
         spectra = [with_delay(rows, division, part, fit.delay_s) for rows, part in pairs]
         evidence = [weigh(rows, fit.loop(i), fit.weights(i).r) for i, rows in enumerate(spectra)]
-        fit = refine(evidence, fit, settings.max_delay_s)
+        before_s, fit = fit.delay_s, refine(evidence, fit, settings.max_delay_s)
+        if passes >= _FEWEST_PASSES and abs(fit.delay_s - before_s) < _SETTLED_S:
+            break
     return Weighed(division, spectra, evidence, fit)
 
 

@@ -11,8 +11,8 @@ from .costs import Jackknife
 from .evidence import drive, remnant
 from .spectra import Spectra
 
-# A band is shown if the drive on its strongest row stands this far above the noise, in power.
-_SHOWN_SIGNAL_TO_NOISE = 1.5
+# A band is shown if its drive stands this far above the noise, in power.
+_SHOWN_SIGNAL_TO_NOISE = 3.0
 # And if it has this share of the strongest band's drive. Less is only the window's leakage.
 _SHOWN_DRIVE_SHARE = 2e-3
 _CURVE_POINTS = 120
@@ -69,7 +69,7 @@ def first_order_summary(spectrum: Remnant) -> tuple[float, float]:
 def command_fits(spectra: Spectra, cost: Jackknife, index: int) -> tuple[Array, Array]:
     """100 (1 - |missed| / |commands|) on held-out parts: the cost's, and any linear feedback's."""
     by_cost, by_free = np.zeros_like(spectra.commands), np.zeros_like(spectra.commands)
-    seen = spectra.seen * np.exp(-1j * spectra.omega * cost.fit.delay_s)[:, None]
+    seen = spectra.late_states(cost.fit.delay_s)
     seen /= np.maximum(np.linalg.norm(seen, axis=0), np.finfo(float).tiny)
     gram, cross = (seen.conj().T @ seen).real, (seen.conj().T @ spectra.commands).real
     for part, fit in enumerate(cost.without):

@@ -64,7 +64,7 @@ def estimate_response(
     if division.parts < FEWEST_PARTS:
         survivors(wanted, [Objection.TOO_SHORT] * len(wanted))
         return PilotEstimate(axes=tuple(axes))
-    spectra = [measure_spectra(division, subsystem, 0.0) for subsystem in wanted]
+    spectra = [measure_spectra(division, subsystem) for subsystem in wanted]
     objections = [verdict.object_to_data(rows) for rows in spectra]
     blamed: tuple[str, ...] = ()
     while kept := survivors(wanted, objections):
@@ -188,15 +188,17 @@ def _delay_interval(cost: Jackknife, trials: list[Fit]) -> Interval:
 def _extended_axis(cost: Jackknife, index: int, axis: int) -> ExtendedAxis:
     law, weights = cost.fit.laws[index], cost.fit.weights(index)
     ratio = float(weights.ratio[axis])
-    interval = _interval(cost, lambda fit: fit.weights(index).ratio[axis])
+    on_error = axis, law.subsystem.weighted[axis]
+    gain = cost.fit.loop(index).K[on_error]
+    spread = cost.half_width(lambda fit: fit.weights(index).ratio[axis])
+    half = math.hypot(spread, _LAG_DOUBT * gain**2)
     low, high = _interval(cost, lambda fit: math.sqrt(fit.weights(index).integral_ratio[axis]))
     alone = optimal_gain(law.subsystem, law.without_integral(weights))
-    on_error = axis, law.subsystem.weighted[axis]
     return ExtendedAxis(
         ratio=ratio,
-        interval=interval,
+        interval=(max(ratio - half, 0.0), ratio + half),
         integral_ratio=float(weights.integral_ratio[axis]),
         integral_interval=(low**2, high**2),
         velocity_ratio=float(weights.velocity_ratio[axis]) if law.velocity else None,
-        trades_off=verdict.trades_off(alone[on_error], cost.fit.loop(index).K[on_error]),
+        trades_off=verdict.trades_off(alone[on_error], gain),
     )

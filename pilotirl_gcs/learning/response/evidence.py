@@ -31,6 +31,9 @@ _BRISK_RAD_S = 2.0
 # noise could turn the ratio's phase right round, and the band is left out.
 _CLEAR_BAND, _USABLE_BAND = 3.0, 1.5
 _MOST_BANDS_JOINED = 6
+# The window spreads a little of the drive over all frequencies. Even with a pilot who has no
+# noise, a band that holds only this share of the mean drive must not count.
+_LEAKAGE = 1e-2
 # A row with less than this share of its band's drive is left out, for speed.
 _NEGLIGIBLE = 1e-4
 
@@ -61,11 +64,11 @@ class Evidence:
     def misfit(self, K: Array, delay_s: float) -> ComplexArray:
         """log(measured response / the law's), b by m by m, from drive j to command i."""
         N, V = remnant(self.spectra, K, delay_s), drive(self.spectra, K, delay_s)
-        return np.asarray(np.log(1 + self.ratios(N, V) + np.finfo(float).eps))
+        return np.asarray(np.log(1 + self.units * self.ratios(N, V) + np.finfo(float).eps))
 
     def ratios(self, signal: ComplexArray, V: ComplexArray) -> ComplexArray:
-        """Σ conj(V) signal / Σ conj(V) V in each band, b by m by m."""
-        caused = self._band_sums(signal[:, :, None] * self.instrument[:, None, :]) * self.units
+        """Σ conj(V) signal / Σ conj(V) V in each band: b by the signal's columns by m."""
+        caused = self._band_sums(signal[:, :, None] * self.instrument[:, None, :])
         driven = self._band_sums(V * self.instrument)[:, None, :]
         return np.asarray(np.divide(caused, driven, out=np.zeros_like(caused), where=driven != 0))
 
@@ -77,12 +80,12 @@ class Evidence:
 
 def remnant(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
     """N, k by m."""
-    return spectra.commands + _late(spectra, delay_s) * (spectra.seen @ K.T)
+    return spectra.commands + spectra.late_states(delay_s) @ K.T
 
 
 def drive(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
     """V, k by m."""
-    return spectra.excitation + _late(spectra, delay_s) * (spectra.seen_targets @ K.T)
+    return spectra.excitation + spectra.late_targets(delay_s) @ K.T
 
 
 def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
@@ -90,23 +93,27 @@ def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
     V = drive(spectra, loop.K, loop.delay_s)
     power = np.square(np.abs(V))
     _, density = spectra.split_power(remnant(spectra, loop.K, loop.delay_s))
-    # Even an exact pilot's data are rounded.
-    density += np.finfo(np.float32).eps * power.mean(axis=0) + np.finfo(np.float32).tiny
-    joined = _join_bands((spectra.band_sums(power) / density).max(axis=1))
+    doubt = density + _LEAKAGE * power.mean(axis=0) + np.finfo(np.float32).tiny
+    joined = _join_bands((spectra.band_sums(power) / doubt).max(axis=1))
     band = joined[spectra.band]
 
-    in_band = np.eye(joined.max() + 2)[band, :-1].T  # b by k. A row that is left out has no 1.
+    in_band = band == np.arange(joined.max() + 1)[:, None]  # b by k
     energy = in_band @ power + np.finfo(np.float32).tiny
     units = np.sqrt(np.outer(r, 1 / r))
-    leaked = np.einsum("bk,ki,kj->bij", in_band, density[spectra.band], power, optimize=True)
-    noise_variance = leaked * units**2 / energy[:, None, :] ** 2
+
+    def ratio_variance(by_band: Array) -> Array:
+        """Σ density |V|² / (Σ |V|²)²."""
+        sums = np.tensordot(in_band, by_band[spectra.band, :, None] * power[:, None, :], axes=1)
+        return np.asarray(sums * units**2 / energy[:, None, :] ** 2)
+
     omega = in_band @ (power * spectra.omega[:, None]) / energy
     model_variance = _MODEL_ERROR**2 * (1 + (omega[:, None, :] / _BRISK_RAD_S) ** 2)
-    weight = np.where(noise_variance < 1 / _USABLE_BAND, 1 / (noise_variance + model_variance), 0)
+    variance = ratio_variance(doubt)
+    weight = np.where(variance < 1 / _USABLE_BAND, 1 / (variance + model_variance), 0)
 
     counts = band >= 0
     counts[counts] = (power[counts] > _NEGLIGIBLE * energy[band[counts]]).any(axis=1)
-    return Evidence(spectra, band, V.conj(), units, noise_variance, weight).rows(counts)
+    return Evidence(spectra, band, V.conj(), units, ratio_variance(density), weight).rows(counts)
 
 
 def _join_bands(signal_to_noise: Array) -> Indices:
@@ -121,7 +128,3 @@ def _join_bands(signal_to_noise: Array) -> Indices:
         elif is_widest:
             first += 1
     return numbers
-
-
-def _late(spectra: Spectra, delay_s: float) -> ComplexArray:
-    return np.asarray(np.exp(-1j * spectra.omega * delay_s)[:, None])

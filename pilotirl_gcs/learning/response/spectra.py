@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -24,12 +25,15 @@ from .parts import Division, lead_rows
 # Nobody steers faster than this.
 _HIGHEST_HZ = 5.0
 _TAPER_S = 1.0
+_NUDGE_S = 1e-3
 _BANDS_AN_OCTAVE = 4
 _FEWEST_ROWS_A_BAND = 8
 # The model is evaluated at s = jω + this, in 1/s, which keeps its integrators finite at ω = 0.
 _OFF_THE_AXIS = 1e-3
 # An input that is this much weaker than the strongest, in a band, is only rounding.
 _RANK_TOLERANCE = 1e-9
+# Among the states of one of an aircraft's axes.
+_AIRCRAFT_POSITION, _AIRCRAFT_VELOCITY = 0, 1
 
 
 @dataclass(frozen=True)
@@ -41,17 +45,21 @@ class Spectra:
     trial: Indices
     band: Indices
     """Rows of neighbouring frequencies share a band."""
+    window_delay_s: Array
     seen: ComplexArray
-    """k by n + m: [X, ∫x], under a window that is one reaction delay earlier than the others."""
+    """k by n + m: [X, ∫x], under a window that is `window_delay_s` earlier than the others."""
+    seen_slope: ComplexArray
+    """Its derivative by that delay."""
     seen_targets: ComplexArray
-    """The same for the targets, which X has had subtracted."""
+    """As `seen`, for the targets that X has had subtracted."""
     errors: ComplexArray
     """k by m: the weighted states."""
-    velocities: ComplexArray
-    """k by m: their rates, with no target subtracted."""
     commands: ComplexArray
     excitation: ComplexArray
     targets: ComplexArray
+    rates: ComplexArray
+    """Rates of change of states, a column each, as measured and as the plant's model has them."""
+    modelled_rates: ComplexArray
     G: ComplexArray
     """k by n by m: the subsystem's response at `s`."""
 
@@ -61,6 +69,18 @@ class Spectra:
 
     def rows(self, chosen: Mask | Indices) -> "Spectra":
         return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def late_states(self, delay_s: float) -> ComplexArray:
+        """The transform of [X, ∫x](t - delay), k by n + m.
+
+        w(t) x(t - delay) transforms to exp(-jω delay) times the transform of w(t + delay) x(t).
+        With the window moved too, that is exact, whether or not the signals are periodic.
+        """
+        moved = self.seen + (delay_s - self.window_delay_s)[:, None] * self.seen_slope
+        return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * moved)
+
+    def late_targets(self, delay_s: float) -> ComplexArray:
+        return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * self.seen_targets)
 
     def caused_errors(self, loop: PilotLoop) -> ComplexArray:
         """The states that the excitation and the targets would cause in this loop, k by n."""
@@ -101,31 +121,34 @@ class Spectra:
         return bases
 
 
-def measure_spectra(division: Division, subsystem: Subsystem, delay_s: float) -> Spectra:
+def measure_spectra(division: Division, subsystem: Subsystem) -> Spectra:
     axes, weighted = subsystem.axes, subsystem.states[subsystem.weighted]
 
     def signals(stretch: Trial) -> Array:
-        errors, moves = stretch.states[:, weighted], target_moves(stretch, subsystem)
-        velocities = np.gradient(errors + moves, stretch.period_s, axis=0)
         inputs = stretch.commands[:, axes], stretch.excitation[:, axes]
-        return np.hstack([errors, velocities, *inputs, moves])
+        return np.hstack([stretch.states[:, weighted], *inputs, target_moves(stretch, subsystem)])
 
     omega, part, trial = _labels(division)
-    seen, seen_targets = _seen(division, subsystem, delay_s)
-    errors, velocities, commands, excitation, targets = np.hsplit(transform(division, signals), 5)
+    errors, commands, excitation, targets = np.hsplit(transform(division, signals), 4)
+    G = subsystem.response(_OFF_THE_AXIS + 1j * omega)
+    rates, modelled_rates = _rates(division, subsystem)
+    if subsystem.aircraft:
+        # Its response has a delay and a structure that A and B lack. Only the velocity is judged.
+        rates = rates[:, [_AIRCRAFT_POSITION]]
+        modelled_rates = G[:, _AIRCRAFT_VELOCITY] * (commands + excitation)
     return Spectra(
         omega=omega,
         part=part,
         trial=trial,
         band=_bands(omega),
-        seen=seen,
-        seen_targets=seen_targets,
+        **_seen(division, subsystem, 0.0),
         errors=errors,
-        velocities=velocities,
         commands=commands,
         excitation=excitation,
         targets=targets,
-        G=subsystem.response(_OFF_THE_AXIS + 1j * omega),
+        rates=rates,
+        modelled_rates=modelled_rates,
+        G=G,
     )
 
 
@@ -137,8 +160,7 @@ def target_moves(stretch: Trial, subsystem: Subsystem) -> Array:
 def with_delay(
     spectra: Spectra, division: Division, subsystem: Subsystem, delay_s: float
 ) -> Spectra:
-    seen, seen_targets = _seen(division, subsystem, delay_s)
-    return replace(spectra, seen=seen, seen_targets=seen_targets)
+    return replace(spectra, **_seen(division, subsystem, delay_s))
 
 
 def transform(
@@ -165,11 +187,8 @@ def transform(
     return np.vstack(rows)
 
 
-def _seen(division: Division, subsystem: Subsystem, delay_s: float) -> list[ComplexArray]:
-    """w(t) x(t - delay) transforms to exp(-jω delay) times the transform of w(t + delay) x(t).
-
-    With the window moved too, that is exact, whether or not the signals are periodic.
-    """
+def _seen(division: Division, subsystem: Subsystem, delay_s: float) -> dict[str, Any]:
+    """The fields of `Spectra` that depend on the delay."""
 
     def signals(stretch: Trial) -> Array:
         states = stretch.states[:, subsystem.states]
@@ -181,7 +200,27 @@ def _seen(division: Division, subsystem: Subsystem, delay_s: float) -> list[Comp
             columns += [table, stretch.period_s * (np.cumsum(x, axis=0) - x / 2)]
         return np.hstack(columns)
 
-    return np.hsplit(transform(division, signals, delay_s), 2)
+    seen, seen_targets = np.hsplit(transform(division, signals, delay_s), 2)
+    nudged, _ = np.hsplit(transform(division, signals, delay_s + _NUDGE_S), 2)
+    return {
+        "window_delay_s": np.full(len(seen), delay_s),
+        "seen": seen,
+        "seen_slope": (nudged - seen) / _NUDGE_S,
+        "seen_targets": seen_targets,
+    }
+
+
+def _rates(division: Division, subsystem: Subsystem) -> list[ComplexArray]:
+    """Both sides of dX/dt = A X + B (U + excitation), with no target subtracted from X."""
+
+    def signals(stretch: Trial) -> Array:
+        states = stretch.states[:, subsystem.states]
+        states[:, subsystem.weighted] += target_moves(stretch, subsystem)
+        inputs = (stretch.commands + stretch.excitation)[:, subsystem.axes]
+        modelled = states @ subsystem.A.T + inputs @ subsystem.B.T
+        return np.hstack([np.gradient(states, stretch.period_s, axis=0), modelled])
+
+    return np.hsplit(transform(division, signals), 2)
 
 
 def _window(length: int, lead: int, period_s: float, early_s: float) -> Array:

@@ -19,7 +19,7 @@ _LEAST_INFORMATION = 16.0
 _LEAST_ANSWER = 0.05
 # Of that answer, the cost must explain this share; and this much in any one trial.
 _LEAST_EXPLAINED, _LEAST_EXPLAINED_IN_A_TRIAL = 0.8, 0.25
-# Shares of the caused velocity's power that the plant's model may miss.
+# See `Agreement.plant_misfit`.
 _NOTABLE_PLANT_MISFIT, _MOST_PLANT_MISFIT = 0.15, 0.8
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
 _WIDEST_INTERVAL = 16.0
@@ -42,25 +42,30 @@ class Agreement:
     noise: float
     """Σ weight (noise variance): what noise alone adds to `missed`."""
     plant_misfit: float
+    """The largest share of a state's caused rate of change that the model misses, in power."""
 
 
 def agreement(evidence: Evidence, loop: PilotLoop) -> Agreement:
     spectra, V = evidence.spectra, drive(evidence.spectra, loop.K, loop.delay_s)
 
-    def power(signal: ComplexArray) -> float:
-        return float(np.sum(evidence.weight * np.square(np.abs(evidence.ratios(signal, V)))))
+    def power(command: ComplexArray) -> float:
+        ratios = evidence.units * evidence.ratios(command, V)
+        return float(np.sum(evidence.weight * np.square(np.abs(ratios))))
 
-    inputs = spectra.commands + spectra.excitation
-    modelled = spectra.s[:, None] * np.einsum(
-        "kij,kj->ki", spectra.G[:, loop.subsystem.weighted], inputs
-    )
-    velocity = spectra.velocities
+    def power_by_column(signal: ComplexArray) -> Array:
+        weight = np.diagonal(evidence.weight, axis1=1, axis2=2)[:, None, :]
+        return np.asarray(
+            np.sum(weight * np.square(np.abs(evidence.ratios(signal, V))), axis=(0, 2))
+        )
+
+    measured = power_by_column(spectra.rates) + np.finfo(float).tiny
+    unmodelled = np.minimum(power_by_column(spectra.rates - spectra.modelled_rates), measured)
     return Agreement(
         information=float(np.trace(evidence.weight.sum(axis=0))),
         answer=power(spectra.commands),
         missed=power(remnant(spectra, loop.K, loop.delay_s)),
         noise=float(np.sum(evidence.weight * evidence.noise_variance)),
-        plant_misfit=power(velocity - modelled) / max(power(velocity), np.finfo(float).tiny),
+        plant_misfit=float((unmodelled / measured).max()),
     )
 
 
@@ -109,7 +114,7 @@ def predicts_better(missed: Array, missed_by_simpler: Array) -> bool:
 
 def trades_off(gain_without_integral: float, gain: float) -> bool:
     """Both weights raise the gain on the error. The data fix that gain better than its parts."""
-    return gain_without_integral**2 < _OWN_SHARE_OF_GAIN * gain**2
+    return bool(gain_without_integral**2 < _OWN_SHARE_OF_GAIN * gain**2)
 
 
 def caveats(found: Agreement, explained: Explained) -> list[Caveat]:
