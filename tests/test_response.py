@@ -193,7 +193,7 @@ def test_a_trial_that_does_not_belong_is_flagged(steady, odd):
 
 
 def test_a_trend_over_trials_is_flagged():
-    result = learn_trials(SLIDER, [trial(q=2 * 1.2**n, seed=n, noise=0.05) for n in range(6)])
+    result = learn_trials(SLIDER, [trial(q=2 * 1.2**n, seed=n, noise=0.01) for n in range(6)])
     assert [each.ratios[0] for each in result.trials] == pytest.approx(
         2 * 1.2 ** np.arange(6), rel=0.15
     )

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..arrays import Array, ComplexArray
 from .findings import Objection
+from .noise_growth import Effort
 from .status import Status
 from .wording import OBJECTIONS
 
@@ -78,6 +79,7 @@ class AxisResult:
     noise_std: float | None = None
     noise_tau_s: float | None = None
     remnant: Remnant | None = None
+    effort: Effort | None = None
     fit_percent: float | None = None
     free_fit_percent: float | None = None
     explained: Explained | None = None

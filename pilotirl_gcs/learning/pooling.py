@@ -9,6 +9,7 @@ from .cost_law import Weights, optimal_gain
 from .exact import is_exact_feedback, observe, observed_pilot
 from .findings import Caveat, Choice
 from .likelihood.estimator import estimate_likelihood
+from .noise_growth import efforts
 from .pilot_estimate import AxisResult, PilotEstimate
 from .pilot_loop import PilotLoop
 from .response.estimator import estimate_response
@@ -58,8 +59,10 @@ def learn(
     if status == Status.CONVERGED and len(learned) == len(plant.axes):
         cost = exact.cost if exact else _whole_cost(plant, wanted, pilot)
     pilot = _with_loop_figures(pilot, wanted, exact)
+    if not exact:
+        pilot = _with_caveats(_with_efforts(pilot, plant, trials), task)
     return Result(
-        **vars(pilot if exact else _with_caveats(pilot, task)),
+        **vars(pilot),
         status=status,
         estimator=answer.estimator,
         estimator_reason=CHOICES[answer.choice],
@@ -167,6 +170,12 @@ def _with_loop_figures(
             else:
                 axes[place] = replace(axis, warnings=(*axis.warnings, CAVEATS[Caveat.UNSTABLE]))
     return replace(pilot, axes=tuple(axes))
+
+
+def _with_efforts(pilot: PilotEstimate, plant: Plant, trials: list[Trial]) -> PilotEstimate:
+    pairs = zip(pilot.axes, efforts(plant, trials), strict=True)
+    axes = tuple(replace(axis, effort=effort) if axis.ratio else axis for axis, effort in pairs)
+    return replace(pilot, axes=axes)
 
 
 def _with_caveats(pilot: PilotEstimate, task: Task) -> PilotEstimate:

@@ -155,6 +155,7 @@ def _axis_json(axis: AxisResult) -> dict[str, Any]:
     return {
         **{key: getattr(axis, key) for key in _AXIS_KEYS},
         "remnant": axis.remnant and asdict(axis.remnant),
+        "effort": axis.effort and asdict(axis.effort),
         "response": measured,
     }
 

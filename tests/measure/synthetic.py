@@ -1,53 +1,88 @@
 """Synthetic pilots who are not exact."""
 
+import tempfile
 from functools import partial
 
+import linear_pilots
 import numpy as np
-from support import ratios
+import unsteady
+from support import fly, ratios
 
+from pilotirl_gcs.analysis.replay import table_trial
+from pilotirl_gcs.learning.pooling import learn_trials
+from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import POSE
-from pilotirl_gcs.pilots.surrogate import Surrogate
-
-from . import flight
 
 
-def synthetic_flight(seed):
-    rng = np.random.default_rng(1000 + seed)
-    q, delay_s = 10 ** rng.uniform(-0.4, 0.4, 4), rng.uniform(0, 0.3)
-    pilot = {"q": q.tolist(), "r": [1] * 4, "delay_s": delay_s, "noise_std": rng.uniform(0, 0.1)}
-    flown, _ = flight(seed, pilot=pilot)
-    result, raw = flown.result, flown.result.observer.raw
-    judged = [(a, true) for a, true in zip(result.axes, q, strict=True) if a.interval]
+def against_truth(result, q, delay_s):
+    judged = [(axis, true) for axis, true in zip(result.axes, q, strict=True) if axis.interval]
     return {
-        "ending": f"{flown.outcome}, {result.status} {flown.reason}",
         "error": np.abs(np.array(ratios(result), dtype=float) / q - 1),
-        "rhso error": np.abs(np.diag(raw.Q)[POSE] / np.diag(raw.R) / q - 1),
         "delay error": None if result.delay_s is None else abs(result.delay_s - delay_s),
-        "held": [a.interval[0] <= true <= a.interval[1] for a, true in judged],
-        "warned": [bool(a.warnings) for a, _ in judged],
+        "get a number": [axis.ratio is not None for axis in result.axes],
+        "held": [axis.interval[0] <= true <= axis.interval[1] for axis, true in judged],
     }
 
 
-def mismatched_flight(holds, seed):
-    """Sticks that are held and moved at random, or else noise that grows with the command."""
-    rng, plain, held = np.random.default_rng(seed), Surrogate.command, np.zeros(4)
+def synthetic_flight(style, seed):
+    """On the nonlinear simulator, with the paper's excitation."""
+    rng = np.random.default_rng(1000 + seed)
+    q, delay_s, noise = 10 ** rng.uniform(-0.4, 0.4, 4), rng.uniform(0, 0.3), rng.uniform(0, 0.1)
+    pilot = {"q": q.tolist(), "r": [1] * 4, "delay_s": delay_s}
+    with tempfile.TemporaryDirectory() as folder, unsteady.flying_with(style(rng, noise)):
+        flown = fly(folder, seed=seed, pilot=pilot)
+        trial = table_trial("", read_log(flown.report.log).own.samples, 0)
+    result, raw = flown.result, flown.result.observer.raw
+    by_likelihood = against_truth(learn_trials(result.plant, [trial], "likelihood"), q, delay_s)
+    return {
+        "ending": f"{flown.outcome}, {result.estimator} {result.status} {flown.reason}",
+        **against_truth(result, q, delay_s),
+        "extended": [result.has_extended],
+        "warned": [bool(result.all_warnings())],
+        **{f"likelihood: {key}": value for key, value in by_likelihood.items()},
+        "rhso error": np.abs(np.diag(raw.Q)[POSE] / np.diag(raw.R) / q - 1),
+    }
 
-    def command(pilot, *seen):
-        wanted = plain(pilot, *seen)
-        if holds:
-            np.copyto(held, wanted, where=rng.random(4) < 0.1)
-            return held.copy()
-        return wanted + pilot._noise * (5 * np.abs(wanted - pilot._noise) - 0.8)
 
-    Surrogate.command = command
-    try:
-        return synthetic_flight(seed)
-    finally:
-        Surrogate.command = plain
+def varying_pilot(seed):
+    """Five trials on the slider's linear plant. q/r differs by 25 % between them."""
+    rng = np.random.default_rng(seed)
+    q, delay_s = 10 ** rng.uniform(0.3, 1.3), 0.02 * rng.integers(8, 16)
+    trials = [
+        linear_pilots.trial(
+            q=q * np.exp(0.25 * rng.normal()), seed=5 * seed + n, delay_s=delay_s, noise=0.2
+        )
+        for n in range(5)
+    ]
+    result = learn_trials(linear_pilots.SLIDER, trials)
+    return against_truth(result, [q], delay_s) | {
+        "extended": [result.has_extended],
+        "flagged": [any(trial.flag for trial in result.trials)],
+        "trend": [any("over the trials" in warning for warning in result.warnings)],
+    }
+
+
+def no_feedback(seed):
+    """One, two or five trials whose commands are another trial's, or are noise."""
+    rng, count = np.random.default_rng(seed), (1, 2, 5)[seed % 3]
+    found = {}
+    for kind in ("replayed", "noise"):
+        trials = []
+        for other, own in rng.integers(1e9, size=(count, 2)):
+            commands = linear_pilots.wandering(rng, (2000, 1), 0.3, 0.3)
+            if kind == "replayed":
+                commands = linear_pilots.trial(seed=other, noise=rng.uniform(0, 0.2)).commands
+            trials.append(linear_pilots.trial(seed=own, commands=commands))
+        found[f"{kind}: get a cost"] = [bool(learn_trials(linear_pilots.SLIDER, trials).cost)]
+    return found
 
 
 CAMPAIGNS = {
-    "synthetic": (synthetic_flight, 40),
-    "growing-noise": (partial(mismatched_flight, False), 20),
-    "held-sticks": (partial(mismatched_flight, True), 20),
+    "synthetic": (partial(synthetic_flight, unsteady.first_order), 40),
+    "held-sticks": (partial(synthetic_flight, unsteady.held_sticks), 20),
+    "growing-noise": (partial(synthetic_flight, unsteady.growing_noise), 20),
+    "smooth-noise": (partial(synthetic_flight, unsteady.smooth_noise), 20),
+    "bursts": (partial(synthetic_flight, unsteady.bursts), 20),
+    "varying": (varying_pilot, 100),
+    "no-feedback": (no_feedback, 150),
 }
