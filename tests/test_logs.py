@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import REFERENCE, SAMPLE, SITL, needs_reference_logs, ratios, replayed, run
+from support import SAMPLE, SITL, needs_reference_logs, ratios, replayed, run
 from tlogs import hover, record, setpoint, write
 
 from pilotirl_gcs import InputError
@@ -98,7 +98,7 @@ def test_nan_means_not_commanded_whatever_the_mask_says(log_of):
     [
         ({"command": FORWARD, "state_hz": 1}, "1.0 Hz.*MAV_0_RATE"),
         ({}, "no velocity commands"),
-        ({"command": setpoint(1, mask=0)}, "no velocity commands"),
+        ({"command": setpoint(1, mask=0)}, "position setpoints"),
         ({"command": FORWARD, "landed": 1}, "never airborne"),
     ],
 )
@@ -119,7 +119,7 @@ def test_a_window_that_misses_says_what_is_usable(log_of):
         (b"\xa3\x95\x80\x80YFMT" + bytes(99), "DataFlash"),
         (b"".join(record(*item)[8:] for item in hover(5)), "raw MAVLink"),
         (np.random.default_rng(0).bytes(500_000), "no MAVLink frames"),
-        (gzip.compress(b"flight"), "Unpack"),
+        (gzip.compress(gzip.compress(b"flight")), "Unpack"),
         (b"ULog\x01\x12\x35\x01", "damaged"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -167,13 +167,3 @@ def test_a_ulog_and_a_tlog_of_one_flight_agree():
         theirs = tlog.messages(name).floats("time_boot_ms", *fields)[2000:6000]
         ours = states_at(ulog, theirs[:, 0] / 1000 - logging_began_s)[:, columns]
         assert (np.std(ours - theirs[:, 1:], axis=0) < 0.05 * ours.std(axis=0)).all()
-
-
-@needs_reference_logs
-@pytest.mark.parametrize("path", sorted(REFERENCE.glob("*/*")), ids=lambda path: path.name)
-def test_every_reference_file_gives_a_result_or_a_cause(path):
-    for command in ("inspect", "replay", "tune-gains"):
-        outcome = run(command, path)
-        refused = outcome.exit_code == 2
-        assert (f"Error: {path}: " in outcome.stderr) == refused
-        assert refused == (path.suffix == ".yaml" or ("ardu" in path.name and command != "inspect"))

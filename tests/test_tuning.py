@@ -35,7 +35,7 @@ def linear_flight(model, moved=(1, 1, 1, 1), seconds=60):
 def test_the_free_run_is_what_scipy_simulates(axis):
     model = QuadcopterModel(**PLANTED)
     segment = linear_flight(model)
-    wanted = segment.states[WARM_UP:, AXIS_STATES[axis][1:]].T
+    wanted = segment.states[WARM_UP[axis] :, AXIS_STATES[axis][1:]].T
     error = segment.simulated(axis, model.response(axis)) - wanted
     assert (error.std(axis=1) < 0.03 * wanted.std(axis=1)).all()
 

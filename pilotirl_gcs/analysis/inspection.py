@@ -3,8 +3,10 @@
 from typing import Any
 
 from ..errors import InputError
-from ..logs.flight_log import FlightLog
-from ..logs.stretches import Purpose, usable_stretches
+from ..logs.flight_log import FlightLog, Span
+from ..logs.obstacles import Obstacle, Purpose
+from ..logs.stretches import airborne_time, usable_stretches
+from ..logs.time_use import TimeUse, time_use
 
 
 def inspect_log(log: FlightLog) -> dict[str, Any]:
@@ -17,38 +19,49 @@ def inspect_log(log: FlightLog) -> dict[str, Any]:
         "messages": dict(sorted(log.messages.items())),
         "skipped_bytes": log.skipped_bytes,
         "flights": [flight._asdict() for flight in log.flights],
+        "airborne_s": sum(end_s - start_s for start_s, end_s in log.flights),
         "modes": [{"start_s": start_s, "mode": mode} for start_s, mode in log.modes],
         "rates_hz": {name: stream.rate_hz for name, stream in streams.items()},
         "estimator_resets_s": log.resets_s.tolist(),
         "reboots_s": log.reboots_s.tolist(),
-        "notes": list(log.notes),
+        "interventions": [
+            {"time_s": event.time_s, "kind": event.kind.value, "description": event.description}
+            for event in log.interventions
+        ],
+        "notes": log.notes,
         "ending": log.own and log.own.ending,
         "replay": _own_samples(log) or _serves(log, "replay"),
         "tune_gains": _serves(log, "tune-gains"),
     }
 
 
-def _verdict(source: str | None, spans: list[Any], reason: str | None = None) -> dict[str, Any]:
-    stretches = [{"start_s": start_s, "end_s": end_s} for start_s, end_s in spans]
+def _verdict(
+    use: TimeUse, source: str | None, spans: list[Span], reason: str | None = None
+) -> dict[str, Any]:
     return {
         "usable": not reason,
         "reason": reason,
         "command_source": source,
-        "stretches": stretches,
+        "stretches": [span._asdict() for span in spans],
+        "usable_s": use.usable_s,
+        "lost_s": {loss.cause: loss.duration_s for loss in use.losses},
     }
 
 
 def _own_samples(log: FlightLog) -> dict[str, Any] | None:
     if not (log.own and log.own.header):
         return None
-    if not len(log.own.samples):
-        return _verdict(None, [], "the flight ended before its trial began")
-    return _verdict("the flight's own samples", [log.own.log_time_s[[0, -1]].tolist()])
+    trial = [Span(*log.own.log_time_s[[0, -1]].tolist())] if len(log.own.samples) else []
+    use = time_use(log.flights, trial, [Obstacle("flight outside the trial", "", log.flights)])
+    if not trial:
+        return _verdict(use, None, [], "the flight ended before its trial began")
+    return _verdict(use, "the flight's own samples", trial)
 
 
 def _serves(log: FlightLog, purpose: Purpose) -> dict[str, Any]:
+    use = airborne_time(log, purpose)
     try:
         usable = usable_stretches(log, purpose)
     except InputError as error:
-        return _verdict(None, [], str(error))
-    return _verdict(usable.source.name, usable.spans())
+        return _verdict(use, None, [], str(error))
+    return _verdict(use, usable.source.name, usable.spans())

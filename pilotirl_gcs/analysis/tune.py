@@ -1,10 +1,13 @@
 """tune-gains as one job: logs in, a fitted aircraft and its margins out."""
 
-from dataclasses import asdict, dataclass
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 from ..logs.flight_log import Span
+from ..logs.px4_gains import gain_changes, logged_gains
 from ..logs.reading import read_log
 from ..logs.stretches import WHOLE_LOG
 from ..model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
@@ -15,6 +18,11 @@ from ..tuning.aircraft import StructureFit, Tuning, tune
 from ..tuning.free_run import Segment
 from .segments import tuning_segments
 
+MarginsByAxis = dict[str, Margins | None]
+
+# Before v1.11 the gains depend on the hover thrust, which varies a little between flights.
+_SAME_GAIN_SHARE = 0.1
+
 
 @dataclass(frozen=True)
 class LogUse:
@@ -22,16 +30,58 @@ class LogUse:
     role: str
     command_source: str
     usable_s: float
+    px4_gains: dict[str, float]
+    """As the log's parameters give them."""
+    notes: list[str]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
 class TuningJob:
     tuning: Tuning
     uses: list[LogUse]
-    margins: dict[str, Margins]
-    """Of the paper's cost, designed on the fitted model."""
-    margins_before: dict[str, Margins]
+    margins: MarginsByAxis
+    """Of the paper's cost, designed on the fitted model. None for an axis that was not fitted."""
+    margins_before: MarginsByAxis
     """Of the same cost designed on the model as it was, and flown on the fitted aircraft."""
+
+    @property
+    def logged_gains(self) -> dict[str, float]:
+        return next((use.px4_gains for use in self.uses if use.px4_gains and use.role == "fit"), {})
+
+    def warnings(self) -> list[str]:
+        t = self.tuning
+        warnings = [
+            f"{axis} is not determined: it {reason}, and keeps the values that it had"
+            for axis, reason in t.undetermined.items()
+        ]
+        for axis, fitted, validation in zip(AXES, t.fitted, t.validation, strict=True):
+            if fitted and not validation:
+                warnings.append(f"{axis} is unchecked: it moved too little in the validation data")
+            if fitted and not t.model.px4 and t.paper.half_widths[f"delay_{axis}_s"] is None:
+                warnings.append(
+                    f"the delay in {axis} is not determined, so its margins may flatter"
+                )
+        if any(self._has_other_gains(use) for use in self.uses):
+            warnings.append("PX4's gains differ between these logs, so no one model suits them all")
+        warnings += [warning for use in self.uses for warning in use.warnings]
+        return [*warnings, *self._disagreements()]
+
+    def _has_other_gains(self, use: LogUse) -> bool:
+        return any(
+            not math.isclose(use.px4_gains.get(name, gain), gain, rel_tol=_SAME_GAIN_SHARE)
+            for name, gain in self.logged_gains.items()
+        )
+
+    def _disagreements(self) -> Iterator[str]:
+        for name, logged in self.logged_gains.items():
+            fitted, width = getattr(self.tuning.px4_loops, name), self.tuning.px4.half_widths[name]
+            if width is not None and abs(fitted - logged) > width:
+                yield (
+                    f"the fitted {name}, {fitted:.2g} ± {width:.2g}, disagrees with PX4's own, "
+                    f"{logged:.3g}. Wind, a payload or a bent thrust curve can do this: check "
+                    "the model on another flight, with --validate"
+                )
 
     def as_json(self) -> dict[str, Any]:
         t = self.tuning
@@ -43,16 +93,27 @@ class TuningJob:
             undetermined = [name for name, width in fit.half_widths.items() if width is None]
             return {"uncertainty": fit.half_widths, "undetermined": undetermined}
 
+        def by_axis(margins: MarginsByAxis) -> dict[str, Any]:
+            unknown = dict.fromkeys(field.name for field in fields(Margins))
+            return {axis: asdict(m) if m else unknown for axis, m in margins.items()}
+
         return {
             "model": asdict(t.model),
             **scores(t.paper),
             **doubts(t.paper),
+            "undetermined_axes": t.undetermined,
             "before": scores(t.unfitted),
-            "px4": {**asdict(t.px4_loops), **scores(t.px4), **doubts(t.px4)},
-            "margins": {axis: asdict(m) for axis, m in self.margins.items()},
-            "margins_before": {axis: asdict(m) for axis, m in self.margins_before.items()},
+            "px4": {
+                **asdict(t.px4_loops),
+                **scores(t.px4),
+                **doubts(t.px4),
+                "logged": self.logged_gains,
+            },
+            "margins": by_axis(self.margins),
+            "margins_before": by_axis(self.margins_before),
             "logs": [asdict(use) for use in self.uses],
             "objection": t.objection(),
+            "warnings": self.warnings(),
         }
 
 
@@ -62,8 +123,15 @@ def tune_on_logs(
     uses = []
 
     def segments(path: Path, role: str, span: Span) -> list[Segment]:
-        found, usable = tuning_segments(read_log(path), span)
-        uses.append(LogUse(str(path), role, usable.source.name, usable.duration_s))
+        log = read_log(path)
+        found, usable = tuning_segments(log, span)
+        used = Span(usable.spans()[0].start_s, usable.spans()[-1].end_s)
+        changes = [
+            f"{change.name} changed at {change.time_s:.1f} s: fit one side, with --start or --end"
+            for change in gain_changes(log, used)
+        ]
+        source, gains = usable.source.name, logged_gains(log, used)
+        uses.append(LogUse(str(path), role, source, usable.duration_s, gains, log.notes, changes))
         return found
 
     fitted = [segment for path in logs for segment in segments(path, "fit", window)]
@@ -71,9 +139,12 @@ def tune_on_logs(
         before, fitted, segments(validation, "validation", WHOLE_LOG) if validation else []
     )
 
-    def margins(design: QuadcopterModel) -> dict[str, Margins]:
+    def margins(design: QuadcopterModel) -> MarginsByAxis:
         K = solve_axis_cost(design, PAPER_Q, PAPER_R).K
         loops = closed_loops(tuning.model, K, SETPOINT_PERIOD_S / 2)
-        return {axis: loop.margins() for axis, loop in zip(AXES, loops, strict=True)}
+        return {
+            axis: None if axis in tuning.undetermined else loop.margins()
+            for axis, loop in zip(AXES, loops, strict=True)
+        }
 
     return TuningJob(tuning, uses, margins(tuning.model), margins(before))

@@ -76,5 +76,6 @@ def command(
         write_file(out, model_text(job.tuning.model, remarks))
         blocks.append(Line(f"Wrote {out}. Fly on it with --model {out}"))
     elif out or usable:
-        blocks.append(Line("No model was written." + " Pass --out to save it." * usable))
+        advice = " Pass --out to save it." if usable else ""
+        blocks.append(Line(f"No model was written.{advice}"))
     Output(as_json).finish(blocks, job.as_json(), succeeded=usable)

@@ -34,5 +34,7 @@ def parse_model(data: dict[str, Any], prefix: str = "") -> QuadcopterModel:
 
 def model_text(model: QuadcopterModel, remarks: list[str]) -> str:
     keys = {key: value for key, value in asdict(model).items() if value is not None}
+    if not model.undetermined_axes:
+        del keys["undetermined_axes"]
     comments = "".join(f"# {remark}\n" for remark in remarks)
     return comments + yaml.safe_dump({"format_version": MODEL_FORMAT, **keys}, sort_keys=False)

@@ -2,27 +2,24 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from ..arrays import Array, Mask, true_runs
 from ..errors import InputError
-from .flight_log import CommandSource, FlightLog, Series, Span
-
-Purpose = Literal["replay", "tune-gains"]
+from .flight_log import CommandSource, FlightLog, Series, Span, within
+from .obstacles import Obstacle, Purpose, check_streams, obstacles
+from .time_use import (
+    LONGEST_COMMAND_GAP_S,
+    SHORTEST_STRETCH_S,
+    TimeUse,
+    command_obstacles,
+    time_use,
+)
 
 WHOLE_LOG = Span(0.0, math.inf)
 
-_SLOWEST_STATE_HZ = 4.5
-_LONGEST_STATE_GAP_S = 0.35
-_LONGEST_COMMAND_GAP_S = 0.6
-_SHORTEST_STRETCH_S = 5.0
-# The land detector lags the ground, and PX4 does not track commands on its take-off ramp.
-_NEAR_GROUND_S = 3.0
-# A reset or a mode change is logged a little after it happens.
-_REPORT_LAG_S = 1.0
-_UNPILOTED_MODES = {"Takeoff", "Land", "Return", "Descend", "Manual", "Acro", "Stabilized"}
+_MOST_SPANS_LISTED = 6
 # Learning wants what the pilot asked for; fitting wants what the velocity loop was given.
 _PREFERENCE = {
     "replay": ("sent", "intent", "controller"),
@@ -47,109 +44,107 @@ class Usable:
 
 
 def usable_stretches(log: FlightLog, purpose: Purpose, window: Span = WHOLE_LOG) -> Usable:
-    """Raises InputError, with the cause and how to record a better log, if there are none."""
-    _check_streams(log)
-    sources = sorted(log.commands, key=lambda source: _PREFERENCE[purpose].index(source.role))
-    options = [Usable(source, _stretches(log, source.series, window)) for source in sources]
-    longest_s = max(option.duration_s for option in options)
-    if longest_s:
-        return next(option for option in options if option.duration_s >= longest_s / 2)
-    if window != WHOLE_LOG:
-        spans = usable_stretches(log, purpose).spans()
-        listed = ", ".join(f"{start:.1f} to {end:.1f} s" for start, end in spans[:6])
-        raise InputError(
-            f"under {_SHORTEST_STRETCH_S:g} s between --start and --end is usable. Usable: {listed}"
-        )
-    if not any(np.isfinite(s.series.values[:, :3].sum(axis=1)).any() for s in sources):
-        raise InputError(
-            "it holds no velocity commands (stick positions cannot stand in for them). Record "
-            "with `pilotirl fly`, stream POSITION_TARGET_LOCAL_NED at 10 Hz, or use PX4's ULog"
-        )
+    """Raises InputError, with the cause and how to record a better log, if there are none.
+
+    For replay, every row of a stretch commands vx, vy and vz. For tune-gains, one axis will do.
+    """
+    try:
+        check_streams(log)
+        if usable := _best(log, purpose, window):
+            return usable
+        if not (usable := _best(log, purpose, WHOLE_LOG)):
+            raise InputError(airborne_time(log, purpose).refusal())
+    except InputError as error:
+        # Whatever else seems wrong may only follow from the damage.
+        raise InputError(f"{log.damage}. As it is, {error}" if log.damage else str(error)) from None
+    spans = usable.spans()[:_MOST_SPANS_LISTED]
+    listed = ", ".join(f"{start:.1f} to {end:.1f} s" for start, end in spans)
     raise InputError(
-        f"it has no {_SHORTEST_STRETCH_S:g} s of piloted flight in which commands and state come "
-        "without gaps. Fly longer in Offboard or Position, with commands logged at 5 Hz or more"
+        f"under {SHORTEST_STRETCH_S:g} s between --start and --end is usable. Usable: {listed}"
     )
+
+
+def airborne_time(log: FlightLog, purpose: Purpose) -> TimeUse:
+    """How much of the time in the air is usable, and what took the rest."""
+    try:
+        check_streams(log)
+    except InputError as error:
+        cause, _, fix = str(error).partition(". ")
+        return time_use(log.flights, [], [Obstacle(cause, fix, log.flights)])
+    usable = _best(log, purpose, WHOLE_LOG)
+    sources = [usable.source] if usable else log.commands
+    serving = [np.any(serving_axes(source, purpose), axis=1) for source in sources]
+    in_the_way = obstacles(log, purpose) + command_obstacles(log, sources, serving)
+    return time_use(log.flights, usable.spans() if usable else [], in_the_way)
 
 
 def states_at(log: FlightLog, time_s: Array, *, as_seen: bool = False) -> Array:
     """States in local NED within one stretch: interpolated, or as they had last arrived."""
-    streams = log.position, log.attitude
     if as_seen:
-        return np.hstack([stream.values[stream.latest(time_s)] for stream in streams])
-    columns = []
-    for stream in streams:
-        first, last = np.searchsorted(stream.time_s, time_s[[0, -1]])
-        rows = slice(max(first - 1, 0), last + 1)
-        finite = np.isfinite(stream.values[rows]).all(axis=1)
-        values = stream.values[rows][finite]
-        if stream is log.attitude:
-            values[:, 2] = np.unwrap(values[:, 2])
-        columns += [np.interp(time_s, stream.time_s[rows][finite], column) for column in values.T]
-    return np.column_stack(columns)
+        return np.hstack([s.values[s.latest(time_s)] for s in (log.position, log.attitude)])
+    return np.column_stack(
+        [
+            np.interp(time_s, stream.time_s, column)
+            for stream in state_streams(log, Span(time_s[0], time_s[-1]))
+            for column in stream.values.T
+        ]
+    )
 
 
-def _check_streams(log: FlightLog) -> None:
-    if not log.is_multicopter:
-        raise InputError(f"its vehicle ({log.vehicle}) is not a multicopter. Record a PX4 one")
-    streams = {"LOCAL_POSITION_NED": log.position, "ATTITUDE": log.attitude}
-    fix = "On PX4, set MAV_0_RATE to 0 and ask for it at 50 Hz, as `pilotirl fly` does"
-    if log.format == "ULog":
-        streams = {"vehicle_local_position": log.position, "vehicle_attitude": log.attitude}
-        fix = "Log with PX4 v1.12 or later and the default SDLOG_PROFILE"
-    for name, stream in streams.items():
-        if not len(stream):
-            raise InputError(f"it holds no {name}. {fix}")
-        if stream.rate_hz < _SLOWEST_STATE_HZ:
-            raise InputError(f"{name} comes at {stream.rate_hz:.1f} Hz, and 5 is the least. {fix}")
-    if not log.flights:
-        raise InputError("the vehicle was never airborne. Record from take-off to landing")
+def state_streams(log: FlightLog, span: Span) -> list[Series]:
+    """The finite rows of position and attitude that cover a span, with the yaw unwrapped."""
+    streams = []
+    for stream in (log.position, log.attitude):
+        first, last = np.searchsorted(stream.time_s, span)
+        near = stream.where(slice(max(first - 1, 0), last + 1))
+        streams.append(near.where(np.all(np.isfinite(near.values), axis=1)))
+    attitude = streams[-1]
+    attitude.values[:, 2] = np.unwrap(attitude.values[:, 2])
+    return streams
 
 
-def _stretches(log: FlightLog, commands: Series, window: Span) -> list[slice]:
-    time_s = commands.time_s
-    if not len(time_s):
-        return []
-    aloft = [
-        Span(
-            start + _NEAR_GROUND_S * (start > 1), end - _NEAR_GROUND_S * (end < log.duration_s - 1)
-        )
-        for start, end in log.flights
-    ]
-    mode_ends = [at_s for at_s, _ in log.modes[1:]] + [math.inf]
-    spoilt = [
-        Span(start - _REPORT_LAG_S, end)
-        for (start, mode), end in zip(log.modes, mode_ends, strict=False)
-        if mode in _UNPILOTED_MODES
-    ]
-    spoilt += [Span(t - _REPORT_LAG_S, t + _REPORT_LAG_S) for t in [*log.resets_s, *log.reboots_s]]
-    spoilt += _holes(log.position) + _holes(log.attitude)
+def _best(log: FlightLog, purpose: Purpose, window: Span) -> Usable | None:
+    """Sources are tried in order. One is skipped if it covers under half of what another does."""
+    spoilt = [span for obstacle in obstacles(log, purpose) for span in obstacle.spans]
+    options, coverage = [], []
+    for source in sorted(log.commands, key=lambda s: _PREFERENCE[purpose].index(s.role)):
+        axes, time_s = serving_axes(source, purpose), source.series.time_s
+        good = axes.any(axis=1) & within(time_s, log.flights) & within(time_s, [window])
+        usable = Usable(source, _stretches(time_s, good, axes, spoilt))
+        # For fitting, a second in which more axes are commanded is worth more.
+        worth = [axes[s.start].sum() if purpose == "tune-gains" else 1 for s in usable.stretches]
+        options.append(usable)
+        coverage.append(float(np.dot(worth, [end - start for start, end in usable.spans()])))
+    for option, covered in zip(options, coverage, strict=True):
+        if covered > 0 and covered >= max(coverage) / 2:
+            return option
+    return None
 
-    good = np.isfinite(commands.values[:, :3]).all(axis=1)
-    good &= _within(time_s, aloft) & _within(time_s, [window]) & ~_within(time_s, spoilt)
-    breaks = np.diff(time_s, prepend=time_s[0]) > _LONGEST_COMMAND_GAP_S
-    breaks[1:] |= np.diff(np.isfinite(commands.values[:, 3]))
+
+def serving_axes(source: CommandSource, purpose: Purpose) -> Mask:
+    """For each row and axis, whether the command is known well enough for the purpose."""
+    known = np.isfinite(source.series.values)
+    if purpose == "replay":
+        return np.asarray(known & known[:, :3].all(axis=1, keepdims=True))
+    known &= np.isfinite(source.added)
+    if source.output is None:
+        # A feed-forward can be allowed for only with the loop's output.
+        known[:, :3] &= ~np.nan_to_num(source.added[:, :3]).any(axis=0)
+    else:
+        known[:, :3] &= np.isfinite(source.output) | (source.added[:, :3] == 0)
+    known[:, :2] = known[:, :2].all(axis=1, keepdims=True)
+    # With no velocity loop running, PX4 is on the ground or is given attitudes.
+    return np.asarray(known & known[:, :3].any(axis=1, keepdims=True))
+
+
+def _stretches(time_s: Array, good: Mask, axes: Mask, spoilt: list[Span]) -> list[slice]:
+    breaks = np.diff(time_s, prepend=time_s[:1]) > LONGEST_COMMAND_GAP_S
+    breaks[1:] |= np.diff(axes, axis=0).any(axis=1)
     # A hole can fall between two slow commands and touch neither.
     hole_starts = np.sort([start for start, _ in spoilt])
     breaks[1:] |= np.diff(np.searchsorted(hole_starts, time_s)) > 0
     return [
         run
-        for run in true_runs(good, breaks)
-        if time_s[run.stop - 1] - time_s[run.start] >= _SHORTEST_STRETCH_S
+        for run in true_runs(good & ~within(time_s, spoilt), breaks)
+        if time_s[run.stop - 1] - time_s[run.start] >= SHORTEST_STRETCH_S
     ]
-
-
-def _holes(stream: Series) -> list[Span]:
-    """Where the stream is silent or not finite, before it begins and after it ends too."""
-    finite = np.isfinite(stream.values).all(axis=1)
-    edges = np.concatenate([[-math.inf], stream.time_s[finite], [math.inf]])
-    rows = np.concatenate([[-1], np.flatnonzero(finite), [len(stream)]])
-    holes = np.flatnonzero((np.diff(edges) > _LONGEST_STATE_GAP_S) | (np.diff(rows) > 1))
-    # The end is padded so that a pilot has received the first row after the hole.
-    return [Span(edges[i], edges[i + 1] + _LONGEST_STATE_GAP_S) for i in holes]
-
-
-def _within(time_s: Array, spans: list[Span]) -> Mask:
-    inside = np.zeros(len(time_s), dtype=bool)
-    for start_s, end_s in spans:
-        inside[np.searchsorted(time_s, start_s) : np.searchsorted(time_s, end_s, "right")] = True
-    return inside

@@ -1,47 +1,56 @@
 """Reading one vehicle's flights out of a tlog."""
 
+import math
 import mmap
 from collections import Counter
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
 from ..arrays import Array, Mask, true_runs
 from ..errors import InputError
-from ..link.dialect import (
-    GCS_SYSTEM,
-    MULTICOPTERS,
-    OFFBOARD,
-    enum_name,
-    is_autopilot,
-    mav,
-    mode_name,
-)
-from ..model.state import turned
+from ..link.dialect import GCS_SYSTEM, MULTICOPTERS, enum_name, is_autopilot, mav, mode_name
 from .flight_log import (
-    CommandSource,
     FlightLog,
+    Parameter,
     Series,
     Span,
+    above_ground,
     attitude_rows,
     changes,
     flight_spans,
     make_series,
+    spans_where,
 )
+from .interventions import in_tlog
+from .modes import ARDUCOPTER_MODES, FOLLOWING, HOVERING_TYPES
 from .records import RECORD_COMPONENT, decode_records
+from .tlog_commands import ECHOED, echoed_commands, sent_commands, wanted
 from .tlog_frames import Messages, Tlog
-from .tlog_times import REBOOT_S, measured_times
+from .tlog_times import REBOOT_S, measured_times, paces
 
-_VELOCITY = ("vx", "vy", "vz", "yaw_rate")
-_LIFT_OFF_M = 0.3
+_MOST_CLOCK_STEPS_NOTED = 5
+_LARGEST_UNNOTED_DRIFT = 0.05
+# A large file of anything holds a few good CRCs by chance.
+_MOST_SKIPPED_SHARE = 0.9
+
+
+class NoFramesError(InputError):
+    """The file is not a tlog at all."""
 
 
 def open_tlog(path: Path) -> Tlog:
     with path.open("rb") as file:
-        tlog = Tlog(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
-    # A large file of anything holds a few good CRCs by chance.
-    if not tlog.counts() or (tlog.is_raw and tlog.skipped_bytes > 0.9 * path.stat().st_size):
-        raise InputError("it holds no MAVLink frames and is not a ULog. Give a .tlog or a .ulg")
+        return _frames_of(file)
+
+
+def _frames_of(file: IO[bytes]) -> Tlog:
+    content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    tlog = Tlog(content)
+    is_noise = tlog.is_raw and tlog.skipped_bytes > _MOST_SKIPPED_SHARE * len(content)
+    if is_noise or not tlog.counts():
+        raise NoFramesError("it holds no MAVLink frames and is not a ULog. Give a .tlog or a .ulg")
     if tlog.is_raw:
         raise InputError(
             "it is raw MAVLink with no time stamps (.raw or .rlog). Give the .tlog beside it"
@@ -49,8 +58,8 @@ def open_tlog(path: Path) -> Tlog:
     return tlog
 
 
-def read_tlog(path: Path) -> FlightLog:
-    tlog = open_tlog(path)
+def read_tlog(path: Path, file: IO[bytes]) -> FlightLog:
+    tlog = _frames_of(file)
     heartbeats, positions = tlog.messages("HEARTBEAT"), tlog.messages("LOCAL_POSITION_NED")
     sent = tlog.messages("SET_POSITION_TARGET_LOCAL_NED")
     vehicles = _vehicles(heartbeats, positions, sent)
@@ -65,41 +74,60 @@ def read_tlog(path: Path) -> FlightLog:
     angles = attitudes.floats("roll", "pitch", "yaw")
     body_rates = attitudes.floats("rollspeed", "pitchspeed", "yawspeed")
     attitude = _measured(attitudes, attitude_rows(angles, body_rates))
-    stamped = max(attitudes, positions, key=len)
-    reboots_s = stamped.time_s[1:][np.diff(_boot_s(stamped)) < -REBOOT_S]
+    stamped, clock = max(attitudes, positions, key=len), max(attitude, position, key=len)
+    reboots_s = stamped.time_s[1:][np.diff(stamped.boot_s) < -REBOOT_S]
 
-    echoed = from_vehicle("POSITION_TARGET_LOCAL_NED")
-    sent = _addressed_to(sent, vehicle)
+    is_ardupilot = mav.MAV_AUTOPILOT_ARDUPILOTMEGA in heartbeats.fields["autopilot"]
+    modes, parameters = _modes(heartbeats), _parameters(from_vehicle("PARAM_VALUE"))
+    following = _following(heartbeats)
+    commands = [sent_commands(_addressed_to(sent, vehicle), attitude, clock, following)]
+    # ArduPilot's message of the same name is its goal, and not its velocity loop's input.
+    if not is_ardupilot:
+        echoed = from_vehicle("POSITION_TARGET_LOCAL_NED")
+        echo = _measured(echoed, wanted(echoed, *ECHOED))
+        commands.append(echoed_commands(echo, commands[0], position, attitude, modes, parameters))
+    extended = from_vehicle("EXTENDED_SYS_STATE")
+    hovering = [mav.MAV_VTOL_STATE_UNDEFINED, mav.MAV_VTOL_STATE_MC]
     records = tlog.messages("V2_EXTENSION").sent_by(GCS_SYSTEM, RECORD_COMPONENT)
-    notes = [f"also heard system {s}, component {c}: not used" for s, c in vehicles[1:]]
-    notes += [f"the log's clock steps back at {t:.1f} s" for t in tlog.clock_steps_s[:5]]
-    if tlog.unknown_frames:
-        notes.append(f"{tlog.unknown_frames} frames have ids that pymavlink does not know")
     return FlightLog(
         path=path,
         format="tlog",
         vehicle=_describe(heartbeats, vehicle) if vehicles else "none",
-        is_multicopter=not len(heartbeats) or heartbeats.fields["type"][-1] in MULTICOPTERS,
+        is_multicopter=not len(heartbeats) or heartbeats.fields["type"][-1] in HOVERING_TYPES,
         duration_s=tlog.duration_s,
         messages=tlog.counts(),
         position=position,
         attitude=attitude,
-        commands=[
-            CommandSource("sent setpoints", "sent", _sent(sent, attitude, heartbeats)),
-            CommandSource(
-                "PX4's POSITION_TARGET_LOCAL_NED", "controller", _measured(echoed, _wanted(echoed))
-            ),
-        ],
-        flights=_flights(from_vehicle("EXTENDED_SYS_STATE"), heartbeats, position, reboots_s),
-        modes=_modes(heartbeats),
+        commands=commands,
+        flights=_flights(extended, heartbeats, position, reboots_s),
+        modes=modes,
         resets_s=odometry.time_s[changes(odometry.time_s, odometry.fields["reset_counter"])[1:]],
         reboots_s=reboots_s,
+        on_wing=spans_where(extended.time_s, ~np.isin(extended.fields["vtol_state"], hovering)),
+        interventions=in_tlog(tlog, vehicle),
+        parameters=parameters,
+        is_ardupilot=is_ardupilot,
         skipped_bytes=tlog.skipped_bytes,
-        notes=tuple(notes),
+        notes=_notes(tlog, vehicles[1:], clock),
         own=decode_records(
             records.time_s, records.fields["message_type"], records.fields["payload"]
         ),
     )
+
+
+def _notes(tlog: Tlog, others: list[tuple[int, int]], clock: Series) -> list[str]:
+    notes = [f"also heard system {s}, component {c}: not used" for s, c in others]
+    for at_s in tlog.clock_steps_s[:_MOST_CLOCK_STEPS_NOTED]:
+        notes.append(f"the log's clock steps back at {at_s:.1f} s")
+    if tlog.unknown_frames:
+        notes.append(f"{tlog.unknown_frames} frames have ids that pymavlink does not know")
+    pace = paces(clock.time_s, clock.vehicle_s)
+    if len(pace) and abs(pace.mean() - 1) > _LARGEST_UNNOTED_DRIFT:
+        notes.append(
+            f"the vehicle's clock ran at {pace.min():.2f} to {pace.max():.2f} times the pace of "
+            "the log's. tune-gains goes by the vehicle's"
+        )
+    return notes
 
 
 def _vehicles(heartbeats: Messages, positions: Messages, sent: Messages) -> list[tuple[int, int]]:
@@ -127,13 +155,10 @@ def _describe(heartbeats: Messages, vehicle: tuple[int, int]) -> str:
     return f"{autopilot} {enum_name('MAV_TYPE', int(last['type']))}, system {vehicle[0]}"
 
 
-def _boot_s(messages: Messages) -> Array:
-    return messages.floats("time_boot_ms")[:, 0] / 1000
-
-
 def _measured(messages: Messages, values: Array) -> Series:
-    time_s = measured_times(messages.time_s, _boot_s(messages))
-    return make_series(time_s, values, messages.time_s)
+    """`values`, a row for each message, dated by the vehicle's own stamps."""
+    boot_s = messages.boot_s
+    return make_series(measured_times(messages.time_s, boot_s), values, messages.time_s, boot_s)
 
 
 def _addressed_to(sent: Messages, vehicle: tuple[int, int]) -> Messages:
@@ -141,33 +166,6 @@ def _addressed_to(sent: Messages, vehicle: tuple[int, int]) -> Messages:
     target = sent.fields["target_system"]
     own = (sent.system == vehicle[0]) & (sent.component == vehicle[1])
     return sent.where(((target == vehicle[0]) | (target == 0)) & ~own)
-
-
-def _wanted(setpoints: Messages, names: tuple[str, ...] = _VELOCITY) -> Array:
-    """Fields with NaN where the mask ignores them. Some senders write NaN and no mask."""
-    order = ("x", "y", "z", "vx", "vy", "vz", "ax", "ay", "az", "force", "yaw", "yaw_rate")
-    bits = np.array([1 << order.index(name) for name in names])
-    ignored = setpoints.fields["type_mask"][:, None] & bits
-    return np.where(ignored, np.nan, setpoints.floats(*names))
-
-
-def _sent(sent: Messages, attitude: Series, heartbeats: Messages) -> Series:
-    """Only pure velocity setpoints that the vehicle was following are commands."""
-    commands, frame = _wanted(sent), sent.fields["coordinate_frame"]
-    commands[np.isfinite(_wanted(sent, ("x", "y", "z"))).any(axis=1)] = np.nan
-    commands[np.isfinite(_wanted(sent, ("yaw",))[:, 0]), 3] = np.nan
-    commands[np.isinf(commands)] = np.nan
-    body = (frame == mav.MAV_FRAME_BODY_NED) & (len(attitude) > 0)
-    if body.any():
-        heading = attitude.values[attitude.latest(sent.time_s[body]), 2]
-        commands[body] = turned(commands[body], np.where(np.isfinite(heading), heading, np.nan))
-    commands[~body & (frame != mav.MAV_FRAME_LOCAL_NED)] = np.nan
-    if len(heartbeats) and heartbeats.fields["autopilot"][-1] == mav.MAV_AUTOPILOT_PX4:
-        offboard = heartbeats.fields["custom_mode"] >> 16 == OFFBOARD >> 16
-        after = np.searchsorted(heartbeats.time_s, sent.time_s)
-        sure = offboard[np.maximum(after - 1, 0)] & offboard[np.minimum(after, len(offboard) - 1)]
-        commands[~sure] = np.nan
-    return make_series(sent.time_s, commands)
 
 
 def _flights(
@@ -180,21 +178,40 @@ def _flights(
     armed: Mask = heartbeats.fields["base_mode"] & mav.MAV_MODE_FLAG_SAFETY_ARMED > 0
     if not len(position):
         return flight_spans(heartbeats.time_s, armed, reboots_s)
-    height = -position.values[:, 2]
-    airborne = np.ones(len(position), dtype=bool)
     if len(heartbeats):
-        airborne = armed[np.maximum(np.searchsorted(heartbeats.time_s, position.time_s) - 1, 0)]
-    for run in true_runs(airborne):
-        # A log that begins in the air shows no ground but the origin.
-        ground = height[run.start] if run.start else min(height[0], 0)
-        airborne[run] = height[run] > ground + _LIFT_OFF_M
-    return flight_spans(position.time_s, airborne, reboots_s)
+        armed = armed[np.maximum(np.searchsorted(heartbeats.time_s, position.time_s) - 1, 0)]
+    else:
+        armed = np.ones(len(position), dtype=bool)
+    return flight_spans(position.time_s, above_ground(position, armed), reboots_s)
+
+
+def _mode_of(heartbeats: Messages, row: int) -> str:
+    autopilot, kind, mode = heartbeats.fields[["autopilot", "type", "custom_mode"]][row].tolist()
+    if autopilot == mav.MAV_AUTOPILOT_PX4:
+        return mode_name(mode)
+    if autopilot == mav.MAV_AUTOPILOT_ARDUPILOTMEGA and kind in MULTICOPTERS:
+        return ARDUCOPTER_MODES.get(mode, f"mode {mode}")
+    return f"mode {mode}"
 
 
 def _modes(heartbeats: Messages) -> list[tuple[float, str]]:
-    modes = heartbeats.fields["custom_mode"]
-    is_px4 = heartbeats.fields["autopilot"] == mav.MAV_AUTOPILOT_PX4
-    return [
-        (float(heartbeats.time_s[i]), mode_name(int(modes[i])) if is_px4[i] else f"mode {modes[i]}")
-        for i in changes(heartbeats.time_s, modes)
-    ]
+    rows = changes(heartbeats.time_s, heartbeats.fields["custom_mode"])
+    return [(float(heartbeats.time_s[row]), _mode_of(heartbeats, row)) for row in rows]
+
+
+def _following(heartbeats: Messages) -> list[Span]:
+    """When the vehicle surely followed sent setpoints: between heartbeats that both say so."""
+    known = [mav.MAV_AUTOPILOT_PX4, mav.MAV_AUTOPILOT_ARDUPILOTMEGA]
+    if not np.isin(heartbeats.fields["autopilot"], known).any():
+        return [Span(0.0, math.inf)]
+    follows = np.array([_mode_of(heartbeats, row) in FOLLOWING for row in range(len(heartbeats))])
+    starts_s, ends_s = [0.0, *heartbeats.time_s[1:]], [*heartbeats.time_s[:-1], math.inf]
+    return [Span(starts_s[run.start], ends_s[run.stop - 1]) for run in true_runs(follows)]
+
+
+def _parameters(values: Messages) -> list[Parameter]:
+    """Only the real numbers: integers travel in a form that depends on the autopilot."""
+    reals = values.where(values.fields["param_type"] == mav.MAV_PARAM_TYPE_REAL32)
+    names = [name.partition(b"\0")[0].decode(errors="replace") for name in reals.fields["param_id"]]
+    numbers = reals.floats("param_value")[:, 0].tolist()
+    return list(map(Parameter, reals.time_s.tolist(), names, numbers))

@@ -62,6 +62,10 @@ class Messages:
         with np.errstate(invalid="ignore"):
             return np.column_stack([self.fields[name].astype(float) for name in names])
 
+    @property
+    def boot_s(self) -> Array:
+        return self.floats("time_boot_ms")[:, 0] / 1000
+
 
 class Tlog:
     def __init__(self, content: bytes | mmap.mmap) -> None:

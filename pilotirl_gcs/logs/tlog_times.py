@@ -11,7 +11,11 @@ REBOOT_S = 3.0
 _YEAR_2100_US = 4102444800 * 10**6
 _STEP_S = 0.25
 _DAY_S = 86400.0
-_DRIFT_WINDOW_S = 5.0
+_WINDOW_S = 5.0
+# More than two crystals differ by.
+_DRIFT = 0.002
+# A clock that is this fast is that of a simulator, running ahead of real time.
+_SPED_UP = 1.05
 
 
 def is_plausible(stamps_us: Indices) -> Mask:
@@ -43,17 +47,42 @@ def repair_times(stamps_us: Indices, stamped: Mask) -> tuple[Array, Array]:
 def measured_times(arrived_s: Array, boot_s: Array) -> Array:
     """When each message was measured, on the log's clock.
 
-    The two clocks drift apart and the link adds jitter. The quickest arrival in each few seconds
-    shows their offset then.
+    A message can arrive late because of the link, or because the vehicle's clock fell behind, as
+    a busy SITL's does. Only the link's delay is ever made up again. So a message is dated by the
+    quickest arrival of the next few seconds, given how fast the vehicle's clock can run.
     """
-    offset = arrived_s - boot_s
     jumps = np.diff(boot_s, prepend=boot_s[:1]) < -REBOOT_S
-    jumps |= np.diff(arrived_s, prepend=arrived_s[:1]) > 1.0
     measured = np.empty_like(boot_s)
     for run in true_runs(np.ones(len(boot_s), dtype=bool), jumps):
-        arrived = arrived_s[run]
-        count = int(np.clip((arrived[-1] - arrived[0]) // _DRIFT_WINDOW_S, 1, len(arrived)))
-        windows = np.array_split(np.arange(run.start, run.stop), count)
-        quickest = [window[offset[window].argmin()] for window in windows]
-        measured[run] = boot_s[run] + np.interp(arrived, arrived_s[quickest], offset[quickest])
+        unhindered_s = boot_s[run] / _fastest_pace(arrived_s[run], boot_s[run])
+        lateness = arrived_s[run] - unhindered_s
+        windows = _windows(arrived_s[run])
+        for window, following in zip(windows, [*windows[1:], windows[-1]], strict=True):
+            ahead = np.minimum.accumulate(lateness[window][::-1])[::-1]
+            if following is not window:
+                ahead = np.minimum(ahead, lateness[following].min())
+            measured[run][window] = unhindered_s[window] + ahead
     return measured
+
+
+def paces(log_s: Array, boot_s: Array) -> Array:
+    """The vehicle's seconds in one of the log's, over each few seconds in which it ran."""
+    offset = log_s - boot_s
+    quickest = [window[offset[window].argmin()] for window in _windows(log_s) if len(window)]
+    log_steps, boot_steps = np.diff(log_s[quickest]), np.diff(boot_s[quickest])
+    ran = (log_steps > _WINDOW_S / 2) & (boot_steps > 0)
+    return np.asarray(boot_steps[ran] / log_steps[ran])
+
+
+def _fastest_pace(arrived_s: Array, boot_s: Array) -> float:
+    seen = paces(arrived_s, boot_s)
+    usual = float(np.median(seen)) if len(seen) else 1.0
+    if usual > _SPED_UP:
+        return float(seen.max())
+    return max(usual, 1.0) + _DRIFT
+
+
+def _windows(time_s: Array) -> list[Indices]:
+    """The rows, cut every few seconds."""
+    cuts = np.flatnonzero(np.diff(time_s // _WINDOW_S)) + 1
+    return np.split(np.arange(len(time_s)), cuts)

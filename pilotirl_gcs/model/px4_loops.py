@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import ComplexArray
 from .bounds import NonNegative, Positive
 from .response import AxisResponse
 
@@ -52,6 +53,19 @@ class Px4Loops:
         )
         tilt = np.convolve(velocity, [1, self.drag_xy_per_s]) / (GRAVITY if axis else -GRAVITY)
         return AxisResponse(denominator, velocity, tilt, self.delay_xy_s)
+
+    def tilt_per_error(self, axis: int, s: ComplexArray) -> ComplexArray:
+        """Pitch for x, or roll for y, per unit of (command − velocity), with the loop open.
+
+            ± (P + I/s) A / (1 + A D s / (s + drag)) / g,  A = ω² / (s² + 2 ζ ω s + ω²)
+
+        The D term acts on the acceleration that the tilt itself causes.
+        """
+        omega = self.attitude_rad_s
+        attitude = omega**2 / (s**2 + 2 * self.attitude_damping * omega * s + omega**2)
+        damped = attitude / (1 + attitude * self.xy_vel_d * s / (s + self.drag_xy_per_s))
+        controller = self.xy_vel_p + self.xy_vel_i / s
+        return np.asarray(controller * damped / (GRAVITY if axis else -GRAVITY))
 
 
 def _lagged_pi_loop(p: float, i: float, lag_s: float, drag: float, delay_s: float) -> AxisResponse:

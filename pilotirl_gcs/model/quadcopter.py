@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from annotated_types import Ge, Le
@@ -14,6 +14,8 @@ from .response import AxisResponse
 from .state import AXIS_STATES
 
 GAINS = ("kp11", "kp12", "kp13", "kp21", "kp22", "kd1", "kd2", "kd3")
+# The gain that each axis cannot do without: how hard it answers an error in velocity.
+MAIN_GAINS = ("kp11", "kp12", "kp13", "kd3")
 # The slope of the paper's straight-line stand-in for arctan.
 ARCTAN_SLOPE = math.pi / 4
 
@@ -48,6 +50,8 @@ class QuadcopterModel:
     delay_z_s: Delay = 0.0
     delay_yaw_s: Delay = 0.0
     px4: Px4Loops | None = None
+    undetermined_axes: tuple[Literal["x", "y", "z", "yaw"], ...] = ()
+    """Those that no flight has determined, in a model whose other axes were fitted."""
 
     def matrices(self) -> tuple[Array, Array]:
         """A (12 by 12) and B (12 by 4) of dX/dt = A X + B U."""

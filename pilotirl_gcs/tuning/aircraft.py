@@ -2,90 +2,40 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from ..model.px4_loops import Px4Loops
-from ..model.quadcopter import GAINS, QuadcopterModel
-from ..model.state import RATE_NAMES
-from .free_run import WARM_UP, Segment, fit_percent
-from .parameter_fit import Group, Model, Parameter, fit_group
-
-Scores = dict[str, float | None]
-
-POOR_FIT_PERCENT = 40.0
-_HELD_OUT_SHARE = 0.3
-# PX4's structure has more parameters. It must not predict worse to earn its place.
-_PX4_HANDICAP_PERCENT = 2.0
-
-
-def _delay(name: str) -> Parameter:
-    return Parameter(name, 0, 0.6, 0.05, resolution=0.06)
-
-
-_X, _Y, _XY, _Z, _YAW = (0,), (1,), (0, 1), (2,), (3,)
-_PX4 = (
-    Group(
-        _XY,
-        dict.fromkeys(
-            [
-                Parameter("xy_vel_p", 0.05, 30, 1.8),
-                Parameter("xy_vel_i", 1e-3, 10, 0.4, resolution=0.3),
-                Parameter("xy_vel_d", 0, 3, 0.2, resolution=0.2),
-                Parameter("attitude_rad_s", 1, 100, 10),
-                Parameter("attitude_damping", 0.1, 5, 0.8),
-                Parameter("drag_xy_per_s", 0, 5, 0.3, resolution=0.3),
-                _delay("delay_xy_s"),
-            ],
-            _XY,
-        ),
-    ),
-    *(
-        Group(
-            axes,
-            dict.fromkeys(
-                [
-                    Parameter(f"{loop}_p", 0.1, 200, 4),
-                    Parameter(f"{loop}_i", 1e-3, 50, 2, resolution=2),
-                    Parameter(lag, 1e-3, 1, 0.05, resolution=0.05),
-                    Parameter(f"drag_{axis}_per_s", 0, 20, 0.3, resolution=1),
-                    _delay(f"delay_{axis}_s"),
-                ],
-                axes,
-            ),
-        )
-        for axes, axis, loop, lag in (
-            (_Z, "z", "z_vel", "thrust_lag_s"),
-            (_YAW, "yaw", "yaw_rate", "yaw_lag_s"),
-        )
-    ),
+from ..model.quadcopter import MAIN_GAINS, QuadcopterModel
+from ..model.state import AXES, RATE_NAMES
+from .free_run import Segment, fit_percent
+from .motion import ByAxis, commanded, exercising, hold_out
+from .parameter_fit import Group, fit_group
+from .structures import PX4_GROUPS, paper_groups
+from .verdicts import (
+    HARDLY_MOVED,
+    NOT_COMMANDED,
+    POOR_FIT_PERCENT,
+    checks_nothing,
+    is_poor,
+    why_undetermined,
 )
 
+Scores = dict[str, float | None]
+HalfWidths = dict[str, float | None]
 
-def _paper_groups(m: QuadcopterModel) -> tuple[Group, ...]:
-    """Gains and inertias appear only as products, so the bounds follow the inertias."""
-
-    def gain(name: str, unit: float, guess: float) -> Parameter:
-        return Parameter(name, guess * unit / 30, guess * unit * 60, guess * unit)
-
-    def drag(name: str) -> Parameter:
-        return Parameter(name, 0, 5 * m.mass, 0.3 * m.mass, resolution=0.3 * m.mass)
-
-    roll, pitch = m.ixx / m.arm_length, m.iyy / m.arm_length
-    x = [Parameter("kp11", -60, -0.05, -2), gain("kp22", pitch, 80), gain("kd2", pitch, 12)]
-    y = [Parameter("kp12", -60, -0.05, -2), gain("kp21", roll, 80), gain("kd1", roll, 12)]
-    horizontal = dict.fromkeys([*x, _delay("delay_x_s")], _X) | {drag("drag_xy"): _XY}
-    return (
-        Group(_XY, horizontal | dict.fromkeys([*y, _delay("delay_y_s")], _Y)),
-        Group(_Z, dict.fromkeys([gain("kp13", 1, 4), drag("drag_z"), _delay("delay_z_s")], _Z)),
-        Group(_YAW, dict.fromkeys([gain("kd3", m.izz, 5), _delay("delay_yaw_s")], _YAW)),
-    )
+# PX4's structure has more parameters. It must not predict worse to earn its place.
+_PX4_HANDICAP_PERCENT = 2.0
+_ALL_AXES = range(len(AXES))
 
 
 @dataclass(frozen=True)
 class StructureFit:
-    half_widths: dict[str, float | None]
+    half_widths: HalfWidths
     fit: Scores
     validation_fit: Scores
+
+    def sternest(self, name: str) -> float:
+        """The score on validation data, or failing that on the fitted data."""
+        validated = self.validation_fit[name]
+        return (self.fit[name] or 0.0) if validated is None else validated
 
 
 @dataclass(frozen=True)
@@ -97,61 +47,108 @@ class Tuning:
     unfitted: StructureFit
     paper: StructureFit
     px4: StructureFit
-    fitted: list[Segment]
-    validation: list[Segment]
+    fitted: ByAxis
+    validation: ByAxis
+    undetermined: dict[str, str]
+    """The axes that this flight left as they were, and why."""
 
     def objection(self) -> str | None:
         """Why nobody should fly on this model, if there is a reason."""
-        if all(self.paper.half_widths[gain] is None for gain in GAINS):
-            return "the flight determines no gain"
-        if all(score is None for score in self.paper.validation_fit.values()):
-            return "nothing moves in the validation data, so the fit cannot be checked"
-        for axis, name in enumerate(RATE_NAMES):
-            scores = [self.paper.fit[name], self.paper.validation_fit[name]]
-            lowest = min((score for score in scores if score is not None), default=100)
-            if lowest < POOR_FIT_PERCENT:
-                return f"the fit of {name} is {lowest:.0f} %, under {POOR_FIT_PERCENT:.0f} %"
-            if not self.model.response(axis).is_stable():
+        for axis, (name, score) in enumerate(self.paper.validation_fit.items()):
+            if is_poor(score):
+                return f"the fit of {name} is {score:.0f} %, under {POOR_FIT_PERCENT:.0f} %"
+            if self.fitted[axis] and not self.model.response(axis).is_stable():
                 return f"the fitted {name} loop is unstable"
+        if not any(self.fitted):
+            return "the flight determines no gain, so validation has nothing to check"
+        if not any(self.validation):
+            return "too little moves in the validation data, so the fit cannot be checked"
         return None
 
 
-def tune(before: QuadcopterModel, fitted: list[Segment], validation: list[Segment]) -> Tuning:
-    """With no `validation`, the end of `fitted` is held out for it."""
-    if not validation:
-        fitted, validation = _hold_out(fitted)
+def tune(before: QuadcopterModel, flown: list[Segment], checking: list[Segment]) -> Tuning:
+    """With nothing in `checking`, the end of `flown` is held out for validation."""
+    fitted, validation = _by_axis(flown, checking)
+    reasons = {
+        axis: HARDLY_MOVED if commanded(flown, axis) else NOT_COMMANDED
+        for axis in _ALL_AXES
+        if not fitted[axis]
+    }
+    model, paper_widths = before, HalfWidths()
+    for group in paper_groups(before):
+        model, widths, given_up = _fit_determined_axes(model, group, fitted, validation)
+        paper_widths |= widths
+        reasons |= given_up
+    for axis in _ALL_AXES:
+        if axis in reasons:
+            fitted[axis], validation[axis] = [], []
+        elif checks_nothing(fitted[axis], validation[axis], axis, model.response(axis)):
+            validation[axis] = []
+    loops, px4_widths = before.px4 or Px4Loops(), HalfWidths()
+    for group in PX4_GROUPS:
+        loops, widths = fit_group(loops, group, fitted)
+        px4_widths |= widths
 
-    def fit_all(model: Model, groups: tuple[Group, ...]) -> tuple[Model, StructureFit]:
-        half_widths: dict[str, float | None] = {}
-        for group in groups:
-            model, widths = fit_group(model, group, fitted)
-            half_widths |= widths
-        return model, StructureFit(half_widths, _score(model, fitted), _score(model, validation))
+    def scored(structure: QuadcopterModel | Px4Loops, widths: HalfWidths) -> StructureFit:
+        return StructureFit(widths, _score(structure, fitted), _score(structure, validation))
 
-    model, paper = fit_all(before, _paper_groups(before))
-    loops, px4 = fit_all(before.px4 or Px4Loops(), _PX4)
-    px4_is_fit = all(loops.response(axis).is_stable() for axis in range(4)) and all(
-        (px4.validation_fit[name] or 0) >= (score or 0) - _PX4_HANDICAP_PERCENT
-        for name, score in paper.validation_fit.items()
+    paper, px4 = scored(model, paper_widths), scored(loops, px4_widths)
+    undetermined = {AXES[axis]: reason for axis, reason in sorted(reasons.items())}
+    never_fitted = tuple(name for name in undetermined if not _was_fitted(before, name))
+    # Round figures for PX4's structure must not displace an earlier fit of the paper's.
+    displaces = not before.px4 and len(never_fitted) < len(undetermined)
+    carried = loops if _earns_its_place(loops, px4, paper) and not displaces else None
+    model = replace(model, px4=carried, undetermined_axes=never_fitted)  # type: ignore[arg-type]
+    return Tuning(
+        before, model, loops, scored(before, {}), paper, px4, fitted, validation, undetermined
     )
-    model = replace(model, px4=loops if px4_is_fit else None)
-    return Tuning(before, model, loops, fit_all(before, ())[1], paper, px4, fitted, validation)
 
 
-def _score(model: QuadcopterModel | Px4Loops, segments: list[Segment]) -> Scores:
-    return {name: fit_percent(segments, i, model.response(i)) for i, name in enumerate(RATE_NAMES)}
+def _by_axis(flown: list[Segment], checking: list[Segment]) -> tuple[ByAxis, ByAxis]:
+    fitted, validation = [], []
+    for axis in _ALL_AXES:
+        to_fit, to_check = exercising(flown, axis), checking
+        if not checking:
+            to_fit, to_check = hold_out(to_fit, axis)
+        fitted.append(exercising(to_fit, axis))
+        validation.append(exercising(to_check, axis))
+    return fitted, validation
 
 
-def _hold_out(segments: list[Segment]) -> tuple[list[Segment], list[Segment]]:
-    """The held-out part warms up on the end of the fitted one, so no scored row is shared."""
-    scored = np.cumsum([len(segment) - WARM_UP for segment in segments])
-    cut = round(scored[-1] * (1 - _HELD_OUT_SHARE))
-    index = int(np.searchsorted(scored, cut))
-    split = segments[index]
-    row = len(split) - int(scored[index] - cut)
-    parts = (
-        [*segments[:index], split.part(slice(row))],
-        [split.part(slice(row - WARM_UP, None)), *segments[index + 1 :]],
+def _fit_determined_axes(
+    before: QuadcopterModel, group: Group, fitted: ByAxis, validation: ByAxis
+) -> tuple[QuadcopterModel, HalfWidths, dict[int, str]]:
+    """The model, its half-widths, and the reason for each axis that was given up.
+
+    The fit is made again without such an axis, so that it keeps every value that it had.
+    """
+    reasons: dict[int, str] = {}
+    while True:
+        data = [[] if axis in reasons else fitted[axis] for axis in _ALL_AXES]
+        model, widths = fit_group(before, group, data)
+        doubts = {}
+        for axis in group.axes:
+            has_gain, response = widths[MAIN_GAINS[axis]] is not None, model.response(axis)
+            if data[axis] and (
+                reason := why_undetermined(data[axis], validation[axis], axis, response, has_gain)
+            ):
+                doubts[axis] = reason
+        if not doubts:
+            return model, widths, reasons
+        reasons |= doubts
+
+
+def _was_fitted(model: QuadcopterModel, axis_name: str) -> bool:
+    gain = MAIN_GAINS[AXES.index(axis_name)]
+    is_the_papers = getattr(model, gain) == getattr(QuadcopterModel(), gain)
+    return not is_the_papers and axis_name not in model.undetermined_axes
+
+
+def _earns_its_place(loops: Px4Loops, px4: StructureFit, paper: StructureFit) -> bool:
+    return all(loops.response(axis).is_stable() for axis in _ALL_AXES) and all(
+        px4.sternest(name) >= paper.sternest(name) - _PX4_HANDICAP_PERCENT for name in RATE_NAMES
     )
-    fitted, held_out = ([s for s in part if len(s) > WARM_UP + 10] for part in parts)
-    return fitted, held_out
+
+
+def _score(model: QuadcopterModel | Px4Loops, data: ByAxis) -> Scores:
+    return {name: fit_percent(data[i], i, model.response(i)) for i, name in enumerate(RATE_NAMES)}

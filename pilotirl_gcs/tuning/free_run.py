@@ -7,16 +7,29 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ..arrays import Array, ComplexArray
+from ..arrays import Array, ComplexArray, rms
+from ..model.px4_loops import Px4Loops
 from ..model.response import AxisResponse
-from ..model.state import AXIS_STATES, PITCH, ROLL, SETPOINT_PERIOD_S, YAW, turned
+from ..model.state import AXIS_STATES, PITCH, RATES, ROLL, SETPOINT_PERIOD_S, YAW, turned
 
 PERIOD_S = SETPOINT_PERIOD_S
 # The model starts at rest and the aircraft did not, so the first moments are not compared.
-WARM_UP = round(3.0 / PERIOD_S)
+# These are rows, for x, y, z and yaw. The last two settle quickly.
+WARM_UP = tuple(round(seconds / PERIOD_S) for seconds in (3.0, 3.0, 1.0, 1.0))
+FEWEST_SCORED = round(0.2 / PERIOD_S)
 # Long enough for a response to die away before the FFT wraps it round to the start.
 _RING_DOWN = round(20.0 / PERIOD_S)
-_LEAST_COMMAND_STD = 0.02
+
+
+@dataclass(frozen=True)
+class _Spectra:
+    """The frequency domain takes a delay of any length exactly. Each row is an axis."""
+
+    size: int
+    s: ComplexArray
+    hold: ComplexArray
+    commands: ComplexArray
+    velocities: ComplexArray
 
 
 @dataclass(frozen=True)
@@ -24,8 +37,10 @@ class Segment:
     """Unbroken flight at PERIOD_S. Command k is held from state k until state k + 1."""
 
     time_s: Array
+    """In the log, for showing."""
     states: Array
     commands: Array
+    """NaN for an axis that was not commanded."""
 
     @classmethod
     def from_ned(cls, time_s: Array, states: Array, commands: Array) -> "Segment":
@@ -47,42 +62,59 @@ class Segment:
 
     def measured(self, axis: int) -> Array:
         """Velocity, and for x and y tilt and tilt rate: one row each, less its mean."""
-        return _centred(self.states[WARM_UP:, AXIS_STATES[axis][1:]].T)
+        return _centred(self.states[WARM_UP[axis] :, AXIS_STATES[axis][1:]].T)
 
     def simulated(self, axis: int, response: AxisResponse) -> Array:
-        size, s, hold, spectra = self._spectra
+        """The same rows, from the commands alone."""
+        spectra = self._spectra
         if len(response.denominator) == 2:
-            transfer = _sampled_first_order(response, s)
+            transfer = _sampled_first_order(response, spectra.s)
         else:
-            transfer = response.outputs(s) * hold
-        return _centred(fft.irfft(transfer * spectra[axis], size)[:, WARM_UP : len(self)])
+            transfer = response.outputs(spectra.s) * spectra.hold
+        return self._in_time(axis, transfer * spectra.commands[axis])
+
+    def steering_error(self, axis: int, loops: Px4Loops) -> Array:
+        """The tilt that `loops` would give for the measured error in velocity, less the true one.
+
+        Wind pushes the vehicle about, which spoils a free run. It leaves this relation alone.
+        """
+        spectra = self._spectra
+        delayed = spectra.hold * np.exp(-spectra.s * loops.delay_xy_s)
+        error = delayed * spectra.commands[axis] - spectra.velocities[axis]
+        tilt = self._in_time(axis, np.array([loops.tilt_per_error(axis, spectra.s) * error]))
+        # It is the tangent of the tilt that PX4 makes proportional to acceleration.
+        return tilt - _centred(np.tan(self.states[WARM_UP[axis] :, [AXIS_STATES[axis][2]]].T))
+
+    def _in_time(self, axis: int, rows: ComplexArray) -> Array:
+        return _centred(fft.irfft(rows, self._spectra.size)[:, WARM_UP[axis] : len(self)])
 
     @cached_property
-    def _spectra(self) -> tuple[int, ComplexArray, ComplexArray, ComplexArray]:
-        """The frequency domain takes a delay of any length exactly."""
+    def _spectra(self) -> _Spectra:
         size = fft.next_fast_len(len(self) + _RING_DOWN, real=True)
         hertz = fft.rfftfreq(size, PERIOD_S)
         # A hair to the right of the axis keeps an integrator from dividing zero by zero.
         s = 1e-9 + 1j * math.tau * hertz
-        hold = np.sinc(hertz * PERIOD_S) * np.exp(-s * PERIOD_S / 2)
-        return size, s, hold, fft.rfft(_centred(self.commands.T), size)
-
-
-def exercising(segments: list[Segment], axis: int) -> list[Segment]:
-    """The segments in which this axis was commanded, if it ever really moved."""
-    commanded = [s for s in segments if np.isfinite(s.commands[:, axis]).all()]
-    moved = any(s.commands[WARM_UP:, axis].std() > _LEAST_COMMAND_STD for s in commanded)
-    return commanded if moved else []
+        return _Spectra(
+            size,
+            s,
+            hold=np.sinc(hertz * PERIOD_S) * np.exp(-s * PERIOD_S / 2),
+            commands=fft.rfft(_centred(self.commands.T), size),
+            velocities=fft.rfft(_centred(self.states[:, RATES[:2]].T), size),
+        )
 
 
 def fit_percent(segments: list[Segment], axis: int, response: AxisResponse) -> float | None:
     """100 (1 - |y - simulated| / |y - mean|) for the axis's velocity."""
-    chosen = exercising(segments, axis)
-    measured = np.concatenate([[], *(s.measured(axis)[0] for s in chosen)])
+    measured = np.concatenate([[], *(s.measured(axis)[0] for s in segments)])
     if not measured.any():
         return None
-    simulated = np.concatenate([s.simulated(axis, response)[0] for s in chosen])
-    return float(100 * (1 - np.linalg.norm(measured - simulated) / np.linalg.norm(measured)))
+    return 100 * (1 - rms_error(segments, axis, response) / rms(measured))
+
+
+def rms_error(segments: list[Segment], axis: int, response: AxisResponse) -> float:
+    return rms(
+        np.concatenate([s.measured(axis)[0] - s.simulated(axis, response)[0] for s in segments])
+    )
 
 
 def _sampled_first_order(response: AxisResponse, s: ComplexArray) -> ComplexArray:

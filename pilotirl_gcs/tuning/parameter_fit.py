@@ -1,29 +1,29 @@
-"""Least squares on free-run error, with an interval for each parameter."""
+"""Least squares, with an interval for each parameter."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
+from scipy import fft
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from ..arrays import Array, Indices
 from ..model.px4_loops import Px4Loops
 from ..model.quadcopter import QuadcopterModel
-from .free_run import Segment, exercising
+from .fit_errors import FitErrors
+from .motion import ByAxis
 
 Model = TypeVar("Model", QuadcopterModel, Px4Loops)
 
-# Velocity is what a pilot steers by. Tilt and its rate keep the attitude gains physical.
-_OUTPUT_WEIGHTS = np.array([1.0, 0.5, 0.25])
-# Neighbouring errors are nearly equal, so fitting every other one loses nothing.
-_STRIDE = 2
-_BLOCKS = 20
 _WIDEST_SHARE = 0.35
-# A linear fit to a nonlinear vehicle has a bias of about this size, which no spread shows.
-_BIAS_SHARE = 0.02
+# Without its main gain an axis keeps another aircraft's, which can be off many times over.
+_WIDEST_MAIN_SHARE = 0.5
+# In units of a parameter's guess.
+_OFF_THE_BOUND = 1e-2
+_SLOPE_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,14 @@ class Parameter:
     """A start that suits a typical PX4 quadcopter, tried beside the present value."""
     resolution: float = 0.0
     """For one that may be zero: an interval this narrow determines it all the same."""
+    bias_share: float = 0.02
+    """How far the model's simplifications can move it or its guess, which no spread shows."""
+    is_main: bool = False
+
+    def widest(self, value: float) -> float:
+        """The half-width beyond which it is not determined."""
+        share = _WIDEST_MAIN_SHARE if self.is_main else _WIDEST_SHARE
+        return max(share * abs(value), self.resolution)
 
 
 @dataclass(frozen=True)
@@ -46,31 +54,36 @@ class Group:
     """Each parameter, and the axes that it acts on."""
 
 
-def fit_group(
-    model: Model, group: Group, segments: list[Segment]
-) -> tuple[Model, dict[str, float | None]]:
+def fit_group(model: Model, group: Group, data: ByAxis) -> tuple[Model, dict[str, float | None]]:
     """The fitted model, and each parameter's 95 % half-width: None if it kept its value.
 
     The least determined parameter is put back, and the rest refitted, until all are determined.
     """
-    errors = _Errors({a: chosen for a in group.axes if (chosen := exercising(segments, a))})
-    free = [p for p, axes in group.parameters.items() if set(axes) & set(errors.axes)]
+    segments = {axis: data[axis] for axis in group.axes if data[axis]}
+    free = [p for p, axes in group.parameters.items() if set(axes) & set(segments)]
     half_widths: dict[str, float | None] = {p.name: None for p in group.parameters}
     if not free:
         return model, half_widths
+    errors = FitErrors(segments)
+    kept: list[Parameter] = []
     present = {p.name: float(np.clip(getattr(model, p.name), p.low, p.high)) for p in free}
-    start = min(
+    values = min(
         (present, {p.name: p.guess for p in free}),
-        key=lambda values: np.square(errors(_changed(model, values))).sum(),
+        key=lambda start: np.square(errors(_changed(model, start))).sum(),
     )
     while free:
-        start, widths = _solve(model, free, start, errors)
-        allowed = [max(_WIDEST_SHARE * abs(start[p.name]), p.resolution) for p in free]
-        vagueness = widths / allowed
+        values, J = _solve(model, free, values, errors)
+        fitted = _changed(model, values)
+        spread = _spread(J, errors(fitted), errors.blocks(fitted)) * _scales(free)
+        vagueness = spread / [p.widest(values[p.name]) for p in free]
         if vagueness.max() <= 1:
-            half_widths |= dict(zip(start, widths.tolist(), strict=True))
-            return _changed(model, start), half_widths
-        free.pop(int(vagueness.argmax()))
+            bias = [p.bias_share * max(abs(values[p.name]), abs(p.guess)) for p in free]
+            borrowed = _doubt_from_kept(fitted, kept, J, errors) * _scales(free)
+            widths = np.sqrt(spread**2 + np.square(bias) + borrowed**2)
+            return fitted, half_widths | dict(zip(values, widths.tolist(), strict=True))
+        # A main gain is often vague only because a lesser parameter can stand in for it.
+        lesser = vagueness * [not p.is_main for p in free]
+        kept.append(free.pop(int((lesser if lesser.max() > 1 else vagueness).argmax())))
     return model, half_widths
 
 
@@ -78,46 +91,15 @@ def _changed(model: Model, values: dict[str, Any]) -> Model:
     return replace(model, **values)
 
 
-class _Errors:
-    """Weighted free-run errors. An axis that a step leaves unchanged is not run again."""
-
-    def __init__(self, segments: dict[int, list[Segment]]) -> None:
-        self.axes = segments
-        self._measured = {a: np.hstack([s.measured(a) for s in segments[a]]) for a in segments}
-        self._weights = {
-            axis: _OUTPUT_WEIGHTS[: len(rows), None] / (rows.std(axis=1, keepdims=True) + 1e-6)
-            for axis, rows in self._measured.items()
-        }
-        self._recent: dict[str, Array] = {}
-
-    def __call__(self, model: QuadcopterModel | Px4Loops) -> Array:
-        return np.concatenate([self._of_axis(model, axis) for axis in self.axes])
-
-    def blocks(self) -> Indices:
-        """Which stretch of time each error falls in."""
-        labels = [
-            np.tile(np.linspace(0, _BLOCKS, rows[0, ::_STRIDE].size, endpoint=False), len(rows))
-            for rows in self._measured.values()
-        ]
-        return np.concatenate(labels).astype(np.int64)
-
-    def _of_axis(self, model: QuadcopterModel | Px4Loops, axis: int) -> Array:
-        response = model.response(axis)
-        key = repr((axis, *response.denominator, *response.velocity, response.delay_s))
-        if key not in self._recent:
-            if len(self._recent) > 16:
-                self._recent.clear()
-            simulated = np.hstack([s.simulated(axis, response) for s in self.axes[axis]])
-            error = (simulated - self._measured[axis])[:, ::_STRIDE] * self._weights[axis]
-            self._recent[key] = error.ravel()
-        return self._recent[key]
+def _scales(parameters: list[Parameter]) -> Array:
+    return np.array([abs(p.guess) for p in parameters])
 
 
 def _solve(
-    model: Model, free: list[Parameter], start: dict[str, float], errors: _Errors
+    model: Model, free: list[Parameter], start: dict[str, float], errors: FitErrors
 ) -> tuple[dict[str, float], Array]:
-    names = [p.name for p in free]
-    scale = np.array([abs(p.guess) for p in free])
+    """The best values, and the errors' Jacobian there, per unit of each parameter's guess."""
+    names, scale = [p.name for p in free], _scales(free)
 
     def named(scaled: Array) -> dict[str, float]:
         return dict(zip(names, (scaled * scale).tolist(), strict=True))
@@ -125,20 +107,49 @@ def _solve(
     def residual(scaled: Array) -> Array:
         return errors(_changed(model, named(scaled)))
 
-    bounds = np.array([[p.low, p.high] for p in free]).T / scale
-    first = np.clip([start[name] for name in names] / scale, bounds[0] + 1e-2, bounds[1] - 1e-2)
-    solution = least_squares(residual, first, bounds=bounds, ftol=1e-5, xtol=1e-5, max_nfev=60)
+    low, high = np.array([[p.low, p.high] for p in free]).T / scale
+    first = np.clip([start[n] for n in names] / scale, low + _OFF_THE_BOUND, high - _OFF_THE_BOUND)
+    solution = least_squares(residual, first, bounds=(low, high), ftol=1e-5, xtol=1e-5, max_nfev=60)
+    return named(solution.x), solution.jac
 
-    # Free-run errors are far from independent, but those of separate stretches of time nearly
-    # are. So the spread comes from how much the stretches disagree (a sandwich estimate).
-    J, blocks = solution.jac, errors.blocks()
-    scores = np.array([np.bincount(blocks, column * solution.fun, _BLOCKS) for column in J.T])
+
+def _spread(J: Array, errors: Array, blocks: Indices) -> Array:
+    """95 % half-widths. J is errors by parameters, and errors e move the answer by (J'J)⁻¹ J' e.
+
+    Errors are far from independent, so the variance is the largest of three estimates:
+
+    - how much separate blocks of time disagree (a sandwich estimate);
+    - how far the answer would move had the same errors come at any other time, which catches a
+      gain that rests on one move, and so has no other block to disagree with;
+    - the textbook's, for independent errors, which catches a parameter that has no effect.
+    """
+    inverse, count = np.linalg.inv(_curvature(J)), int(blocks.max()) + 1
+    influence = inverse @ J.T
+    by_block = np.array([np.bincount(blocks, row * errors, count) for row in influence])
+    size = fft.next_fast_len(len(errors), real=True)
+    by_shift = fft.irfft(fft.rfft(influence, size).conj() * fft.rfft(errors, size), size)
+    variances = [
+        by_block.var(axis=1, ddof=1) * count,
+        by_shift.var(axis=1),
+        np.diag(inverse) * np.mean(errors**2),
+    ]
+    spread = stdtrit(count - 1, 0.975) * np.sqrt(np.max(variances, axis=0))
+    return np.asarray(np.nan_to_num(spread, nan=math.inf))
+
+
+def _doubt_from_kept(
+    fitted: Model, kept: list[Parameter], J: Array, errors: Callable[[Model], Array]
+) -> Array:
+    """How far the answer would move if each kept parameter were off by its widest half-width."""
+    squares = np.zeros(J.shape[1])
+    for parameter in kept:
+        value, step = getattr(fitted, parameter.name), _SLOPE_STEP * abs(parameter.guess)
+        slope = (errors(_changed(fitted, {parameter.name: value + step})) - errors(fitted)) / step
+        squares += np.square(np.linalg.solve(_curvature(J), J.T @ slope) * parameter.widest(value))
+    return np.sqrt(squares)
+
+
+def _curvature(J: Array) -> Array:
+    """J'J, raised just enough that it can always be inverted."""
     curvature = J.T @ J
-    curvature += 1e-12 * np.trace(curvature) * np.eye(len(free)) + np.finfo(float).tiny
-    influence = np.linalg.solve(curvature, scores - scores.mean(axis=1, keepdims=True))
-    robust = np.square(influence).sum(axis=1) * _BLOCKS / (_BLOCKS - 1)
-    # A parameter with no effect has no score either. The textbook variance catches that.
-    textbook = np.diag(np.linalg.inv(curvature)) * np.mean(solution.fun**2)
-    spread = stdtrit(_BLOCKS - 1, 0.975) * np.sqrt(np.maximum(robust, textbook))
-    widths = np.hypot(spread, _BIAS_SHARE * solution.x) * scale
-    return named(solution.x), np.nan_to_num(widths, nan=math.inf)
+    return np.asarray(curvature + (1e-12 * np.trace(curvature) + 1e-30) * np.eye(len(curvature)))

@@ -1,60 +1,35 @@
 """What `tune-gains` found, and how far to trust it."""
 
 from ..analysis.tune import TuningJob
+from ..logs.px4_gains import PX4_GAINS
 from ..model.closed_loop import Margins
 from ..model.state import AXES, RATE_NAMES
-from .blocks import Block, Grid, Line, number
+from ..tuning.aircraft import Tuning
+from .blocks import Block, Grid, Line, number, sentence
 
-_PX4_GAINS = ("xy_vel_p", "xy_vel_i", "xy_vel_d", "z_vel_p", "z_vel_i")
+_ADVICE = "Fly identify.yaml, or move every stick briskly for a minute in calm air, and fit that."
 
 
 def tuning_blocks(job: TuningJob) -> list[Block]:
     t = job.tuning
-    headline = Line("The model fits.", "good")
-    if objection := t.objection():
-        advice = "Fly identify.yaml, which moves every axis, and fit its log."
-        headline = Line(f"Poor fit: {objection}. {advice}", "bad")
-    blocks: list[Block] = [headline]
-    for scored, trouble in (
-        (t.paper.fit, "the fitted data, so its gains are kept and its margins are guesses"),
-        (t.paper.validation_fit, "the validation data, so its fit is unchecked"),
-    ):
-        if not objection and (idle := [name for name, score in scored.items() if score is None]):
-            blocks.append(Line(f"Warning: {', '.join(idle)} did not move in {trouble}.", "warn"))
-    blocks += [
-        Line(f"{use.role.capitalize()}: {use.log}, {use.usable_s:.0f} s of {use.command_source}.")
-        for use in job.uses
-    ]
+    blocks: list[Block] = [_headline(t)]
+    blocks += [Line(sentence(f"Warning: {warning}"), "warn") for warning in job.warnings()]
+    for use in job.uses:
+        source = f"{use.usable_s:.0f} s of {use.command_source}"
+        blocks.append(Line(f"{use.role.capitalize()}: {use.log}, {source}."))
+        blocks += [Line(sentence(f"Note: {note}"), "quiet") for note in use.notes]
+    if not any(t.fitted):
+        return blocks
     if job.uses[-1].role != "validation":
-        blocks.append(Line("Validation: the last 30 %, held out of the fit."))
-    scores = {
-        "before": t.unfitted.validation_fit,
-        "after: the paper's structure": t.paper.validation_fit,
-        "after: PX4's structure": t.px4.validation_fit,
-    }
-    blocks.append(
-        Grid(
-            ["fit on validation data", *RATE_NAMES],
-            [
-                [name, *(number(s, ".0f", "%") for s in fit.values())]
-                for name, fit in scores.items()
-            ],
-        )
-    )
-    rows: list[list[str | Line]] = [
-        [name, number(getattr(t.before, name)), number(getattr(t.model, name)), _doubt(width)]
-        for name, width in t.paper.half_widths.items()
-    ]
-    rows += [
-        [f"px4.{name}", "", number(getattr(t.px4_loops, name)), _doubt(t.px4.half_widths[name])]
-        for name in _PX4_GAINS
-    ]
+        blocks.append(Line("Validation: the end of the flight, held out of the fit."))
+    structure = "PX4's" if t.model.px4 else "the paper's"
     return [
         *blocks,
-        Grid(["parameter", "before", "after", "95 %"], rows),
+        _scores(t),
+        _parameters(job),
         Line(
             "The paper's cost on this aircraft, with gain and delay margins from "
-            f"{'PX4' if t.model.px4 else 'the paper'}'s structure:"
+            f"{structure} structure:"
         ),
         Grid(
             ["axis", "designed on the old model", "designed on the fitted model"],
@@ -63,13 +38,49 @@ def tuning_blocks(job: TuningJob) -> list[Block]:
     ]
 
 
+def _headline(tuning: Tuning) -> Line:
+    if objection := tuning.objection():
+        return Line(f"Poor fit: {objection}. {_ADVICE}", "bad")
+    if tuning.undetermined:
+        fitted = [axis for axis in AXES if axis not in tuning.undetermined]
+        return Line(f"The model fits in {', '.join(fitted)} only. For the rest: {_ADVICE}", "warn")
+    return Line("The model fits.", "good")
+
+
+def _scores(tuning: Tuning) -> Grid:
+    scores = {
+        "before": tuning.unfitted.validation_fit,
+        "after: the paper's structure": tuning.paper.validation_fit,
+        "after: PX4's structure": tuning.px4.validation_fit,
+    }
+    return Grid(
+        ["fit on validation data", *RATE_NAMES],
+        [[name, *(number(s, ".0f", "%") for s in fit.values())] for name, fit in scores.items()],
+    )
+
+
+def _parameters(job: TuningJob) -> Grid:
+    t, logged = job.tuning, job.logged_gains
+    rows: list[list[str | Line]] = [
+        [name, number(getattr(t.before, name)), number(getattr(t.model, name)), _doubt(width), ""]
+        for name, width in t.paper.half_widths.items()
+    ]
+    for name in PX4_GAINS:
+        fitted, doubt = number(getattr(t.px4_loops, name)), _doubt(t.px4.half_widths[name])
+        rows.append([f"px4.{name}", "", fitted, doubt, number(logged.get(name))])
+    headings = ["parameter", "before", "after", "95 %", "PX4's own"]
+    return Grid(headings, rows) if logged else Grid(headings[:-1], [row[:-1] for row in rows])
+
+
 def _doubt(half_width: float | None) -> Line:
     return (
         Line("not determined: kept", "warn") if half_width is None else Line(f"± {half_width:.2g}")
     )
 
 
-def _margins(margins: Margins) -> Line:
+def _margins(margins: Margins | None) -> Line:
+    if margins is None:
+        return Line("not determined", "quiet")
     if not margins.stable:
         return Line("unstable", "bad")
     return Line(f"{margins.gain_margin:.1f}x, {margins.delay_margin_s:.2f} s")

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import signal
 
@@ -12,8 +13,8 @@ from ...model.px4_loops import Px4Loops
 from ...model.quadcopter import QuadcopterModel
 from ...model.state import RATE_NAMES, RATE_UNITS, RATES
 from ...tuning.aircraft import Tuning
-from ...tuning.free_run import PERIOD_S, WARM_UP, exercising
-from .page import Chart, legend_above
+from ...tuning.free_run import PERIOD_S, WARM_UP
+from .page import Chart
 
 _LONGEST_WINDOW = 1024
 _HIGHEST_HZ = 5.0
@@ -48,22 +49,32 @@ def _models(tuning: Tuning) -> dict[str, QuadcopterModel | Px4Loops]:
 
 
 def _free_run(tuning: Tuning, figure: Figure) -> None:
-    panels, segment = figure.subplots(4, sharex=True), max(tuning.validation, key=len)
-    time_s = segment.time_s[WARM_UP:]
+    panels = figure.subplots(4)
     for axis, panel in enumerate(panels):
+        panel.set_ylabel(f"{RATE_NAMES[axis]} ({RATE_UNITS[axis]})")
+        if not tuning.validation[axis]:
+            panel.set(xticks=[], yticks=[])
+            panel.text(0.5, 0.5, "not checked", ha="center", transform=panel.transAxes)
+            continue
+        segment = max(tuning.validation[axis], key=len)
+        time_s = segment.time_s[WARM_UP[axis] :]
         panel.plot(time_s, segment.measured(axis)[0], color="0.7", lw=2.2, label="measured")
         for name, model in _models(tuning).items():
             panel.plot(time_s, segment.simulated(axis, model.response(axis))[0], lw=0.7, label=name)
-        panel.set_ylabel(f"{RATE_NAMES[axis]} ({RATE_UNITS[axis]})")
+        _legend_from(panel, figure)
     panels[-1].set_xlabel("time in the log (s)")
-    legend_above(panels[0])
+
+
+def _legend_from(panel: Axes, figure: Figure) -> None:
+    figure.legends.clear()
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 
 def _frequency_response(tuning: Tuning, figure: Figure) -> None:
     panels = figure.subplots(3, 4, sharex=True, sharey="row")
     for axis, (gain, phase, coherence) in enumerate(panels.T):
-        segments = exercising(tuning.fitted, axis)
-        gain.set_title(RATE_NAMES[axis] + ("" if segments else ": not moved"))
+        segments = tuning.fitted[axis]
+        gain.set_title(RATE_NAMES[axis] + ("" if segments else ": not determined"))
         coherence.set(xscale="log", xlabel="frequency (Hz)", ylim=(0, 1.05))
         if not segments:
             continue
@@ -94,9 +105,7 @@ def _frequency_response(tuning: Tuning, figure: Figure) -> None:
             response = model.response(axis).outputs(1j * math.tau * hertz)[0]
             gain.plot(hertz, 20 * np.log10(np.abs(response)), label=name)
             phase.plot(hertz, np.degrees(np.unwrap(np.angle(response))))
-        legend = gain.get_legend_handles_labels()
-        figure.legends.clear()
-        figure.legend(*legend, loc="outside upper center", ncols=4)
+        _legend_from(gain, figure)
     panels[0, 0].set(ylabel="gain (dB)", ylim=(-50, 10))
     panels[1, 0].set(ylabel="phase (degrees)", ylim=(-300, 60))
     panels[2, 0].set_ylabel("coherence (0 to 1)")
