@@ -41,7 +41,7 @@ def verdict(*telemetry, stage=Stage.TRIAL):
         (hovering(heartbeat_at_s=-11), "heartbeat", False),
         (hovering(estimator_at_s=-4), "status stopped", False),
         (hovering(estimator_flags=895 - 256), "motion capture", False),
-        (hovering(answered_at_s=-0.7), "uplink", False),
+        (hovering(answered_at_s=-0.7, pings_since_answer=20), "uplink", False),
         (hovering(landed_state=1), "has landed", False),
     ],
 )
@@ -52,6 +52,7 @@ def test_each_breach_is_named(telemetry, reason, can_steer):
 
 
 def test_what_is_safe_passes():
+    assert verdict(hovering(answered_at_s=-0.7, pings_since_answer=1)) is None
     assert verdict(hovering({0: 2.9, 3: -1})) is None
     assert verdict(hovering({2: 0.0}), stage=Stage.CLIMB) is None
     assert verdict(hovering({8: 3.14}), hovering({8: -3.14})) is None

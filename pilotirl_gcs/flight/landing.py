@@ -12,7 +12,7 @@ from .arming import disarm_on_ground
 from .guidance import STILL, toward
 from .helm import HandedOver, Helm
 from .status import FlightStatus, Phase
-from .supervisor import Stage, Supervisor
+from .supervisor import Stage, Supervisor, estimator_lacks, flies_other_setpoints
 
 _BRAKING_S = 1.5
 _DESCENT_M_S = 0.5
@@ -55,7 +55,7 @@ class Landing:
         while t.armed and not self._is_silent():
             if link.now_s - began_s > (_TOUCHDOWN_TIMEOUT_S if t.mode == LAND else _WATCH_S):
                 return
-            if t.heartbeat_at_s == link.now_s and self._is_left_in_offboard():
+            if t.offboard_at_s == link.now_s and self._is_left_in_offboard():
                 self._ask_for_land()
             yield
 
@@ -90,6 +90,8 @@ class Landing:
             self._helm.check_command()
             can_steer = can_steer and not t.on_ground
             can_steer = can_steer and not self._supervisor.check(link.now_s, t, Stage.RECOVERY)
+            if not can_steer and self._is_braking_futile():
+                return
             descending_s = link.now_s - began_s - _BRAKING_S
             overdue = descending_s > 2 * (low_enough - here[2]) / _DESCENT_M_S
             if descending_s > 0 and (not can_steer or overdue or t.state[2] > low_enough):
@@ -99,8 +101,14 @@ class Landing:
             self._helm.send((vx, vy, _DESCENT_M_S if descending_s > 0 else vz, yaw_rate))
             yield
 
+    def _is_braking_futile(self) -> bool:
+        """An unaided estimate drifts faster every second, and a rival's setpoints undo ours."""
+        t = self._telemetry
+        unaided = bool(estimator_lacks(t.estimator_flags))
+        return unaided or flies_other_setpoints(t, self._link.now_s)
+
     def _request_land(self) -> Steps[None]:
-        """Ask only on the heels of a heartbeat that shows OFFBOARD.
+        """Ask only on the heels of a report that shows OFFBOARD.
 
         On older news, Land could override a pilot who has taken over since.
         """
@@ -111,7 +119,7 @@ class Landing:
             if link.now_s > deadline_s:
                 raise HandedOver("Land was never confirmed, so PX4's failsafe has the vehicle")
             self._helm.send(STILL)
-            if t.heartbeat_at_s == link.now_s:
+            if t.offboard_at_s == link.now_s:
                 self._ask_for_land()
             yield
 

@@ -19,6 +19,8 @@ _ESTIMATOR_TIMEOUT_S = 3.0
 _BRAKING_M_S2 = 5.0
 # A lossy link can drop every ping for less than this.
 _SHORTEST_DEAD_UPLINK_S = 0.5
+# Time without an answer is not enough: a stalled process has asked nothing.
+_FEWEST_LOST_PINGS = 10
 # So many of PX4's echoes, within so long, that match no setpoint of ours. One can be a reset.
 _FOREIGN_SETPOINTS = 3
 _FOREIGN_WINDOW_S = 3.0
@@ -63,6 +65,11 @@ class Breach:
 
 def estimator_lacks(flags: int) -> list[str]:
     return [name for flag, name in _ESTIMATOR_NEEDS.items() if not flags & flag]
+
+
+def flies_other_setpoints(t: Telemetry, now_s: float, since_s: float = NEVER) -> bool:
+    since_s = max(since_s, now_s - _FOREIGN_WINDOW_S)
+    return sum(at_s > since_s for at_s in t.foreign_setpoints_s) >= _FOREIGN_SETPOINTS
 
 
 def braking_times_s(limits: Limits) -> tuple[float, float, float]:
@@ -118,7 +125,8 @@ class Supervisor:
         # Counted up to the newest state, so that silence both ways is not called a dead uplink.
         unanswered_s = now_s - age_s - t.answered_at_s
         allowed_s = max(self._limits.stale_s, _SHORTEST_DEAD_UPLINK_S) + PING_PERIOD_S + trip_s
-        if t.answered_at_s != NEVER and unanswered_s > allowed_s:
+        ignored = t.answered_at_s != NEVER and t.pings_since_answer >= _FEWEST_LOST_PINGS
+        if ignored and unanswered_s > allowed_s:
             return dead_uplink(unanswered_s)
         if now_s - t.heartbeat_at_s > _HEARTBEAT_TIMEOUT_S:
             return "the autopilot's heartbeat stopped"
@@ -169,8 +177,7 @@ class Supervisor:
         if t.on_ground:
             # PX4 has cut the thrust, and the next setpoint that climbs would take off again.
             return "PX4 believes that the vehicle has landed"
-        since_s = max(self._aloft_since_s + _ECHO_GRACE_S, now_s - _FOREIGN_WINDOW_S)
-        if sum(at_s > since_s for at_s in t.foreign_setpoints_s) >= _FOREIGN_SETPOINTS:
+        if flies_other_setpoints(t, now_s, since_s=self._aloft_since_s + _ECHO_GRACE_S):
             return "PX4 is not flying our setpoints. Is another program sending its own?"
         return None
 

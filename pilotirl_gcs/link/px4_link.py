@@ -23,7 +23,8 @@ Tap = Callable[[float, bytes], None]
 
 _HEARTBEAT_PERIOD_S = 1.0
 PING_PERIOD_S = 0.1
-# Of PX4's setpoint timeout. With no newer answer than this, every step sends a ping.
+# Of PX4's setpoint timeout, or of a second if that is less. With no newer answer than this,
+# every step sends a ping.
 _ANXIOUS_SHARE = 0.25
 _MOST_SENDERS = 64
 
@@ -76,6 +77,7 @@ class Px4Link:
             self._send_heartbeat()
         if self.vehicle and self._is_ping_due():
             self._ping_at_s = self.now_s
+            self.telemetry.pings_since_answer += 1
             self._reader.pings.append(round(self.now_s * 1e9))
             self._send(mav.MAVLink_timesync_message(0, self._reader.pings[-1]))
 
@@ -118,7 +120,7 @@ class Px4Link:
 
     def _is_ping_due(self) -> bool:
         """Many pings in a row are lost only on a dead link, and a few on any lossy one."""
-        anxious = self.unheard_s() > _ANXIOUS_SHARE * self.telemetry.setpoint_timeout_s
+        anxious = self.unheard_s() > _ANXIOUS_SHARE * min(self.telemetry.setpoint_timeout_s, 1.0)
         if anxious and not self.setpoints_ended:
             return True
         return self.now_s - self._ping_at_s > PING_PERIOD_S - 1e-6

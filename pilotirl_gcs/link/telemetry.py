@@ -41,6 +41,8 @@ class Telemetry:
     autopilot: int | None = None
     vehicle_type: int | None = None
     mode: int | None = None
+    offboard_at_s: float = NEVER
+    """The last heartbeat or CURRENT_MODE that showed Offboard."""
     armed: bool = False
     motors_stopped: bool = False
     """By the kill switch or a termination, and at present."""
@@ -72,6 +74,7 @@ class Telemetry:
 
     round_trips_s: deque[float] = field(default_factory=lambda: deque(maxlen=9))
     answered_at_s: float = NEVER
+    pings_since_answer: int = 0
     heard_us_s: float = NEVER
     """When we sent the newest ping that PX4 has answered."""
     loss_meter: LossMeter | None = None
@@ -175,6 +178,8 @@ class TelemetryReader:
         t = self.telemetry
         t.heartbeat_at_s, t.autopilot, t.vehicle_type = now_s, m.autopilot, m.type
         t.mode, t.armed = m.custom_mode, bool(m.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+        if t.mode == OFFBOARD:
+            t.offboard_at_s = now_s
         t.motors_stopped = m.system_status == mav.MAV_STATE_FLIGHT_TERMINATION
         self._note(interventions.in_heartbeat(m.system_status, m.custom_mode), m.custom_mode)
 
@@ -182,6 +187,7 @@ class TelemetryReader:
         t, mode = self.telemetry, m.custom_mode
         self._note(interventions.in_current_mode(mode, m.intended_custom_mode), mode)
         if mode == OFFBOARD:
+            t.offboard_at_s = now_s
             self._offboard_since_s = min(self._offboard_since_s, now_s)
             return
         if now_s - self._offboard_since_s > _LATE_NEWS_S:
@@ -237,6 +243,7 @@ class TelemetryReader:
             t, sent_s = self.telemetry, m.ts1 / 1e9
             t.round_trips_s.append(now_s - sent_s)
             t.answered_at_s, t.heard_us_s = now_s, max(t.heard_us_s, sent_s)
+            t.pings_since_answer = 0
 
     def _ack(self, m: Message, now_s: float) -> None:
         if (m.target_system, m.target_component) in (self._own, (0, 0)):
