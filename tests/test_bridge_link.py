@@ -73,6 +73,9 @@ def test_frames_pass_unchanged_both_ways_and_never_between_clients(shared):
         shared.vehicle.send(piece)
         shared.turn()
     assert shared.client.relayed() == other.relayed() == [version_1, unknown_id, signed]
+    shared.client.send(ends_like_a_start := unknown_id[:-1] + b"\xfd")
+    shared.turn()
+    assert shared.vehicle.socket.recv(999) == ends_like_a_start
 
 
 def test_a_client_that_floods_or_has_gone_holds_nobody_up(shared):

@@ -12,12 +12,13 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import natnet
 import numpy as np
 import pytest
 from support import free_port
 
 from pilotirl_gcs import InputError
-from pilotirl_gcs.bridge import library_source, natnet_source
+from pilotirl_gcs.bridge import library_source, natnet_packets, natnet_source
 from pilotirl_gcs.bridge.gate import Gate
 from pilotirl_gcs.bridge.library_source import LibrarySource
 from pilotirl_gcs.bridge.natnet_source import NatNetSource
@@ -138,6 +139,27 @@ def test_each_kind_of_silence_has_its_own_message(offline):
         assert deliver(b"\x07\0\0\0" + rng.bytes(size)) == []
         assert deliver(b"\x05\0\0\0" + rng.bytes(size)) == []
     assert "cannot be decoded as NatNet 4.1" in source.explain_silence(0)
+
+
+@pytest.mark.parametrize("version", [(3, 1), (4, 0), (4, 1), (4, 2)])
+def test_a_frame_with_every_section_reads_as_the_librarys_own_decoder_reads_it(version):
+    def section(*items):
+        size = struct.pack("<I", len(b"".join(items))) if version >= (4, 1) else b""
+        return struct.pack("<I", len(items)) + size + b"".join(items)
+
+    one, two = (struct.pack("<I8fH", n, n, 2, 3, 0, 0, 0, 1, 0, n % 2) for n in (1, 2))
+    channels = struct.pack("<IIIfI2f", 5, 2, 1, 0, 2, 0, 0)
+    data = struct.pack("<HHI", 7, 0, 99) + section(b"all\0\2\0\0\0" + bytes(24))
+    data += section(bytes(12)) + section(one, two) + section(struct.pack("<II", 9, 1) + one)
+    if version >= (4, 1):
+        data += section(struct.pack("<II", 3, 1) + two + bytes(4))
+    data += section(bytes(26), bytes(26)) + section(channels) + section(channels, channels)
+    data += struct.pack("<8xd3Q14x", 1.0, 2**40, 2**40 + 1, 2**40 + 2)
+    buffer = natnet_packets._Buffer(data)
+    theirs = natnet.DataFrame.read_from_buffer(buffer, natnet.Version(*version))
+    ours = natnet_packets.read_frame(data, natnet.Version(*version))
+    assert (ours.number, tuple(ours.bodies.values())) == (99, theirs.rigid_bodies)
+    assert (ours.exposed_ticks, ours.sent_ticks) == (2**40, theirs.suffix.stamp_transmit)
 
 
 def streamed(server, source, began_s, frames=70, pose=POSE):

@@ -27,6 +27,7 @@ from support import CONFIGS, PILOTIRL, free_port
 from pilotirl_gcs.config.bridge import Mocap
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.flight.supervisor import estimator_lacks
+from pilotirl_gcs.link.bridge_report import BridgeReport, TiltVerdict
 from pilotirl_gcs.link.dialect import LAND, mav
 from pilotirl_gcs.link.framing import FrameSplitter
 from pilotirl_gcs.link.transports import open_transport
@@ -63,7 +64,7 @@ class Lab:
 
     def __init__(self, folder, stack, system, **believed):
         self.folder, self.stack, self.system = folder, stack, system
-        self.is_hidden, self.poses, self.heard = False, [], []
+        self.is_hidden, self.poses, self.heard, self.reports = False, [], [], []
         self.rng, self.listener, self.link = np.random.default_rng(0), End(), free_port()
         mocap = {key: value for key, value in vars(system).items() if value} | believed
         share = [f"udpout:127.0.0.1:{port}" for port in (self.link, self.listener.port)]
@@ -93,7 +94,9 @@ class Lab:
         with closing(open_transport(TRUTH)) as truth:
             while not self.done.wait(0.002):
                 now_s = time.monotonic()
-                self.heard += [(now_s, f) for f in self.listener.frames() if f.system == 1]
+                frames = self.listener.frames()
+                self.heard += [(now_s, frame) for frame in frames if frame.system == 1]
+                self.reports += [frame for frame in frames if frame.system != 1]
                 for data, _ in truth.receive():
                     for frame in FrameSplitter().feed(data):
                         is_pose = frame.message_id == mav.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
@@ -164,7 +167,8 @@ def test_a_trial_is_flown_while_a_second_client_listens(lab, system):
     assert (ending["outcome"], ending["disarmed"]) == ("completed", True)
     assert {c["name"]: c["level"] for c in ending["checks"]}["motion capture"] == "pass"
     longest_gap_s = np.diff([at_s for at_s, _ in lab.heard]).max()
-    lost = np.sum((np.diff([frame.data[4] for _, frame in lab.heard]) - 1) % 256)
+    # PX4's threads sometimes send out of order, so a step back cancels a step forward.
+    lost = np.sum((np.diff([frame.sequence for _, frame in lab.heard]) + 127) % 256 - 128)
     tlog = open_tlog(flight.log)
     raw, estimate = tlog.messages("VISION_POSITION_ESTIMATE"), tlog.messages("LOCAL_POSITION_NED")
     nearest = np.searchsorted(raw.time_s, estimate.time_s).clip(max=len(raw) - 1)
@@ -172,6 +176,10 @@ def test_a_trial_is_flown_while_a_second_client_listens(lab, system):
     rate_hz = len(raw) / np.ptp(raw.time_s)
     print(f"second client: {len(lab.heard)} frames, {lost} missing, gap {longest_gap_s:.2f} s")
     print(f"poses at {rate_hz:.0f} Hz, at most {apart_m.max():.2f} m from PX4's estimate")
+    report = BridgeReport()
+    for frame in lab.reports:
+        report.take(frame, 0)
+        assert report.tilt_test != TiltVerdict.FAILED
     assert longest_gap_s < 0.5
     assert 30 < rate_hz < 51
 
@@ -207,7 +215,18 @@ def test_a_body_hidden_in_flight_ends_in_a_landing(lab, system):
 
 
 def test_a_frame_that_is_a_quarter_turn_wrong_is_not_armed_in(lab):
-    lab = lab(MOTIVE, axes=("z", "-x", "-y"), require_tilt_test=True)
+    """A body that was defined level shows nothing at rest, so the tilt test is asked for."""
+    level = replace(MOTIVE, misalignment_deg=(0, 0, 0))
+    lab = lab(level, axes=("z", "-x", "-y"), require_tilt_test=True)
     ending = ending_of(lab.fly(10))
     assert (ending["outcome"], "tilt test" in ending["reason"]) == ("refused", True)
     assert not any(m.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED for m in lab.messages("HEARTBEAT"))
+
+
+def test_without_the_tilt_test_that_frame_is_caught_in_the_air(lab):
+    """Too late for a net, which is why an aircraft needs the tilt test."""
+    lab = lab(replace(MOTIVE, misalignment_deg=(0, 0, 0)), axes=("z", "-x", "-y"))
+    ending = ending_of(lab.fly(30))
+    lab.wait_until_disarmed()
+    print(f"it strayed {max(math.hypot(*pose[:2]) for pose in lab.poses):.2f} m")
+    assert ending["outcome"] == "aborted"

@@ -88,11 +88,8 @@ class Feed:
         age_s = now_s - sighting.time_s
         # Unix time, as MAVROS and MAVSDK use, in case one of them synchronises PX4's clock.
         stamp_us = round((time.time() - age_s) * 1e6)
-        message = mav.MAVLink_vision_position_estimate_message(
-            stamp_us, *position, *angles, _UNKNOWN_COVARIANCE, self._gate.resets % 256
-        )
-        self._hub.tell_vehicle(message)
-        self._hub.tell_clients(message)
+        kind, resets = mav.MAVLink_vision_position_estimate_message, self._gate.resets % 256
+        self._hub.tell_all(kind, stamp_us, *position, *angles, *_UNKNOWN_COVARIANCE, resets)
         self.latest = SentPose(position, angles, None if sighting.exposed_s is None else age_s)
         self.sent += 1
         if vehicle := self._hub.vehicle:

@@ -114,6 +114,12 @@ class Hub:
     def tell_clients(self, message: Message) -> None:
         self._send_down(self._to_clients.encode(message))
 
+    def tell_all(self, kind: Any, *wire_order: float) -> None:
+        """For the stream of poses: quicker than building a message."""
+        if self.vehicle:
+            self._send_up(self._to_vehicle.pack(kind, *wire_order))
+        self._send_down(self._to_clients.pack(kind, *wire_order))
+
     def close(self) -> None:
         for port in (self.uplink, *self.clients):
             port.drop()

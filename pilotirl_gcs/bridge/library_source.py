@@ -18,7 +18,9 @@ from ..config.bridge import Mocap
 from ..errors import InputError
 from .source import SILENCE_S, Quaternion, Sighting, Vector
 
-_RESTART_AFTER_S = 3.0
+_RETRY_S = 1.0
+# A VRPN client that has lost its server goes on giving empty frames.
+_EMPTY_FOR_S = 2.0
 # A worker that is stuck for this long ends itself, so that none outlives a killed bridge.
 _WATCHDOG_S = 5.0
 _FRAMES_A_WATCHDOG = 20
@@ -44,16 +46,19 @@ class LibrarySource:
         self._worker: Any = None
         self._pipe: Any = None
         self._started_at_s = self._bodies_at_s = -math.inf
+        self._empty_since_s = math.inf
         self._names: list[str] = []
         self._was_seen = False
 
     def poll(self, now_s: float) -> list[Sighting]:
-        if now_s - max(self._started_at_s, self._bodies_at_s) > _RESTART_AFTER_S:
+        has_ended = self._pipe is None and now_s - self._started_at_s > _RETRY_S
+        if has_ended or now_s - self._empty_since_s > _EMPTY_FOR_S:
             self._restart(now_s)
         sightings = []
         for frame in self._receive():
             if frame.names:
                 self._names, self._bodies_at_s = frame.names, now_s
+            self._empty_since_s = math.inf if frame.names else min(self._empty_since_s, now_s)
             if frame.position and frame.rotation:
                 self._was_seen = True
                 sightings.append(Sighting(now_s, frame.position, frame.rotation))
@@ -85,7 +90,7 @@ class LibrarySource:
 
     def _restart(self, now_s: float) -> None:
         self.close()
-        self._started_at_s = now_s
+        self._started_at_s, self._empty_since_s = now_s, math.inf
         # A forked worker would inherit the bridge's sockets, and keep its ports taken.
         context = multiprocessing.get_context("spawn")
         with suppress(OSError):

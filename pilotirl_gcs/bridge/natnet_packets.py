@@ -2,6 +2,7 @@
 
 import socket
 import struct
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any
@@ -9,14 +10,13 @@ from typing import Any
 import natnet
 from natnet.packet_buffer import PacketBuffer
 
-HEADER = struct.Struct("<HH")
-"""The kind of message, and the length of what follows."""
-NAME_BYTES = 256
-CONNECTION = struct.Struct("<QH?4s")
-"""What follows the versions in a server's greeting: ticks a second, port, multicast, group."""
-SIZED_FROM = natnet.Version(4, 1)
-"""From this version on, each section of a packet states its size."""
-
+# The kind of message, and the length of what follows.
+_HEADER = struct.Struct("<HH")
+# What follows the versions in a server's greeting: ticks a second, port, multicast, group.
+_CONNECTION = struct.Struct("<QH?4s")
+# From this version on, each section of a packet states its size.
+_SIZED_FROM = natnet.Version(4, 1)
+_POINT_BYTES, _LABELLED_MARKER_BYTES = 12, 26
 _USUAL_DATA_PORT = 1511
 _RIGID_BODY = 1
 _OTHER_DESCRIPTIONS = {0: natnet.MarkerSetDescription, 2: natnet.SkeletonDescription}
@@ -44,8 +44,17 @@ class ServerInfo:
     multicast_group: str | None = None
 
 
+@dataclass(frozen=True)
+class MocapFrame:
+    number: int
+    bodies: dict[int, Any]
+    """The library's RigidBody for each id."""
+    exposed_ticks: int
+    sent_ticks: int
+
+
 def packet(kind: Kind, payload: bytes = b"") -> bytes:
-    return HEADER.pack(kind, len(payload)) + payload
+    return _HEADER.pack(kind, len(payload)) + payload
 
 
 def kind_of(data: bytes) -> int:
@@ -55,16 +64,50 @@ def kind_of(data: bytes) -> int:
 def read_server_info(data: bytes) -> ServerInfo:
     buffer = _Buffer(data)
     version = natnet.ServerInfo.read_from_buffer(buffer, None).nat_net_protocol_version
-    if len(data) - buffer.pointer < CONNECTION.size:
+    if len(data) - buffer.pointer < _CONNECTION.size:
         return ServerInfo(version)
-    ticks_per_s, port, is_multicast, group = buffer.read(CONNECTION)
+    ticks_per_s, port, is_multicast, group = buffer.read(_CONNECTION)
     multicast_group = socket.inet_ntoa(group) if is_multicast else None
     return ServerInfo(version, ticks_per_s, port or _USUAL_DATA_PORT, multicast_group)
 
 
-def read_frame(data: bytes, version: Any) -> Any:
-    """The library's DataFrame. Its suffix's flags are wrong from 4.1 on, so none is used."""
-    return natnet.DataFrame.read_from_buffer(_Buffer(data), version)
+def read_frame(data: bytes, version: Any) -> MocapFrame:
+    """Markers are stepped over unread: a busy lab's would take a millisecond a frame."""
+    buffer, is_sized = _Buffer(data), version >= _SIZED_FROM
+
+    def skip_section(skip_one: Callable[[], object]) -> None:
+        count = buffer.read_uint32()
+        if is_sized:
+            buffer.skip(buffer.read_uint32())
+        else:
+            for _ in range(count):
+                skip_one()
+
+    def skip_marker_set() -> None:
+        buffer.read_string()
+        buffer.skip(_POINT_BYTES * buffer.read_uint32())
+
+    def skip_channels() -> None:
+        natnet.Device.read_from_buffer(buffer, version)
+
+    number = buffer.read_uint32()
+    skip_section(skip_marker_set)
+    skip_section(lambda: buffer.skip(_POINT_BYTES))  # Loose markers.
+    count = buffer.read_uint32()
+    if is_sized:
+        buffer.read_uint32()
+    bodies = [natnet.RigidBody.read_from_buffer(buffer, version) for _ in range(count)]
+    skip_section(lambda: natnet.Skeleton.read_from_buffer(buffer, version))
+    if is_sized:
+        buffer.read_uint32()  # Assets, which came with the sizes.
+        buffer.skip(buffer.read_uint32())
+    skip_section(lambda: buffer.skip(_LABELLED_MARKER_BYTES))
+    skip_section(skip_channels)  # Force plates.
+    skip_section(skip_channels)  # Devices.
+    # The library misreads this part's flags from 4.1 on, but not its times.
+    times = natnet.FrameSuffix.read_from_buffer(buffer, version)
+    by_id = {body.id_num: body for body in bodies}
+    return MocapFrame(number, by_id, times.stamp_camera_mid_exposure, times.stamp_transmit)
 
 
 def read_body_names(data: bytes, version: Any) -> dict[int, str]:
@@ -72,7 +115,7 @@ def read_body_names(data: bytes, version: Any) -> dict[int, str]:
     buffer, names = _Buffer(data), {}
     for _ in range(buffer.read_uint32()):
         kind = buffer.read_uint32()
-        size = buffer.read_uint32() if version >= SIZED_FROM else None
+        size = buffer.read_uint32() if version >= _SIZED_FROM else None
         start = buffer.pointer
         if kind == _RIGID_BODY and size is not None:
             # The name and id come first in every version, and the rest need not be understood.
@@ -96,7 +139,7 @@ class _Buffer(PacketBuffer):  # type: ignore[misc]
     def __init__(self, data: bytes) -> None:
         super().__init__(data)
         self._bytes = data
-        self.pointer: int = HEADER.size
+        self.pointer: int = _HEADER.size
 
     def read(self, data_type: struct.Struct | str) -> tuple[Any, ...]:
         layout = data_type if isinstance(data_type, str) else data_type.format
@@ -108,6 +151,11 @@ class _Buffer(PacketBuffer):  # type: ignore[misc]
             raise UndecodableError from None
         self.pointer += struct.calcsize(layout)
         return values
+
+    def skip(self, size: int) -> None:
+        self.pointer += size
+        if self.pointer > len(self._bytes):
+            raise UndecodableError
 
     def read_float32_array(self, count: int) -> tuple[float, ...]:
         return self.read(f"{count}f")

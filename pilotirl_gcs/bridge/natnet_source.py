@@ -3,25 +3,25 @@
 import math
 import os
 import socket
-from collections import deque
 from contextlib import suppress
 from typing import Any
 
 from ..config.bridge import Mocap
 from ..errors import InputError
 from . import natnet_packets as packets
-from .natnet_packets import Kind, ServerInfo, UndecodableError
+from .natnet_packets import Kind, MocapFrame, ServerInfo, UndecodableError
+from .server_clock import ServerClock
 from .source import SILENCE_S, Sighting
 
 _MAJOR_VERSIONS = (3, 4)
 _ASK_PERIOD_S = 0.5
+_DESCRIPTIONS_PERIOD_S = 5.0
 _LARGEST_DATAGRAM = 65535
 # Bounds the time that a backlog can keep the vehicle's link waiting.
 _MOST_DATAGRAMS = 20
 # A frame number this little behind is a late or doubled packet. Further back is a restart.
 _REORDERED_FRAMES = 100
 _LONGEST_SYSTEM_LATENCY_S = 0.5
-_CLOCK_WINDOW_S = 2.0
 
 
 class NatNetSource:
@@ -42,8 +42,8 @@ class NatNetSource:
         self._names: dict[int, str] | None = None
         self._ids_in_frame: list[int] = []
         self._frame_number: int | None = None
-        self._clock = _ServerClock()
-        self._asked_at_s = self._heard_at_s = -math.inf
+        self._clock = ServerClock()
+        self._asked_at_s = self._heard_at_s = self._described_at_s = -math.inf
         self._frame_at_s = self._new_frame_at_s = self._undecodable_at_s = -math.inf
 
     def poll(self, now_s: float) -> list[Sighting]:
@@ -123,7 +123,9 @@ class NatNetSource:
         if self._info:
             self._send(Kind.KEEP_ALIVE)
             # Bodies can be renamed and renumbered while Motive runs.
-            self._send(Kind.REQUEST_DESCRIPTIONS)
+            is_missing = self._body_id() not in self._ids_in_frame
+            if is_missing or now_s - self._described_at_s > _DESCRIPTIONS_PERIOD_S:
+                self._send(Kind.REQUEST_DESCRIPTIONS)
 
     def _send(self, kind: Kind, payload: bytes = b"") -> None:
         with suppress(OSError):
@@ -137,6 +139,7 @@ class NatNetSource:
             return None
         elif kind == Kind.DESCRIPTIONS:
             self._names = packets.read_body_names(data, self._info.version)
+            self._described_at_s = now_s
         elif kind == Kind.FRAME:
             frame = packets.read_frame(data, self._info.version)
             return self._sighting(frame, self._info.ticks_per_s, now_s)
@@ -158,20 +161,19 @@ class NatNetSource:
                 f"{error.strerror}. Close other NatNet clients here, or try Unicast"
             )
 
-    def _sighting(self, frame: Any, ticks_per_s: int, now_s: float) -> Sighting | None:
-        self._frame_at_s, number = now_s, frame.prefix.frame_number
+    def _sighting(self, frame: MocapFrame, ticks_per_s: int, now_s: float) -> Sighting | None:
+        self._frame_at_s, number = now_s, frame.number
         if self._frame_number is not None and 0 <= self._frame_number - number < _REORDERED_FRAMES:
             return None
         self._frame_number, self._new_frame_at_s = number, now_s
-        self._ids_in_frame = [body.id_num for body in frame.rigid_bodies]
+        self._ids_in_frame = list(frame.bodies)
         wanted = self._body_id()
-        body = next((body for body in frame.rigid_bodies if body.id_num == wanted), None)
-        if body is None:
+        if wanted not in frame.bodies:
             return None
-        exposed_s = None
-        if ticks_per_s and frame.suffix.stamp_camera_mid_exposure:
-            sent_s = frame.suffix.stamp_transmit / ticks_per_s
-            latency_s = sent_s - frame.suffix.stamp_camera_mid_exposure / ticks_per_s
+        body, exposed_s = frame.bodies[wanted], None
+        if ticks_per_s and frame.exposed_ticks:
+            sent_s = frame.sent_ticks / ticks_per_s
+            latency_s = sent_s - frame.exposed_ticks / ticks_per_s
             if 0 <= latency_s < _LONGEST_SYSTEM_LATENCY_S:
                 exposed_s = self._clock.own_time_s(sent_s, now_s) - latency_s
         return Sighting(now_s, body.pos, body.rot, exposed_s, body.tracking_valid)
@@ -192,29 +194,6 @@ class NatNetSource:
 
     def _listing(self) -> str:
         return ", ".join(f"{name} (id {n})" for n, name in self._known().items()) or "none"
-
-
-class _ServerClock:
-    """Puts the server's times on our clock, taking the quickest recent packet as instant."""
-
-    def __init__(self) -> None:
-        # Offsets that rise from the oldest to the newest, so that the first is the least.
-        self._offsets_s: deque[float] = deque()
-        self._arrivals_s: deque[float] = deque()
-        self._sent_s = -math.inf
-
-    def own_time_s(self, sent_s: float, arrived_s: float) -> float:
-        offset_s, has_restarted = arrived_s - sent_s, sent_s < self._sent_s
-        self._sent_s = sent_s
-        while self._offsets_s and (has_restarted or self._offsets_s[-1] >= offset_s):
-            self._offsets_s.pop()
-            self._arrivals_s.pop()
-        self._offsets_s.append(offset_s)
-        self._arrivals_s.append(arrived_s)
-        while arrived_s - self._arrivals_s[0] > _CLOCK_WINDOW_S:
-            self._offsets_s.popleft()
-            self._arrivals_s.popleft()
-        return sent_s + self._offsets_s[0]
 
 
 def _address_facing(server: tuple[str, int]) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..errors import InputError
 from ..link.address import parse_address
-from ..link.framing import Frame, FrameSplitter
+from ..link.framing import CHECKSUM, CRC_EXTRA, SIGNATURE, V2_HEADER, V2_START, Frame, FrameSplitter
 from ..link.transports import Channel, open_transport
 
 _RETRY_S = 0.5
@@ -58,7 +58,7 @@ class Port:
             if self._is_client and not peer.may_send(len(data), now_s):
                 self.bytes_dropped += len(data)
             else:
-                for frame in peer.splitter.feed(data):
+                for frame in _lone_unknown_frame(data) or peer.splitter.feed(data):
                     peer.system = frame.system
                     received.append((frame, sender))
             peer.heard_at_s = now_s
@@ -111,3 +111,12 @@ class Port:
             del self.peers[min(self.peers, key=lambda known: self.peers[known].heard_at_s)]
         self.peers[sender] = Peer(now_s)
         return self.peers[sender]
+
+
+def _lone_unknown_frame(data: bytes) -> list[Frame]:
+    """The splitter cannot check such a frame, and may hold it back until another follows."""
+    if len(data) < V2_HEADER or data[0] != V2_START:
+        return []
+    frame = Frame(data, int.from_bytes(data[7:10], "little"), data[5], data[6])
+    size = V2_HEADER + data[1] + CHECKSUM + (SIGNATURE if frame.is_signed else 0)
+    return [frame] if len(data) == size and frame.message_id not in CRC_EXTRA else []

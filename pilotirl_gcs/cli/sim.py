@@ -38,8 +38,7 @@ def command(
     from dataclasses import replace
 
     from ..config.loading import load_config, load_signer
-    from ..sim.endpoints import open_loopback, serve
-    from ..sim.lab import Lab
+    from ..sim.endpoints import Simulated, open_loopback, serve
     from ..sim.simulator import Simulator
 
     settings = load_config(config)
@@ -47,13 +46,15 @@ def command(
         settings, sim=replace(settings.sim, airframe=airframe or settings.sim.airframe)
     )
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        lab = None
+        simulator: Simulated
         if mocap or carried:
+            from ..sim.lab import Lab
+
             lab = stack.enter_context(closing(Lab(settings, is_carried=carried)))
-            simulator, link = lab.simulator, link or lab.link_to_bridge()
+            simulator, link = lab, link or lab.link_to_bridge()
             click.echo(f"Standing in for Motive at {settings.bridge.mocap.server}.")
         else:
             simulator, link = Simulator(settings, load_signer(settings)), link or _USUAL_LINK
         transport = stack.enter_context(closing(open_loopback(link)))
         click.echo(f"Simulating the {settings.sim.airframe} airframe on {link}. Ctrl-C stops.")
-        serve(simulator, transport, lab)
+        serve(simulator, transport)

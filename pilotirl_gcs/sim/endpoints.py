@@ -1,16 +1,27 @@
 """The two ways to reach the simulator: in memory, and over loopback UDP."""
 
 from collections.abc import Hashable
+from typing import Protocol
 
 from ..errors import InputError
 from ..link.address import is_loopback, parse_address
 from ..link.clock import Clock, WallClock
 from ..link.transports import Packet, Transport, open_transport
 from .airframes import STEP_S
-from .lab import Lab
 from .simulator import Simulator
 
 _PEER_TIMEOUT_S = 10.0
+
+
+class Simulated(Protocol):
+    """The simulator, alone or in its lab."""
+
+    @property
+    def now_s(self) -> float: ...
+
+    def feed(self, packet: bytes) -> None: ...
+
+    def run_until(self, time_s: float) -> list[bytes]: ...
 
 
 class EmbeddedTransport:
@@ -43,7 +54,7 @@ def open_loopback(link: str) -> Transport:
     return open_transport(link)
 
 
-def serve(simulator: Simulator, transport: Transport, lab: Lab | None = None) -> None:
+def serve(simulator: Simulated, transport: Transport) -> None:
     """Run in real time until interrupted, and send to everyone who has spoken lately."""
     clock = WallClock()
     heard_s: dict[Hashable, float] = {}
@@ -53,12 +64,8 @@ def serve(simulator: Simulator, transport: Transport, lab: Lab | None = None) ->
         for packet, sender in transport.receive():
             heard_s[sender] = now_s
             simulator.feed(packet)
-            if lab:
-                lab.hear(packet)
         heard_s = {peer: at_s for peer, at_s in heard_s.items() if now_s - at_s < _PEER_TIMEOUT_S}
         packets = simulator.run_until(now_s)
-        if lab:
-            packets += lab.step()
         for peer in list(heard_s) or [None]:
             transport.pin(peer)
             for packet in packets:

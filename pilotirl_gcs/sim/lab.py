@@ -1,6 +1,5 @@
 """The simulator in a motion-capture lab: its only position is what comes back from the bridge."""
 
-import math
 from collections import deque
 
 import numpy as np
@@ -15,14 +14,20 @@ from ..model.state import POSE, YAW, wrap
 from .airframes import STEP_S, Floats
 from .autopilot import COMPONENT, SYSTEM
 from .estimator import Estimator
+from .hand import Hand
+from .natnet_server import NatNetServer
 from .simulator import Simulator
 
 # In steps of the simulator: 100 frames a second, each 10 ms old, and the IMU at 50 Hz.
 _STEPS_A_FRAME = 2
 _CAMERA_LATENCY_STEPS = 2
 _STEPS_AN_IMU_SAMPLE = 4
+_STEPS_CARRIED_AT_ONCE = 200
+_ROUNDING_S = 1e-9
 # The share of its difference from each pose by which the estimate moves.
 _FUSION_GAIN = 0.1
+# Longer than EKF2 coasts for. The drift stops growing there.
+_LONGEST_BLIND_S = 6.0
 
 
 class VisionEstimator(Estimator):
@@ -56,15 +61,13 @@ class VisionEstimator(Estimator):
         return list(estimate.tolist())
 
     def _blind_s(self, now_s: float) -> float:
-        never_s = 10.0  # Longer than EKF2 coasts for.
-        return never_s if self._fused_at_s is None else min(now_s - self._fused_at_s, never_s)
+        if self._fused_at_s is None:
+            return _LONGEST_BLIND_S
+        return min(now_s - self._fused_at_s, _LONGEST_BLIND_S)
 
 
 class Lab:
     def __init__(self, config: Config, *, is_carried: bool) -> None:
-        from .hand import Hand
-        from .natnet_server import NatNetServer
-
         self._vehicle_link = config.bridge.vehicle
         self._estimator = VisionEstimator(config.sim.noise, config.rng("sensors"))
         signer = load_signer(config)
@@ -73,9 +76,9 @@ class Lab:
         self._server = NatNetServer(config.bridge.mocap, config.rng("cameras"))
         self._hand = Hand(config.rng("hand")) if is_carried else None
         self._splitter = FrameSplitter()
-        self._truths: deque[Floats] = deque(maxlen=_CAMERA_LATENCY_STEPS + 1)
-        self._times_s: deque[float] = deque(maxlen=_CAMERA_LATENCY_STEPS + 1)
-        self._frame_due_s = self._imu_due_s = -math.inf
+        self._truths = deque([self.simulator.airframe.state[:12]], _CAMERA_LATENCY_STEPS + 1)
+        self._carried: deque[list[float]] = deque()
+        self._steps = self._frame_due_step = 0
 
     def link_to_bridge(self) -> str:
         """The far end of `bridge.vehicle`, on loopback."""
@@ -87,29 +90,44 @@ class Lab:
             return f"udpin:{address.place}:{address.number}"
         raise InputError("the simulator speaks UDP. Set bridge.vehicle to udpin:127.0.0.1:14550")
 
-    def hear(self, packet: bytes) -> None:
-        for frame in self._splitter.feed(packet):
-            if frame.message_id == mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE and self._truths:
-                self._estimator.fuse(frame.decode(), self._truths[0], self.simulator.now_s)
+    @property
+    def now_s(self) -> float:
+        return self.simulator.now_s
 
-    def step(self) -> list[bytes]:
-        """Call it after each step of the simulator. Gives more packets from the vehicle."""
-        now_s, airframe = self.simulator.now_s, self.simulator.airframe
-        if self._hand:
-            airframe.state[:12] = self._hand.state(np.array([now_s]))[0].tolist()
-        self._truths.append(airframe.state[:12])
-        self._times_s.append(now_s)
-        if now_s >= self._frame_due_s:
-            self._frame_due_s = now_s + (_STEPS_A_FRAME - 0.5) * STEP_S
-            truth = self._truths[0]
+    def feed(self, packet: bytes) -> None:
+        """Poses are fused at once: the link's simulated delay and faults do not touch them."""
+        self.simulator.feed(packet)
+        for frame in self._splitter.feed(packet):
+            if frame.message_id == mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE:
+                self._estimator.fuse(frame.decode(), self._truths[0], self.now_s)
+
+    def run_until(self, time_s: float) -> list[bytes]:
+        """Like the simulator's. The cameras send their newest frame, if one is due."""
+        packets = []
+        while self.now_s + STEP_S <= time_s + _ROUNDING_S:
+            packets += self.simulator.run_until(self.now_s + STEP_S)
+            self._steps += 1
+            if self._hand:
+                self._carry(self._hand)
+            self._truths.append(self.simulator.airframe.state[:12])
+        if self._steps >= self._frame_due_step:
+            self._frame_due_step = self._steps + _STEPS_A_FRAME
+            truth, exposed_s = self._truths[0], self.now_s - _CAMERA_LATENCY_STEPS * STEP_S
             pose = None if self._estimator.is_hidden else [*truth[:3], *truth[6:9]]
-            self._server.send_frame(now_s, self._times_s[0], pose)
-        if not self._hand or now_s < self._imu_due_s:
-            return []
-        self._imu_due_s = now_s + (_STEPS_AN_IMU_SAMPLE - 0.5) * STEP_S
-        felt, other_sensors = self._hand.imu(np.array([now_s]))[0].tolist(), [0] * 8
-        message = mav.MAVLink_highres_imu_message(round(now_s * 1e6), *felt, *other_sensors)
-        return [self._encoder.encode(message)]
+            self._server.send_frame(self.now_s, exposed_s, pose)
+        return packets
 
     def close(self) -> None:
         self._server.close()
+
+    def _carry(self, hand: Hand) -> None:
+        if not self._carried:
+            # One step at a time would take most of a core.
+            time_s = self.now_s + STEP_S * np.arange(_STEPS_CARRIED_AT_ONCE)
+            self._carried.extend(np.hstack([hand.state(time_s), hand.imu(time_s)]).tolist())
+        row = self._carried.popleft()
+        self.simulator.airframe.state[:12], felt = row[:12], row[12:]
+        if self._steps % _STEPS_AN_IMU_SAMPLE == 0:
+            stamp_us, other_sensors = round(self.now_s * 1e6), [0] * 8
+            message = mav.MAVLink_highres_imu_message(stamp_us, *felt, *other_sensors)
+            self.simulator.autopilot.outbox.append(self._encoder.encode(message))

@@ -5,6 +5,7 @@ import select
 import socket
 import struct
 import subprocess
+import sys
 import termios
 import threading
 import time
@@ -25,6 +26,15 @@ from . import report
 TICK_S = 1 / 360
 PROBE = mav.MAVLINK_MSG_ID_SYSTEM_TIME
 POSE = mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
+
+# The least that any program in the middle costs on this machine, as loaded now.
+BARE_RELAY = """
+import socket, sys
+relay = socket.socket(type=socket.SOCK_DGRAM)
+relay.bind(("127.0.0.1", int(sys.argv[1])))
+while True:
+    relay.sendto(relay.recv(999), ("127.0.0.1", int(sys.argv[2])))
+"""
 
 
 class TimedEnd(End):
@@ -75,6 +85,15 @@ def running_bridge(vehicle_port, clients, mocap):
             bridge.kill()
 
 
+@contextmanager
+def running_bare_relay(port, end):
+    with subprocess.Popen([sys.executable, "-c", BARE_RELAY, str(port), str(end.port)]) as relay:
+        try:
+            yield
+        finally:
+            relay.kill()
+
+
 def resident_mb(process):
     return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1000
 
@@ -82,18 +101,22 @@ def resident_mb(process):
 def bridge(seconds=30):
     """360 frames a second come down, 60 go up, and 120 poses come in, with two clients."""
     vehicle, station, watcher, direct = TimedEnd(), TimedEnd(255, 190), TimedEnd(254), TimedEnd()
-    port, server_port = free_port(), free_port()
+    relayed, port, server_port, relay_port = TimedEnd(), free_port(), free_port(), free_port()
     mocap = Mocap(
         system="optitrack", server=f"127.0.0.1:{server_port}", body=1, axes=("x", "z", "-y")
     )
     server, frames_s, memory_mb = NatNetServer(mocap, np.random.default_rng(0)), [], []
     send_frame = server._send
     server._send = lambda *packet: (frames_s.append(time.time()), send_frame(*packet))
-    with closing(server), running_bridge(port, [station, watcher], mocap) as process:
+    with (
+        closing(server),
+        running_bare_relay(relay_port, relayed),
+        running_bridge(port, [station, watcher], mocap) as process,
+    ):
         began_s, ticks = time.perf_counter(), round(seconds / TICK_S)
         for tick in range(10 * ticks):
             time.sleep(max(began_s + tick * TICK_S - time.perf_counter(), 0))
-            for end in (vehicle, station, watcher, direct):
+            for end in (vehicle, station, watcher, direct, relayed):
                 end.drain()
             if tick % 360 == 0:
                 vehicle.send(vehicle.encode(heartbeat()), port)
@@ -101,20 +124,21 @@ def bridge(seconds=30):
                 server.send_frame(tick * TICK_S, tick * TICK_S, [0, 0, -1, 0, 0, 0])
             if tick % 6 == 1:
                 station.probe()
-            vehicle.probe(direct.port)
-            vehicle.probe(port)
+            for destination in (direct.port, relay_port, port):
+                vehicle.probe(destination)
             if tick + 1 in (ticks, 10 * ticks):
                 memory_mb.append(resident_mb(process))
     poses_s = np.array(vehicle.poses_s)
     poses_ms = 1000 * (poses_s - np.array(frames_s)[np.searchsorted(frames_s, poses_s) - 1])
     bare_ms = np.percentile(direct.probes_ms, 99)
     for name, delays_ms in (
-        ("vehicle to client", station.probes_ms),
-        ("client to vehicle", vehicle.probes_ms),
-        ("pose to vehicle", poses_ms),
+        ("vehicle to client: bridge", station.probes_ms),
+        ("client to vehicle: bridge", vehicle.probes_ms),
+        ("pose to vehicle: bridge", poses_ms),
+        ("for comparison: bare relay", relayed.probes_ms),
     ):
         p99_ms = np.percentile(delays_ms, 99)
-        report(f"p99 {name}: bridge / direct", p99_ms, bare_ms, "ms", "at most 2 ms more")
+        report(f"p99 {name} / direct", p99_ms, bare_ms, "ms", "at most 2 ms more")
     report("frames relayed / sent", len(station.probes_ms), len(direct.probes_ms), "", "all")
     report(f"bridge memory: {10 * seconds} s / {seconds} s", *memory_mb[::-1], "MB", "flat")
 
