@@ -7,7 +7,10 @@ OBJECTIONS = {
     Objection.TOO_SHORT: "the flight is too short",
     Objection.NEVER_EXERCISED: "the pilot never exercised this axis",
     Objection.NOT_DRIVEN: "no excitation and no move of the target is recorded on this axis",
-    Objection.WEAKLY_DRIVEN: "the excitation is too weak to be seen beside the pilot's own motion",
+    Objection.WEAKLY_DRIVEN: (
+        "the excitation stands out from the pilot's own motion too weakly, or at too few "
+        "frequencies"
+    ),
     Objection.IMPRECISE: "the parts of the data disagree too much to fix q/r",
     Objection.COUPLED: (
         "the likelihood estimator cannot separate coupled commands. Record the excitation, and "
@@ -84,7 +87,6 @@ CHOICES = {
 }
 
 COUPLED_COST = "the cost couples the axes, so no one ratio describes it"
-NO_FEEDBACK_IN_TRIAL = "its commands do not answer the excitation as the other trials' do"
 
 
 def halves_disagree(first: float, second: float, quantity: str = "q/r") -> str:

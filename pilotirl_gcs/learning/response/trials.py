@@ -1,7 +1,7 @@
 """Each trial on its own, set beside the others."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from ..findings import Objection
 from ..pilot_estimate import TrialResult
 from ..trial import Plant, Trial
 from .costs import Jackknife, Weighed, fit_trial
+from .evidence import remnant
 from .fit import Fit
-from .verdict import agreement, obeys_plant, trial_follows
+from .verdict import agreement, obeys_plant
 
 # How much a person varies from trial to trial, in log q/r and in seconds. Less is no change.
 _USUAL_LOG_SPREAD, _USUAL_DELAY_SPREAD_S = 0.25, 0.07
+# Remnants under this share of the command count as equal.
+_NEGLIGIBLE_REMNANT = 0.25
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,9 @@ def compare_trials(
 
     fits = [fit_trial(data, paper, index) for index in used]
     series = _series(plant, fits)
-    flags = _flags(data, used, series, by_law=True)
+    errors = zip(series, _noise_errors(plant, paper), strict=True)
+    noisy = [_with_noise(one, error, len(used)) for one, error in errors]
+    flags = _flags(data, used, [*noisy, *_remnant_sizes(data, used)])
     kept = np.array([not flag for flag in flags])
     results = []
     for index, fit, flag in zip(used, fits, flags, strict=True):
@@ -85,28 +90,49 @@ def _series(plant: Plant, fits: list[Fit]) -> list[_Series]:
     return [*found, _Series("delay in seconds", delays_s, _USUAL_DELAY_SPREAD_S, is_log=False)]
 
 
+def _noise_errors(plant: Plant, paper: Jackknife) -> list[float]:
+    """The pooled fit's standard errors from noise alone, in the order of `_series`."""
+    moved = paper.fit.at(paper.fit.vector() + paper.noise_errors)
+    return [float(np.ptp(one.values)) for one in _series(plant, [paper.fit, moved])]
+
+
+def _with_noise(series: _Series, pooled_error: float, trials: int) -> _Series:
+    """One trial's value is also noisier than the pooled one, by the root of their number."""
+    spread = math.hypot(series.usual_spread, pooled_error * math.sqrt(trials))
+    return replace(series, usual_spread=spread)
+
+
 def blame_trials(trials: list[Trial], data: Weighed) -> tuple[str, ...]:
-    """Where there is no cost, the trials that may have spoiled it. No fit can be leaned on."""
+    """Where there is no cost, the trials that may have spoiled it."""
     used = _used(data)
-    series = []
-    for spectra in data.spectra:
-        for errors in spectra.errors.T:
-            energy = np.bincount(spectra.trial, np.square(np.abs(errors)))[used]
-            rms = np.sqrt(energy / [trials[index].duration_s for index in used])
-            log_rms = np.log(rms + np.finfo(float).tiny)
-            series.append(_Series("rms error", log_rms, _USUAL_LOG_SPREAD, is_log=True))
-    flags = _flags(data, used, series, by_law=False)
+    flags = _flags(data, used, _remnant_sizes(data, used))
     if 2 * sum(map(bool, flags)) >= len(flags):
         return ()
     pairs = zip(used, flags, strict=True)
     return tuple(wording.does_not_belong(trials[index].name, flag) for index, flag in pairs if flag)
 
 
+def _remnant_sizes(data: Weighed, used: list[int]) -> list[_Series]:
+    """The rms of what the pooled law leaves of each command, in each trial."""
+    durations_s = np.zeros(max(used) + 1)
+    for stretch in data.division.stretches:
+        durations_s[stretch.trial] += stretch.samples.duration_s
+    series = []
+    for index, spectra in enumerate(data.spectra):
+        left = remnant(spectra, data.fit.loop(index).K, data.fit.delay_s)
+        power = np.square(np.abs(left)) + np.square(_NEGLIGIBLE_REMNANT * np.abs(spectra.commands))
+        for column in power.T:
+            mean_square = np.bincount(spectra.trial, column)[used] / durations_s[used]
+            log_rms = np.log(mean_square + np.finfo(float).tiny) / 2
+            series.append(_Series("unexplained command", log_rms, _USUAL_LOG_SPREAD, is_log=True))
+    return series
+
+
 def _used(data: Weighed) -> list[int]:
     return sorted({stretch.trial for stretch in data.division.stretches})
 
 
-def _flags(data: Weighed, used: list[int], series: list[_Series], by_law: bool) -> list[str]:
+def _flags(data: Weighed, used: list[int], series: list[_Series]) -> list[str]:
     """For each trial, the plainest sign that it does not belong, if there is one."""
     signs: list[list[str]] = [[] for _ in used]
     for one in series:
@@ -120,8 +146,6 @@ def _flags(data: Weighed, used: list[int], series: list[_Series], by_law: bool) 
             found = agreement(evidence.rows(evidence.spectra.trial == trial), loop)
             if not obeys_plant(found):
                 signs[place].insert(0, wording.OBJECTIONS[Objection.OTHER_PLANT])
-            elif by_law and not trial_follows(found, len(used)):
-                signs[place].append(wording.NO_FEEDBACK_IN_TRIAL)
     return [found[0] if found else "" for found in signs]
 
 

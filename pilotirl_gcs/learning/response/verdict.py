@@ -15,10 +15,12 @@ from .spectra import Spectra
 
 # The sum of the bands' weights. This much measures the response to about 25 %.
 _LEAST_INFORMATION = 16.0
+# Some cost and delay fit almost any two bands, so those would test nothing.
+_FEWEST_BANDS = 3
 # Of the drive's power, the commands must answer this share. A whole answer is 1.
 _LEAST_ANSWER = 0.05
-# Of that answer, the cost must explain this share; and this much in any one trial.
-_LEAST_EXPLAINED, _LEAST_EXPLAINED_IN_A_TRIAL = 0.8, 0.25
+# Of that answer, the cost must explain this share.
+_LEAST_EXPLAINED = 0.9
 # See `Agreement.plant_misfit`.
 _NOTABLE_PLANT_MISFIT, _MOST_PLANT_MISFIT = 0.15, 0.8
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
@@ -33,6 +35,7 @@ _OWN_SHARE_OF_GAIN = 0.7
 class Agreement:
     """How one subsystem's data agree with a law. The sums are over bands, with their weights."""
 
+    bands: int
     information: float
     """Σ weight."""
     answer: float
@@ -61,6 +64,7 @@ def agreement(evidence: Evidence, loop: PilotLoop) -> Agreement:
     measured = power_by_column(spectra.rates) + np.finfo(float).tiny
     unmodelled = np.minimum(power_by_column(spectra.rates - spectra.modelled_rates), measured)
     return Agreement(
+        bands=int(evidence.weight.any(axis=(1, 2)).sum()),
         information=float(np.trace(evidence.weight.sum(axis=0))),
         answer=power(spectra.commands),
         missed=power(remnant(spectra, loop.K, loop.delay_s)),
@@ -81,7 +85,7 @@ def object_to_data(spectra: Spectra) -> Objection | None:
 
 
 def object_to_fit(found: Agreement) -> Objection | None:
-    if found.information < _LEAST_INFORMATION:
+    if found.information < _LEAST_INFORMATION or found.bands < _FEWEST_BANDS:
         return Objection.WEAKLY_DRIVEN
     if not obeys_plant(found):
         return Objection.OTHER_PLANT
@@ -98,11 +102,6 @@ def obeys_plant(found: Agreement) -> bool:
 
 def is_precise(log_half_width: float) -> bool:
     return 2 * log_half_width <= math.log(_WIDEST_INTERVAL)
-
-
-def trial_follows(found: Agreement, trials: int) -> bool:
-    """One trial has `trials` times the noise variance of them all."""
-    return found.missed - trials * found.noise <= (1 - _LEAST_EXPLAINED_IN_A_TRIAL) * found.answer
 
 
 def predicts_better(missed: Array, missed_by_simpler: Array) -> bool:
