@@ -57,7 +57,7 @@ def test_every_way_of_saving_gives_the_same_numbers(read, content):
     assert (samples.table.tolist(), samples.warnings) == (VALUES, [])
 
 
-@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
+@given(st.lists(st.floats(-1e30, 1e30), min_size=1))
 def test_decimal_commas_lose_no_digit(numbers):
     cells = [repr(number).replace(".", ",") for number in [*numbers, 0.5]]
     assert parse_numbers([cells])[0, :-1].tolist() == numbers
@@ -91,8 +91,8 @@ def test_a_row_that_is_left_out_is_counted(read, extra, warning):
         (PLAIN.replace("0.5,", ""), "line 3: it has 2 cells"),
         (PLAIN.replace("0.5,", '"0.5,'), "line 3: "),
         ('time,höhe,stick,note\n0,1,2,"oh' + "\n1,2,3," * 20, "line 2: a quote is never closed"),
-        (PLAIN.replace("1234.5", "high"), "line 3, column höhe: 'high' is not a number"),
-        (PLAIN.replace("1234.5", "inf"), "line 3, column höhe: 'inf' is not a number"),
+        (PLAIN.replace("1234.5", "high"), "line 3, column höhe: 'high' is not a finite number"),
+        (PLAIN.replace("1234.5", "inf"), "line 3, column höhe: 'inf' is not a finite number"),
         (PLAIN.replace("0,1.25,-3e-2", "zero,one,two\nx,y,z"), "line 3, column time"),
         (GERMAN.replace("0,5", "0.5"), "line 3, column time: .*one mark throughout"),
         ("time;höhe;stick\n0;1,234;1\n", "line 2, column höhe: .*thousands separator"),
@@ -104,6 +104,12 @@ def test_a_row_that_is_left_out_is_counted(read, extra, warning):
 def test_what_is_ambiguous_is_refused_with_its_place(read, content, message):
     with pytest.raises(InputError, match=f"a.csv.*{message}"):
         read(content)
+
+
+def test_a_loggers_mark_for_a_lost_sample_is_pointed_out(read):
+    rows = [f"{row / 10},{9999 if row == 30 else np.sin(row)},{row == 5:d}" for row in range(99)]
+    (warning,) = read("\n".join(["time,höhe,stick", *rows])).warnings
+    assert warning.startswith("line 32: höhe leaps to 9999")
 
 
 def test_headings_that_differ_only_in_case_stay_apart(read):
@@ -135,6 +141,7 @@ def test_the_stored_plant_file_gives_each_column_its_role(read):
         (PLANT + "excitaton: [d]", "Did you mean excitation"),
         (PLANT + "excitation: [d, e]", "excitation: must have one entry for each command"),
         (PLANT + "excitation: u", "column u is named twice"),
+        (PLANT + "weighted: v", "weighted: a state that drifts"),
         (PLANT + "weighted: y", "y is not one of the states"),
         (PLANT.replace("time: t\n", ""), "time: is needed"),
         (PLANT.replace("[u]", "[]"), "commands: name at least one"),

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..learning.trial import Plant
-from ..model.lqr import is_stabilizable
+from ..model.lqr import is_detectable, is_stabilizable
 from .text_files import read_yaml
 from .validation import check_format, validate
 
@@ -50,9 +50,7 @@ def load_plant_file(path: Path) -> PlantFile:
         plant_file = validate(PlantFile, _with_lists(data))
         _check_names(plant_file)
         _check_shapes(plant_file)
-        plant = plant_file.plant()
-        if not is_stabilizable(plant.A, plant.B):
-            raise InputError("B: no command reaches a state that drifts or grows, so check A and B")
+        _check_has_a_cost(plant_file.plant())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return plant_file
@@ -94,3 +92,14 @@ def _check_shapes(file: PlantFile) -> None:
                 f"{key}: must be {n} by {width}: a row for each state, and in each row a number "
                 f"for each {across}. Write decimals with a point"
             )
+
+
+def _check_has_a_cost(plant: Plant) -> None:
+    if not is_stabilizable(plant.A, plant.B):
+        raise InputError("B: no command reaches a state that drifts or grows, so check A and B")
+    weighed = np.eye(len(plant.A))[list(plant.weighted)]
+    if not is_detectable(plant.A, weighed.T @ weighed):
+        raise InputError(
+            "weighted: a state that drifts or grows does not show in those that are weighed, so "
+            "no such cost would hold it. Weigh a position, not its velocity"
+        )

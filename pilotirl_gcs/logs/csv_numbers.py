@@ -12,6 +12,8 @@ from ..arrays import Array
 
 DecimalMark = Literal[".", ","]
 
+# Beyond this a number is no measurement, but a logger's stand-in for infinity.
+_LARGEST = 1e30
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _MINUS_SIGNS = str.maketrans("−–", "--")
 # As in 1,234: a whole number in one country, and a little over one in the next.
@@ -34,7 +36,7 @@ def parse_numbers(rows: Sequence[Sequence[str]]) -> Array:
     with suppress(ValueError):
         # Plain numbers, as most files hold, need no look at each cell.
         values = np.array(rows, dtype=float)
-        if not np.isinf(values).any():
+        if not (np.abs(values) > _LARGEST).any():
             return values
     mark = _decimal_mark(cell for row in rows for cell in row)
     values = np.empty((len(rows), len(rows[0])))
@@ -77,6 +79,8 @@ def _number(cell: str, mark: DecimalMark | None) -> float:
             "Use one mark throughout"
         )
     with suppress(ValueError):
-        if math.isfinite(value := float(cell.replace(",", "."))):
+        if abs(value := float(cell.replace(",", "."))) <= _LARGEST:
             return value
-    raise ValueError("is not a number. Give a plain number (a time in seconds), or leave it empty")
+    raise ValueError(
+        "is not a finite number. Give a plain number (a time in seconds), or leave it empty"
+    )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..config.plant_file import PlantFile
 from ..errors import InputError
 from ..learning.trial import Trial
@@ -16,6 +16,8 @@ from .csv_table import read_table
 # A reaction delay cannot be seen at such steps. The usual cause is a time in milliseconds.
 _LONGEST_USUAL_STEP_S = 0.9
 _FEWEST_ROWS = 2
+# A spike lies this many times further out than a neighbour, and than most of its column.
+_SPIKE_FACTOR, _USUAL_SHARE = 20, 0.95
 
 
 def _named(layout: str, names: tuple[str, ...], units: tuple[str, ...]) -> list[str]:
@@ -66,21 +68,38 @@ def read_samples(path: Path, names: Sequence[str]) -> Samples:
     if len(values) < _FEWEST_ROWS:
         raise InputError(f"{path}: under two rows are complete. A row needs {', '.join(names)}")
 
-    time_s = values[:, 0]
+    _check_time(path, names[0], values[:, 0], lines)
+    for name, column in zip(names[1:], values.T[1:], strict=True):
+        if len(spikes := _spikes(column)):
+            warnings.append(
+                f"line {lines[spikes[0]]}: {name} leaps to {column[spikes[0]]:.6g} and back. If "
+                "that marks a lost sample, empty the cell"
+            )
+    return Samples(values, warnings)
+
+
+def _check_time(path: Path, name: str, time_s: Array, lines: Indices) -> None:
     steps = np.diff(time_s)
     if (steps <= 0).any():
         row = int(np.argmax(steps <= 0))
         raise InputError(
-            f"{path}, line {lines[row + 1]}: {names[0]} goes from {time_s[row]:.15g} to "
+            f"{path}, line {lines[row + 1]}: {name} goes from {time_s[row]:.15g} to "
             f"{time_s[row + 1]:.15g}, but must increase. Keep one trial to a file, in order of "
             "time, and save enough decimals"
         )
     if np.median(steps) > _LONGEST_USUAL_STEP_S:
         raise InputError(
-            f"{path}, line {lines[1]}: {names[0]} advances by {np.median(steps):.4g} a row, which "
+            f"{path}, line {lines[1]}: {name} advances by {np.median(steps):.4g} a row, which "
             "is too coarse for seconds. If it counts milliseconds or frames, convert it to seconds"
         )
-    return Samples(values, warnings)
+
+
+def _spikes(column: Array) -> Indices:
+    """The rows that lie far outside their column, as a logger's 9999 for a lost sample does."""
+    distance = np.abs(column - np.median(column))
+    usual = np.quantile(distance, _USUAL_SHARE)
+    neighbour = np.minimum(np.roll(distance, 1), np.roll(distance, -1))
+    return np.flatnonzero((usual > 0) & (distance > _SPIKE_FACTOR * np.maximum(usual, neighbour)))
 
 
 def plant_trial(name: str, samples: Samples, plant_file: PlantFile) -> Trial:

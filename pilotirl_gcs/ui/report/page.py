@@ -20,7 +20,9 @@ from ..blocks import Block, Grid, Line
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 
-_NARROWEST_LOG_SPAN, _WIDEST_FINE_SPAN = 5, 150
+_NARROWEST_LOG_SPAN = 5
+# The ticks in each decade of a log axis, by the most that the axis may span.
+_TICKS_UP_TO = {12: (1, 2, 3, 5), 150: (1, 2, 5), math.inf: (1,)}
 _HASH_DIGITS = 16
 _PLOT_STYLE: Any = {
     "axes.prop_cycle": f"cycler(color={COLOURS})",
@@ -95,7 +97,8 @@ def plain_log_ticks(axis: Any) -> None:
     if high / low < _NARROWEST_LOG_SPAN:
         middle, half = math.sqrt(low * high), math.sqrt(_NARROWEST_LOG_SPAN)
         axis.axes.set(**{f"{axis.axis_name}lim": (middle / half, middle * half)})
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < _WIDEST_FINE_SPAN else (1,)))
+    ticks = next(ticks for span, ticks in _TICKS_UP_TO.items() if high / low <= span)
+    axis.set_major_locator(LogLocator(subs=ticks))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter("")
 

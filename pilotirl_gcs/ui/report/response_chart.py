@@ -11,7 +11,7 @@ from ...arrays import Array, ComplexArray
 from ...learning.pilot_estimate import AxisResult, FrequencyResponse
 from .page import COLOURS, Chart, plain_log_ticks
 
-PAPER, EXTENDED = "the paper's cost", "with accumulated error"
+PAPER, EXTENDED = "the paper's cost", "the extended cost"
 COLOUR_OF = {PAPER: COLOURS[0], EXTENDED: COLOURS[1]}
 
 # Below this coherence, most of a band's motion is the pilot's own, and its point is drawn hollow.
@@ -29,6 +29,8 @@ def response_chart(number: int, axis: AxisResult, response: FrequencyResponse) -
         caption += "No cost is given on this axis, so no fit is drawn."
     elif _has_crossover(axis):
         caption += "Crossover and phase margin are those of the reported cost."
+        if not response.frequency_hz[0] <= (axis.crossover_hz or 0) <= response.frequency_hz[-1]:
+            caption += " They lie outside the measured frequencies, so they rest on the fit."
     return Chart(
         f"response-{number}",
         f"Frequency response: {axis.name}",
