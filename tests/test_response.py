@@ -232,7 +232,7 @@ def test_the_simulation_by_fft_agrees_with_stepping_in_time():
 
 def test_a_long_flight_is_thinned_evenly_in_bounded_memory(monkeypatch):
     monkeypatch.setattr(sample_store, "_BLOCK_ROWS", 10)
-    store = sample_store.SampleStore()
+    store = sample_store.SampleStore(12, 4)
     for tick in range(2005):
         store.add(Sample(tick, np.zeros(12), np.zeros(4), np.zeros(4), Pose()))
     kept = store.trial(0).time_s

@@ -89,10 +89,17 @@ def table_trial(name: str, table: Array, frame_yaw: float) -> Trial:
 def prepare_replay(log: FlightLog, options: ReplayOptions) -> Replay:
     try:
         if log.own and log.own.header:
-            return _own(log, log.own, parse_config(log.own.header.get("config", {})), options)
-        return _foreign(log, options)
+            replay = _own(log, log.own, parse_config(log.own.header.get("config", {})), options)
+        else:
+            replay = _foreign(log, options)
     except InputError as error:
         raise InputError(f"{log.path}: {error}") from None
+    warnings = list(replay.warnings)
+    if log.damage:
+        warnings.append(log.damage)
+    if unfitted := replay.task.model.undetermined_axes:
+        warnings.append(f"the model was never fitted to this aircraft in {', '.join(unfitted)}")
+    return replace(replay, warnings=tuple(warnings))
 
 
 def _task(config: Config, options: ReplayOptions) -> LearningTask:

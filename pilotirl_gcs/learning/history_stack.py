@@ -19,7 +19,9 @@ class Contents:
     """The stack between two changes, with what is derived from it."""
 
     samples: Array
+    """N by n + m: each row is [X, U]."""
     rows: Array
+    """N by 1 + m by p + 1: each sample's rows of [Sigma, Sigma_u], for p unknown weights."""
     scaled: bool
     epsilon: float
 

@@ -1,4 +1,11 @@
-"""The paper's three conditions for data to determine a cost."""
+"""The paper's three conditions for data to determine a cost.
+
+1. The stack's states X span all n dimensions.
+2. Their products X X' span all n (n + 1) / 2 dimensions of the symmetric matrices.
+3. Sigma_u lies in the range of Sigma.
+
+Each is measured on columns scaled to unit length, so the states' units do not matter.
+"""
 
 import math
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.lqr import LqrSolution
-from ..model.state import POSE, Pose, Sample, ned_state
+from ..model.state import Pose, Sample, ned_state
 from .findings import Caveat
 from .pooling import learn
 from .result import Result
@@ -34,7 +34,7 @@ class Learner:
     def __init__(self, task: LearningTask) -> None:
         self._task, self._plant = task, Plant.of_aircraft(task.model)
         self._rhso = Rhso(self._plant.A, self._plant.B, task.observer_settings(), seed=task.seed)
-        self._store = SampleStore()
+        self._store = SampleStore(*self._plant.B.shape)
         self._next_point_s = -math.inf
         self.trace: list[TracePoint] = []
 
@@ -66,5 +66,6 @@ class Learner:
         if result.target_shift is None:
             return target
         shift = np.zeros(len(self._plant.A))
-        shift[POSE] = result.target_shift
-        return Pose(*ned_state(shift, target, target.yaw)[POSE].tolist())
+        pose = list(self._plant.weighted)
+        shift[pose] = result.target_shift
+        return Pose(*ned_state(shift, target, target.yaw)[pose].tolist())

@@ -1,4 +1,14 @@
-"""The regularized history stack observer, for any linear system."""
+"""The regularized history stack observer (RHSO), for any linear system.
+
+The unknown weights W are the entries of S, Q and R. Each sample of n states and m commands gives
+1 + m equations that are linear in W (`regressor`). A stack of N samples (`history_stack`) makes
+them Sigma W = Sigma_u, with N (1 + m) rows, and W follows (`block_observer`)
+
+    dW/dt = gain inv(Sigma'Sigma + epsilon I) Sigma' (Sigma_u - Sigma W)
+
+From Town, Morrison and Kamalapurkar, "Pilot Performance Modeling via Observer-Based Inverse
+Reinforcement Learning", IEEE Transactions on Control Systems Technology 32(6):2444-2451, 2024.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -9,8 +9,6 @@ from .trial import Trial
 # At 50 Hz, a block is 40 s and the store holds 20 minutes.
 _BLOCK_ROWS = 2000
 _MOST_BLOCKS = 30
-_COLUMNS = 1 + 12 + 4 + 4 + 4
-_SPLITS = np.cumsum([1, 12, 4, 4])
 
 
 class SampleStore:
@@ -19,7 +17,9 @@ class SampleStore:
     What is left is spread evenly over the flight. To an estimator, a dropped block is a pause.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, n: int, m: int) -> None:
+        # A row is the time, n states, and m each of commands, excitation and targets.
+        *self._splits, self._columns = np.cumsum([1, n, m, m, m]).tolist()
         self._blocks: list[Array] = []
         self._filled = 0
         self._keep_every = 1
@@ -37,14 +37,14 @@ class SampleStore:
         if block % self._keep_every:
             return
         if row == 0:
-            self._blocks.append(np.empty((_BLOCK_ROWS, _COLUMNS)))
+            self._blocks.append(np.empty((_BLOCK_ROWS, self._columns)))
         vectors = sample.state, sample.command, sample.excitation, sample.target.as_array()
         self._blocks[-1][row] = np.concatenate([[sample.time_s], *vectors])
         self._filled = row + 1
 
     def trial(self, frame_yaw: float) -> Trial:
-        last = self._blocks[-1][: self._filled] if self._blocks else np.empty((0, _COLUMNS))
-        time_s, *tables = np.hsplit(np.vstack([*self._blocks[:-1], last]), _SPLITS)
+        last = self._blocks[-1][: self._filled] if self._blocks else np.empty((0, self._columns))
+        time_s, *tables = np.hsplit(np.vstack([*self._blocks[:-1], last]), self._splits)
         states, commands, excitation, targets = tables
         return Trial.of_flight(
             "the flight", time_s[:, 0], states, commands, excitation, targets, frame_yaw
