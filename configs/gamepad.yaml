@@ -1,9 +1,13 @@
-# A person flies the simulator to a series of targets. Needs the `gamepad` extra.
-# Hold the dead-man button, and put the arrow on the + in the dashboard's map and height gauge.
+# The protocol of person.yaml, flown on all four axes with a gamepad.
+#   pilotirl study --config configs/gamepad.yaml
 format_version: 1
 
 link: sim
-duration_s: 200
+duration_s: 45            # of each trial
+protocol:
+  trials: 5
+  practice_s: 30
+  rest_s: 10
 
 pilot:
   kind: gamepad
@@ -19,13 +23,18 @@ pilot:
     expo: 0.3
 
 target: {x: 0, y: 0, z: -2.5, yaw: 0}
-target_series:
-  interval_s: 15
-  spread: [1.5, 1.5, 0.6, 0.5]
+start: {spread: [0, 0, 0, 0]}
 
 excitation:
-  amplitude: 0.015
-  fade_in_s: 3
+  amplitude: 0.1
+  sinusoids: 5
+  min_hz: 0.1
+  max_hz: 1.5
+  period_s: 20
+  fade_in_s: 2
+
+window:
+  range_m: 1
 
 arena:
   x: [-4, 4]
@@ -33,4 +42,6 @@ arena:
   z: [-5, -0.2]
 
 sim:
+  hovering: true
+  transmitter: true
   parameters: {COM_OBL_RC_ACT: 4, COM_RC_OVERRIDE: 3, NAV_RCL_ACT: 3}

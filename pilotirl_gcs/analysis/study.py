@@ -35,6 +35,12 @@ class Trial:
     truth: LqrSolution | None
     rhso: Estimate
     hso: Estimate
+    by_person: bool = False
+    display: dict[str, float] | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.outcome in ("completed", "recorded")
 
 
 @dataclass(frozen=True)
@@ -85,12 +91,23 @@ def run_slot(slot: Slot) -> Trial:
 
 def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
     log = read_log(path)
-    ending = (log.own and log.own.ending) or {"outcome": "cut short" if log.own else "recorded"}
+    ending: dict[str, Any] = (log.own and log.own.ending) or {
+        "outcome": "cut short" if log.own else "recorded"
+    }
     with single_threaded_maths():
         baseline = prepare_replay(log, ReplayOptions(estimator="hso"))
         hso = _observed(baseline)
         rhso = rhso or _observed(prepare_replay(log, ReplayOptions(estimator="rhso")))
-    return Trial(path, str(ending.get("outcome")), ending.get("reason"), baseline.truth, rhso, hso)
+    return Trial(
+        log=path,
+        outcome=str(ending.get("outcome")),
+        reason=ending.get("reason"),
+        truth=baseline.truth,
+        rhso=rhso,
+        hso=hso,
+        by_person=baseline.config.pilot.is_person,
+        display=ending.get("display"),
+    )
 
 
 def in_parallel(

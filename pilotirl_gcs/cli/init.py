@@ -35,3 +35,4 @@ def command(folder: Path) -> None:
             ) from None
         click.echo(f"Wrote {path}")
     click.echo(f"Next: pilotirl fly --config {folder / 'trial.yaml'} --speed 10")
+    click.echo(f"Or be the pilot: pilotirl study --config {folder / 'person.yaml'}")

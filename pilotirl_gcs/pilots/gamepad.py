@@ -31,12 +31,8 @@ class Device:
         # This process has no window to have the focus, and the flight handles signals itself.
         os.environ["SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS"] = "1"
         os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
-        try:
-            import pygame
-        except ImportError:
-            raise InputError(
-                'a gamepad needs pygame-ce. In the checkout, run: pip install ".[gamepad]"'
-            ) from None
+        import pygame
+
         self._pygame = pygame
         try:
             with _no_video():

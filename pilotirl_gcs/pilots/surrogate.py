@@ -26,8 +26,10 @@ class Surrogate(Pilot):
     def command(self, state: Array, heading_rad: float) -> Array:
         self._seen.append(state)
         seen = self._seen[0]
-        self._integral += SETPOINT_PERIOD_S * seen[POSE]
-        feedback = -(self._law.K @ seen) - self._law.K_integral * self._integral
+        # By the trapezoid rule, the newest sample counts for half a period.
+        step = SETPOINT_PERIOD_S * seen[POSE]
+        feedback = -(self._law.K @ seen) - self._law.K_integral * (self._integral + step / 2)
+        self._integral += step
         if not self._noise_std:
             return feedback
         kick = self._noise_std * math.sqrt(1 - self._memory**2)

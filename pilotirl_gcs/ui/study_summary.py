@@ -34,8 +34,13 @@ def study_blocks(trials: list[Trial]) -> list[Block]:
         blocks.append(
             Line("Warning: a gain error needs a true pilot, and some logs have none.", "warn")
         )
-    return blocks + [
-        Line(f"Warning: {t.log.name} was {t.outcome}" + f": {t.reason}" * bool(t.reason), "warn")
-        for t in trials
-        if t.outcome not in ("completed", "recorded")
-    ]
+    return blocks
+
+
+def unfinished_blocks(trials: list[Trial]) -> list[Block]:
+    blocks: list[Block] = []
+    for trial in trials:
+        if not trial.is_whole:
+            reason = f": {trial.reason}" if trial.reason else ""
+            blocks.append(Line(f"Warning: {trial.log.name} was {trial.outcome}{reason}", "warn"))
+    return blocks

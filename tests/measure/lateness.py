@@ -10,6 +10,7 @@ import sys
 import tempfile
 import termios
 import threading
+import time
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
@@ -89,11 +90,16 @@ class Relay:
 
 
 def lateness(seconds=60, columns=240, rows=65):
-    relay, bare_sink, bare_s, drawn = Relay(), stamping_socket(), [], []
+    relay, bare_sink, bare_s, drawn_s = Relay(), stamping_socket(), [], []
     screen, terminal = os.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", rows, columns, 0, 0))
     repeat_in_background(lambda: bare_s.append(stamped(bare_sink)[1]))
-    repeat_in_background(lambda: drawn.append(os.read(screen, 65536).count(CURSOR_HOME)))
+
+    def read_screen():
+        frames = os.read(screen, 65536).count(CURSOR_HOME)
+        drawn_s.extend([time.monotonic()] * frames)
+
+    repeat_in_background(read_screen)
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         (folder / "c.yaml").write_text(CONFIG)
@@ -125,7 +131,7 @@ def lateness(seconds=60, columns=240, rows=65):
     report("p99 setpoint lateness: fly / bare loop", *late, "ms", "within 1 ms")
     gaps = (1000 * np.diff(times_s).max() for times_s in both)
     report("worst gap: fly / bare loop", *gaps, "ms", "within 20 ms")
-    rate_hz = sum(drawn) / np.ptp(ours_s)
+    rate_hz = (len(drawn_s) - 1) / np.ptp(drawn_s)
     report(f"dashboard at {columns} by {rows} / its aim", rate_hz, 10, "Hz", "about 1")
     if display := result["display"]:
         report("window / its aim", display["frames_per_s"], 60, "Hz", "at least 50 Hz")

@@ -12,7 +12,6 @@ import pygame
 
 from ...config.schema import Window
 from ...flight.child import Channel, channel_to_parent
-from ...flight.scheduling import keep_off_the_loops_cores
 from ...pilots.seat import DisplayTiming
 from .canvas import PAGE, Canvas
 from .inputs import Inputs
@@ -112,7 +111,6 @@ def _open(settings: Window) -> pygame.Surface:
 
 def main() -> None:
     channel = channel_to_parent()
-    keep_off_the_loops_cores()
     try:
         while not channel.closed:
             for settings in channel.receive(wait_s=1.0):

@@ -1,7 +1,6 @@
 """The window as a flight sees it. Once it is open, nothing here waits for it in flight."""
 
 import time
-from importlib.util import find_spec
 
 from ...config.schema import Window
 from ...errors import InputError
@@ -18,13 +17,11 @@ _POLL_S = 0.1
 
 
 class NoWindow(InputError):
-    """There is no display, or nothing to draw on it with."""
+    """The window could not open, usually for want of a display."""
 
 
 class PilotWindow:
     def __init__(self, settings: Window) -> None:
-        if find_spec("pygame") is None:
-            raise NoWindow("it needs pygame-ce (pip install pygame-ce)")
         self._child = Child("pilotirl_gcs.ui.window")
         self._channel = self._child.channel
         self._report: Report | None = None

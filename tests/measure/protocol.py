@@ -1,0 +1,83 @@
+"""The protocol for people, flown by synthetic pilots and by a script that sees only pixels."""
+
+import json
+import subprocess
+import tempfile
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import yaml
+from pixel_pilot import Desktop, PixelPilot, has_xvfb
+from support import CONFIGS, PILOTIRL
+
+from pilotirl_gcs.config.loading import load_config
+from pilotirl_gcs.model.state import AXES
+
+from . import report
+
+PIXEL_Q, PIXEL_DELAY_S = [2, 3, 1.5, 4], 0.25
+
+
+def person_config(folder, pilot, **keys):
+    """person.yaml with some keys changed."""
+    config = yaml.safe_load((CONFIGS / "person.yaml").read_text()) | keys
+    config["pilot"] |= pilot
+    path = Path(folder) / "person.yaml"
+    path.write_text(yaml.safe_dump(config))
+    return path
+
+
+def studied(config, environment=None):
+    command = [*PILOTIRL, "study", "--config", config, "--json", "--workers", "1"]
+    ended = subprocess.run(
+        command, cwd=config.parent, env=environment, capture_output=True, check=False
+    )
+    assert ended.stdout, ended.stderr.decode()
+    return json.loads(ended.stdout)["pilot"]
+
+
+def synthetic_study(axes, seed):
+    rng = np.random.default_rng(2000 + seed)
+    q, delay_s = 10 ** rng.uniform(-0.3, 0.5, 4), 0.02 * int(rng.integers(8, 17))
+    pilot = {"kind": "lqr", "axes": axes, "q": q.tolist(), "delay_s": delay_s}
+    pilot["noise_std"] = rng.uniform(0.02, 0.1)
+    with tempfile.TemporaryDirectory() as folder:
+        found = studied(person_config(folder, pilot, seed=10 * seed))
+    truth = dict(zip(AXES, q, strict=True))
+    errors = np.array([(found["cost_ratios"][a] or np.nan) / truth[a] - 1 for a in axes])
+    intervals = {axis: found["cost_ratio_intervals"][axis] or (0, 0) for axis in axes}
+    return {
+        "ending": f"{found['status']}, {found['estimator']}, {found['duration_s']:.0f} s",
+        "error": np.abs(errors),
+        "within 20 %": np.abs(errors) <= 0.2,
+        "delay error": abs((found["delay_s"] or np.nan) - delay_s),
+        "held": [low <= truth[axis] <= high for axis, (low, high) in intervals.items()],
+    }
+
+
+def pixels():
+    """The whole sitting, in real time: about 7 minutes for each kind of pilot."""
+    if not has_xvfb():
+        print("The pixel pilot was left out: it needs Xvfb and xdotool.")
+        return
+    for kind, axes in (("mouse", list(AXES)), ("keyboard", ["x", "y"])):
+        with tempfile.TemporaryDirectory() as folder, closing(Desktop(Path(folder))) as desktop:
+            config = person_config(folder, {"kind": kind, "axes": axes})
+            with PixelPilot(desktop, load_config(config), PIXEL_Q, PIXEL_DELAY_S):
+                found = studied(config, desktop.environment)
+        for axis, q in zip(axes, PIXEL_Q, strict=False):
+            ratio = found["cost_ratios"][axis] or np.nan
+            report(f"{kind}: q/r of {axis}, learned / true", ratio, q, "", "within 15 %")
+        display = found["display"]
+        own_s = display["pilot_delay_s"] or np.nan
+        report(f"{kind}: own delay, learned / true", own_s, PIXEL_DELAY_S, "s", "within 0.05 s")
+        report(f"{kind}: the window's delay / a frame", display["delay_s"], 1 / 60, "s", "")
+
+
+CAMPAIGNS = {
+    "protocol": (partial(synthetic_study, ["x", "y"]), 20),
+    "protocol-four-axes": (partial(synthetic_study, list(AXES)), 20),
+}
+BENCHMARKS = {"pixels": pixels}
