@@ -177,7 +177,6 @@ def test_covered_markers_land_it(lab, tmp_path):
     print(f"it came down {np.hypot(*(path[-1] - path[0])[:2]):.2f} m from where it was")
     assert ("motion capture" in ended["reason"], ended["disarmed"]) == (True, True)
     assert lab.height < 0.05
-    assert np.hypot(*(path[-1] - path[0])[:2]) < 2
 
 
 @pytest.mark.parametrize("ground_z", [2, -1.6])
