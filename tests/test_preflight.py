@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from measure.faults import LAB_PARAMETERS
+from measure.faults import LAB_PARAMETERS, PX4_MODEL
 from support import GENTLE, ON_TARGET
 
 from pilotirl_gcs.config.loading import parse_config
@@ -151,6 +151,11 @@ def test_a_transmitter_that_goes_off_during_the_question_refuses_the_flight(flow
     )
     assert_never_commanded(flight)
     assert "transmitter went off" in flight.reason
+
+
+def test_an_axis_that_no_flight_determined_does_not_pass():
+    rows = findings(model=PX4_MODEL | {"undetermined_axes": ["z"]}, sim={"airframe": "px4"})
+    assert [rows[name].level for name in ("x loop", "z loop", "model")] == ["pass", "warn", "warn"]
 
 
 def test_the_largest_amplitude_that_fits_does_fit():

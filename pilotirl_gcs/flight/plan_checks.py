@@ -14,6 +14,8 @@ from .plan import Plan, pilot_loops
 
 _SLIM_GAIN_MARGIN = 1.4
 _SLIM_DELAY_MARGIN_S = 0.05
+_NEAR_WALL_M = 0.3
+_FIT = "Fly identify.yaml, run tune-gains on its log, and pass the result as --model"
 
 
 def margin_check(axis: str, margins: Margins) -> Check:
@@ -37,21 +39,28 @@ def plan_checks(config: Config, plan: Plan, round_trip_s: float) -> Iterator[Che
             f"{'inside' if clearance > 0 else 'outside'} the arena",
             f"Move {name} away from the walls, or widen arena. Up is negative z",
             fail=clearance <= 0,
-            warn=clearance < 0.3,
+            warn=clearance < _NEAR_WALL_M,
         )
-    for name, loop in zip(AXES, pilot_loops(config, round_trip_s), strict=True):
-        if not config.pilot.by_hand(name):
-            yield margin_check(name, loop.margins())
     mismatched = not config.is_simulated or config.sim.airframe != "paper"
-    unfitted = has_paper_gains(config.model)
-    yield graded(
-        "model",
-        "the paper's gains, never fitted to this aircraft: the margins may be wrong"
-        if unfitted and mismatched
-        else f"margins use {'PX4' if config.model.px4 else 'the paper'}'s structure",
-        "Fly identify.yaml, run tune-gains on its log, and pass the result as --model",
-        warn=unfitted and mismatched,
-    )
+    undetermined = config.model.undetermined_axes if mismatched else ()
+    for name, loop in zip(AXES, pilot_loops(config, round_trip_s), strict=True):
+        if config.pilot.by_hand(name):
+            continue
+        margins = loop.margins()
+        if name in undetermined and margins.stable:
+            yield Check(f"{name} loop", "warn", "not determined, so its margins are unknown", _FIT)
+        else:
+            yield margin_check(name, margins)
+    if mismatched and has_paper_gains(config.model):
+        detail = "the paper's gains, never fitted to this aircraft: the margins may be wrong"
+        yield Check("model", "warn", detail, _FIT)
+    elif undetermined:
+        axes = ", ".join(undetermined)
+        detail = f"{axes} never determined by a flight: the margins there may be wrong"
+        yield Check("model", "warn", detail, _FIT)
+    else:
+        structure = "PX4" if config.model.px4 else "the paper"
+        yield Check("model", "pass", f"margins use {structure}'s structure")
     if room := plan.room:
         side, axis = np.unravel_index((room.available_m - room.needed_m).argmin(), (2, 3))
         # Rounded down, so that the figure can be copied into the config.
