@@ -157,7 +157,10 @@ def test_bad_input_is_refused_by_name(tmp_path, result, keys, words):
 
 def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
     axes = json.loads(RESULT.read_text())["axes"]
-    axes["x"] |= {"noise_std": 9, "remnant": {"frequency_hz": [0.1, 1], "density": [4e-3, 1e-3]}}
+    axes["x"] |= {
+        "noise_std": 9,
+        "remnant": {"frequency_hz": [0, 0.1, 1], "density": [0, 4e-3, 1e-3]},
+    }
     extended = {
         "cost_ratios": {"x": 2, "y": 3, "z": None},
         "integral_ratios": {"x": 0.5, "y": 0, "z": None},

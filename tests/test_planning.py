@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from courses import ENVELOPE, box, course, forest, known_pilot, pillar, wall_with_gap
+from courses import ENVELOPE, OPEN, box, course, forest, known_pilot, pillar, wall_with_gap
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
 from scipy.signal import lfilter
@@ -90,6 +90,17 @@ def test_a_shut_wall_has_no_way_however_thin():
     layout = course([box((0, 0.001), (-5, 5))], vehicle_radius_m=0)
     advice = recommend(known_pilot(), layout, ENVELOPE)
     assert (advice.best, advice.too_tight) == (None, ())
+
+
+def test_a_gap_is_found_in_a_wall_much_thinner_than_the_lattice():
+    sides = [box((0, 0.02), y, (-9, 0)) for y in ((-20, 0.23), (1.03, 20))]
+    arena = {"x": [-20, 20], "y": [-20, 20], "z": [-9, 0]}
+    assert recommend(known_pilot(0.03), course(sides, arena=arena), ENVELOPE).best
+
+
+def test_a_way_that_only_speed_makes_unsafe_is_flown_slowly():
+    low_room = course([pillar(0, 0)], arena=OPEN["arena"] | {"z": [-2.4, -1.6]})
+    assert recommend(known_pilot(0.02), low_room, ENVELOPE).best.path.speed.max() < 1.1
 
 
 def test_a_window_is_found_above_and_beside_the_straight_line():

@@ -143,9 +143,10 @@ def _remnant(found: dict[str, Any]) -> Remnant:
         return Remnant.first_order(_amount(found["noise_std"]), _amount(found["noise_tau_s"]))
     bands = sorted(zip(measured["frequency_hz"], measured["density"], strict=True))
     hertz, density = np.array([[_amount(value) for value in band] for band in bands]).T
-    if not hertz[0] > 0:
-        raise ValueError("a band's frequency is positive")
-    return Remnant(hertz, density)
+    # The band at zero has lost most of its power with the trial's mean.
+    if not (kept := hertz > 0).any():
+        raise ValueError("a spectrum has a band above zero")
+    return Remnant(hertz[kept], density[kept])
 
 
 def _standard_error(estimate: float, interval: list[float | None] | None) -> float:

@@ -106,3 +106,7 @@ class Envelope:
     speed_m_s: float
     tilt_rad: float
     stopping_s: tuple[float, float, float]
+
+    def slowed(self, pace: float) -> "Envelope":
+        xy, z = pace * self.command_xy_m_s, pace * self.command_z_m_s
+        return replace(self, command_xy_m_s=xy, command_z_m_s=z)

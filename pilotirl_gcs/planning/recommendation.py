@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from .candidate import Candidate
 from .course import Course
 from .path import TimedPath
 from .pilot import Envelope, LearnedPilot
-from .refinement import Candidate, Refiner
+from .refinement import Refiner
 from .routes import RouteFinder
 
-# So many ways round are refined. While none of them is safe, the search goes on to the second.
+# So many ways round are refined. One that proves too tight counts only toward the second limit.
 _WAYS = 6
 _MOST_WAYS = 10
 # A way is not refined if its rough cost is this many times that of a way that proved safe.
@@ -56,38 +57,46 @@ class Advice:
 def recommend(pilot: LearnedPilot, course: Course, envelope: Envelope) -> Advice:
     refiner = Refiner(pilot, course, envelope)
     finder = RouteFinder(course, refiner.traveller)
-    safe: list[Candidate] = []
+    best: Candidate | None = None
     too_tight: list[TightSpot] = []
-    most_rough_cost = np.inf
-    while len(safe) < _WAYS and len(safe) + len(too_tight) < _MOST_WAYS:
+    tried, most_rough_cost = 0, np.inf
+    while tried < _MOST_WAYS and tried - len(too_tight) < _WAYS:
         route = finder.next_route()
         if route is None or route.rough_cost > most_rough_cost:
             break
-        candidate = refiner.refine(route, min((path.cost for path in safe), default=np.inf))
+        tried, cost_to_beat = tried + 1, best.cost if best else np.inf
+        candidate = refiner.refine(route, cost_to_beat)
+        if candidate.cost >= cost_to_beat:
+            continue
         if candidate.risk <= course.risk:
-            safe.append(candidate)
+            best = candidate
             most_rough_cost = min(most_rough_cost, _HOPELESS * route.rough_cost)
             continue
         spot = _tight_spot(candidate, course)
         too_tight.append(spot)
         if len(spot.solids) == 2:
             finder.close(spot.solids, spot.width_m)
+    return Advice(_described(best) if best else None, tried, _distinct(too_tight))
 
-    best = None
-    if safe:
-        cheapest = min(safe, key=lambda candidate: candidate.cost)
-        clearances = cheapest.exposure.clearance.min(axis=0)
-        best = Recommendation(
-            cheapest.path,
-            cheapest.cost,
-            float(clearances.min()),
-            int(clearances.argmin()),
-            cheapest.risk,
-            refiner.stop_risk(cheapest),
-        )
-    ways_tried = len(safe) + len(too_tight)
-    by_solids = {s.solids: s for s in sorted(too_tight, key=lambda s: -s.lacking_m)}
-    return Advice(best, ways_tried, tuple(sorted(by_solids.values(), key=lambda s: s.lacking_m)))
+
+def _described(best: Candidate) -> Recommendation:
+    clearances = best.exposure.clearance.min(axis=0)
+    return Recommendation(
+        path=best.path,
+        cost=best.cost,
+        clearance_m=float(clearances.min()),
+        nearest_solid=int(clearances.argmin()),
+        risk=best.risk,
+        stop_risk=best.stop_exposure.chance(),
+    )
+
+
+def _distinct(spots: list[TightSpot]) -> tuple[TightSpot, ...]:
+    """Several ways can fail at one passage."""
+    by_solids: dict[tuple[int, ...], TightSpot] = {}
+    for spot in sorted(spots, key=lambda spot: spot.lacking_m):
+        by_solids.setdefault(spot.solids, spot)
+    return tuple(by_solids.values())
 
 
 def _tight_spot(candidate: Candidate, course: Course) -> TightSpot:

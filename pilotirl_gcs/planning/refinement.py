@@ -2,29 +2,26 @@
 
 Keeping out of a solid is not a convex demand, but keeping behind a plane that touches it is. So
 planes are laid between each solid and the path so far, the cheapest path behind them is found, and
-the two steps repeat. Every path on the way is judged as it is, and the cheapest safe one is kept.
+the two steps repeat. Every path on the way is judged as it is, whatever the planes promised.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Array
-from ..errors import InputError
+from .candidate import Candidate, Judge, check_duration
 from .course import Course
-from .motion import KNOT_STEP_S, ROWS_PER_KNOT, Motion
-from .path import BAND_SIGMAS, LONGEST_PATH_S, PATH_STEP_S, TimedPath
+from .motion import KNOT_STEP_S
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure
 from .routes import Route, Traveller
 from .straying import Scatter, Straying, spread_along
-from .trajectory import Planes, Program, Solution
+from .trajectory import Planes, Program
 
-# The pilot holds the start for this long, besides their delay, before the vehicle sets off.
-_WAIT_S = 2.0
-_ARRIVED_M = 0.02
+# The knots go on for this long after the route ends, while the slowest axis settles.
 _SETTLING_TIME_CONSTANTS = 3.0
 # A path leaves this many standard deviations of command for the pilot's own corrections, but
 # always keeps a share of the limit. It uses a share of the speed and tilt that end a flight.
@@ -35,10 +32,16 @@ _MOTION_SHARE = 0.75
 _CHANCES_IN_A_PASS = 4
 # A route turns its corners at once, so the first guess flies it at this share of its speed.
 _FIRST_PACE = 0.85
-_MOST_ROUNDS = 25
-# An unsafe way is given up when so many rounds fail to bring the risk down to this share.
+_SLOWER_PACES = (0.6, 0.3)
+# Where there is room, the chance of an abort is kept under this, or the course's risk if higher.
+_STOP_RISK = 0.05
+_LIKELY_STOP = 0.3
+_MOST_ROUNDS = 15
+# An unsafe way is given up when so many rounds fail to bring the risk down to this share, or to
+# within this factor of what is allowed.
 _PATIENCE = 4
 _PROGRESS = 0.7
+_NEARLY_SAFE = 1.5
 # A way is also given up if it would not be the cheapest after so many more rounds like its last.
 _ROUNDS_OF_SAVING = 8
 # The rounds end when one saves less than this share of the cost.
@@ -47,22 +50,12 @@ _SETTLED = 1e-3
 _AIM = 0.8
 
 
-@dataclass(frozen=True)
-class Candidate:
-    path: TimedPath
-    cost: float
-    scatter: Scatter
-    exposure: Exposure
-    risk: float
-
-
 class Refiner:
     def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
         self._course, self._solids, self._goal = course, course.solids(), np.array(course.goal)
-        self._motion, self._straying = Motion(pilot), Straying(pilot, course.gust_m_s, envelope)
+        self._judge = Judge(pilot, course, envelope)
+        self._motion, self._straying = self._judge.motion, self._judge.straying
         self._envelope = _usable(envelope, self._straying)
-        waiting_s = _WAIT_S + max(axis.delay_s for axis in pilot.axes)
-        self._waiting_rows = math.ceil(waiting_s / PATH_STEP_S)
         self._sigmas = float(-ndtri(course.risk / _CHANCES_IN_A_PASS))
         responses = [pilot.model.response(axis) for axis in range(3)]
         speed_per_command = np.array([r.velocity[-1] / r.denominator[-1] for r in responses])
@@ -77,43 +70,64 @@ class Refiner:
         self._settling_s = _SETTLING_TIME_CONSTANTS / (position_gains * speed_per_command).min()
 
     def refine(self, route: Route, cost_to_beat: float) -> Candidate:
-        """The cheapest safe path that was found, or else the least unsafe."""
-        position, velocity = self._first_guess(route)
-        start = self._course.start - self._goal
-        program = Program(self._motion, start, len(position), self._envelope)
-        scatter, sigmas, risk = self._straying.hovering, self._sigmas, self._course.risk
+        """The best path that goes this way round. It is unsafe if no safe one was found.
+
+        Speed widens the band and lengthens the way to stop, so where it may be what spoils a
+        path, a slower one is tried.
+        """
+        candidate = self._refine_at(1.0, route, cost_to_beat)
+        for pace in _SLOWER_PACES:
+            if candidate.cost >= cost_to_beat or not self._is_too_fast(candidate):
+                break
+            slower = self._refine_at(pace, route, cost_to_beat)
+            if slower.risk > self._course.risk >= candidate.risk:
+                break
+            candidate = slower
+        return candidate
+
+    def _is_too_fast(self, candidate: Candidate) -> bool:
+        """Whether it is unsafe or would be aborted, though the same line flown slowly would not."""
+        line, hovering = candidate.path.position, self._straying.hovering
+        if candidate.risk > self._course.risk:
+            slowly = self._judge.exposure(line, hovering.position, hovering.velocity)
+            return slowly.chance() <= self._course.risk
+        slowly = self._judge.exposure(line, hovering.stop, hovering.stop_velocity)
+        return candidate.stop_exposure.chance() > max(_LIKELY_STOP, 2 * slowly.chance())
+
+    def _refine_at(self, pace: float, route: Route, cost_to_beat: float) -> Candidate:
+        """The last safe path of the rounds, or else the least unsafe."""
+        position, velocity = self._first_guess(route, _FIRST_PACE * pace)
+        start, risk = self._course.start - self._goal, self._course.risk
+        program = Program(self._motion, start, len(position), self._envelope.slowed(pace))
+        scatter, sigmas, stop_sigmas = self._straying.hovering, self._sigmas, self._sigmas
         tried: list[Candidate] = []
         while not _is_finished(tried, risk, cost_to_beat):
-            planes = self._planes(position, velocity, scatter, sigmas)
+            planes = self._planes(position, velocity, scatter, sigmas, stop_sigmas)
             solution = program.solve(planes, position - self._goal, velocity)
             position = solution.states @ self._motion.position.T + self._goal
             velocity = solution.states @ self._motion.velocity.T
-            candidate = self._judged(solution)
-            scatter = self._at_knots(candidate.scatter, len(position))
-            # Where the path could not keep its clearance, asking for more would not help.
-            if candidate.risk > risk and tried:
-                kept = min(sigmas, candidate.exposure.sigmas.min())
-                sigmas = max(sigmas, kept + candidate.exposure.sigmas_lacking(_AIM * risk))
+            candidate = self._judge.candidate(solution)
+            scatter = self._judge.at_knots(candidate.scatter, len(position))
+            # The first round knew only the scatter of hovering, so it says little.
+            if tried:
+                sigmas = _widened(sigmas, candidate.exposure, risk)
+                stop_sigmas = _widened(stop_sigmas, candidate.stop_exposure, max(risk, _STOP_RISK))
             tried.append(candidate)
         if safe := [candidate for candidate in tried if candidate.risk <= risk]:
-            return min(safe, key=lambda candidate: candidate.cost)
+            return safe[-1]
         return min(tried, key=lambda candidate: candidate.exposure.sigmas_lacking(risk))
 
-    def stop_risk(self, candidate: Candidate) -> float:
-        """The chance that the point at which the vehicle would stop comes up against a solid."""
-        path, scatter = candidate.path, candidate.scatter
-        stop = path.position + path.velocity * self._envelope.stopping_s
-        return self._exposure(stop, scatter.stop, scatter.stop_velocity).chance()
-
-    def _first_guess(self, route: Route) -> tuple[Array, Array]:
+    def _first_guess(self, route: Route, pace: float) -> tuple[Array, Array]:
         """Position and velocity at each knot."""
-        duration_s = route.time_s[-1] / _FIRST_PACE + self._settling_s
-        _check_duration(duration_s)
-        time_s = _FIRST_PACE * np.arange(0, duration_s + 2 * KNOT_STEP_S, KNOT_STEP_S)
+        duration_s = route.time_s[-1] / pace + self._settling_s
+        check_duration(duration_s)
+        time_s = pace * np.arange(0, duration_s + 2 * KNOT_STEP_S, KNOT_STEP_S)
         position = np.column_stack([np.interp(time_s, route.time_s, c) for c in route.corners.T])
         return position, np.diff(position, axis=0, append=position[-1:]) / KNOT_STEP_S
 
-    def _planes(self, position: Array, velocity: Array, scatter: Scatter, sigmas: float) -> Planes:
+    def _planes(
+        self, position: Array, velocity: Array, scatter: Scatter, sigmas: float, stop_sigmas: float
+    ) -> Planes:
         """For each knot and solid: one that faces the vehicle, and one that faces its way to stop.
 
         That way is a cone, since the stopping point strays more than the vehicle. It is behind its
@@ -123,7 +137,7 @@ class Refiner:
         stopping_s, here = np.array(self._envelope.stopping_s), np.zeros(3)
         facing = solids.normals(position)
         margin = self._margins(facing, scatter.position, hovering.position, sigmas)
-        widening = self._margins(facing, scatter.stop, hovering.stop, self._sigmas) - margin
+        widening = self._margins(facing, scatter.stop, hovering.stop, stop_sigmas) - margin
         distance, aside = solids.along(position, position + velocity * stopping_s, widening)
         # A line through a solid does not show on which side of it to pass.
         aside = np.where(distance[..., None] > 0, aside, facing)
@@ -152,38 +166,6 @@ class Refiner:
         wanted = sigmas * spread_along(normals, stds[..., None, :])
         return np.asarray(np.maximum(wanted - lacking, 0))
 
-    def _judged(self, solution: Solution) -> Candidate:
-        motion = self._motion
-        states = list(motion.between_knots(solution.states, solution.w))
-        while np.linalg.norm(motion.position @ states[-1]) > _ARRIVED_M:
-            _check_duration(len(states) * PATH_STEP_S)
-            states.append(motion.steps[1].state @ states[-1])
-        errors = np.pad(states @ motion.position.T, ((self._waiting_rows, 0), (0, 0)), "edge")
-        position = errors + self._goal
-        scatter = self._straying.scatter(position)
-        time_s = np.round((np.arange(len(position)) - self._waiting_rows) * PATH_STEP_S, 6)
-        path = TimedPath(
-            time_s, position, self._straying.marker(position), BAND_SIGMAS * scatter.position
-        )
-        away = np.flatnonzero(np.linalg.norm(errors, axis=1) > _ARRIVED_M)
-        rows = max(away.max(initial=0), self._waiting_rows) + 2
-        path = TimedPath(*(part[:rows] for part in vars(path).values()))
-        scatter = Scatter(*(part[:rows] for part in vars(scatter).values()))
-        exposure = self._exposure(path.position, scatter.position, scatter.velocity)
-        return Candidate(path, solution.cost, scatter, exposure, exposure.chance())
-
-    def _exposure(self, points: Array, stds: Array, velocity_stds: Array) -> Exposure:
-        normals = self._solids.normals(points)
-        return Exposure(
-            self._solids.distances(points) - self._course.vehicle_radius_m,
-            spread_along(normals, stds[:, None]),
-            spread_along(normals, velocity_stds[:, None]),
-        )
-
-    def _at_knots(self, scatter: Scatter, knots: int) -> Scatter:
-        rows = self._waiting_rows + ROWS_PER_KNOT * np.arange(knots)
-        return Scatter(*(part.take(rows, axis=0, mode="clip") for part in vars(scatter).values()))
-
 
 def _usable(envelope: Envelope, straying: Straying) -> Envelope:
     def less_corrections(limit: float, axis: int) -> float:
@@ -200,6 +182,14 @@ def _usable(envelope: Envelope, straying: Straying) -> Envelope:
     )
 
 
+def _widened(sigmas: float, exposure: Exposure, risk: float) -> float:
+    """The clearance to ask for next. Where the last was not kept, more would not help."""
+    if exposure.chance() <= risk:
+        return sigmas
+    kept = min(sigmas, float(exposure.sigmas.min()))
+    return max(sigmas, kept + exposure.sigmas_lacking(_AIM * risk))
+
+
 def _is_finished(tried: list[Candidate], risk: float, cost_to_beat: float) -> bool:
     if not 1 < len(tried) < _MOST_ROUNDS:
         return len(tried) > 1
@@ -210,12 +200,6 @@ def _is_finished(tried: list[Candidate], risk: float, cost_to_beat: float) -> bo
     if last.risk <= risk:
         return abs(saved) <= _SETTLED * last.cost
     recent = [candidate.risk for candidate in tried[-_PATIENCE:]]
-    return len(recent) == _PATIENCE and min(recent) > max(risk, _PROGRESS * recent[0])
-
-
-def _check_duration(duration_s: float) -> None:
-    if duration_s > LONGEST_PATH_S:
-        raise InputError(
-            f"this pilot would take over {LONGEST_PATH_S:g} s to reach the goal, which is the "
-            "longest path that is planned. Shorten the course"
-        )
+    return len(recent) == _PATIENCE and min(recent) > max(
+        _NEARLY_SAFE * risk, _PROGRESS * recent[0]
+    )

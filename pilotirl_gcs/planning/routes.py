@@ -24,7 +24,8 @@ _NUDGES = (0.35, 0.25, 0.15, 0.08, 0.04, 0.02)
 _LATTICE_ERROR = 0.05
 # The lack of room, in standard deviations, is raised to this power and added to an edge's cost.
 _TIGHTNESS_POWER = 4
-_END_NEIGHBOURS = 26
+# A node that is not of the lattice is joined to this many of the nearest.
+_NEIGHBOURS = 50
 # Nearer to the goal than this, a route is timed as if it were this far, or it would never arrive.
 _NEAR_GOAL_M = 0.3
 
@@ -50,8 +51,10 @@ class Traveller:
 class RouteFinder:
     def __init__(self, course: Course, traveller: Traveller) -> None:
         self._course, self._traveller, self._solids = course, traveller, course.solids()
+        self._wanted_m = course.vehicle_radius_m + traveller.sigmas * traveller.std.max()
         lattice, self._cell_m = _lattice(course)
-        self._nodes = np.vstack([self._nudged(lattice.reshape(-1, 3)), course.start, course.goal])
+        nudged = self._nudged(lattice.reshape(-1, 3))
+        self._nodes = np.vstack([nudged, self._in_narrow_passages(), course.start, course.goal])
         self._start, self._goal = len(self._nodes) - 2, len(self._nodes) - 1
         self._edges, self._costs = self._priced(self._neighbours(lattice.shape[:3]))
         self._offered: set[bytes] = set()
@@ -88,18 +91,26 @@ class RouteFinder:
             nodes[moving] += share * self._cell_m * normal[tightness > 0]
         return nodes
 
+    def _in_narrow_passages(self) -> Array:
+        """A node for each gap that the lattice could miss, as in a wall thinner than a cell."""
+        middles, widths = self._solids.passages((self._course.start[2] + self._course.goal[2]) / 2)
+        middles = middles[(widths > 0) & (widths < 2 * (self._wanted_m + self._cell_m))]
+        return self._nudged(middles[self._solids.nearest(middles)[0] > 0])
+
     def _neighbours(self, shape: tuple[int, ...]) -> Indices:
-        """Pairs of nodes, as (2, pairs): those around each other, and those near each end."""
+        """Pairs of nodes, as (2, pairs). The lattice has this shape, and its nodes come first."""
         numbers = np.pad(np.arange(math.prod(shape)).reshape(shape), 1, constant_values=-1)
         pairs = [np.array([[self._start], [self._goal]])]
         for step in product((-1, 0, 1), repeat=3):
             if step > (0, 0, 0):
                 pair = np.stack([numbers, np.roll(numbers, step, (0, 1, 2))]).reshape(2, -1)
                 pairs.append(pair[:, (pair >= 0).all(axis=0)])
-        for end in (self._start, self._goal):
-            away = np.linalg.norm(self._nodes[: self._start] - self._nodes[end], axis=1)
-            near = np.argsort(away)[:_END_NEIGHBOURS]
-            pairs.append(np.stack([near, np.full_like(near, end)]))
+        for other in range(math.prod(shape), len(self._nodes)):
+            away = np.linalg.norm(
+                self._nodes[: min(other, self._start)] - self._nodes[other], axis=1
+            )
+            near = np.argpartition(away, _NEIGHBOURS)[:_NEIGHBOURS]
+            pairs.append(np.stack([near, np.full_like(near, other)]))
         return np.hstack(pairs)
 
     def _priced(self, edges: Indices) -> tuple[Indices, Array]:
@@ -110,11 +121,12 @@ class RouteFinder:
         length, tightest = np.linalg.norm(b - a, axis=1), tightness[edges].max(axis=0)
         # A distance changes no faster than the point moves, so far from solids no look is needed.
         middle = distance[edges].max(axis=0) - length / 2
-        wanted = self._course.vehicle_radius_m + self._traveller.sigmas * self._traveller.std.max()
-        near = middle < np.maximum(wanted, length / 2)
+        near = middle < np.maximum(self._wanted_m, length / 2)
         middle[near], _, middle_tightness = self._room((a[near] + b[near]) / 2)
         tightest[near] = np.maximum(tightest[near], middle_tightness)
-        is_free = (middle > 0) & (middle + distance[edges].min(axis=0) >= length / 2)
+        is_free = middle > 0
+        unsure = is_free & (middle + distance[edges].min(axis=0) < length / 2)
+        is_free[unsure] = self._solids.along(a[unsure], b[unsure])[0].min(axis=1) > 0
 
         time_s, rate = self._timed(a, b)
         cost = rate * time_s + length**2 / time_s

@@ -8,6 +8,7 @@ from ..arrays import Array, Indices
 
 # Each halves the doubt about where a segment comes nearest to a solid.
 _BISECTIONS = 10
+_LEAPS = 20
 _TINY = 1e-12
 
 
@@ -53,6 +54,18 @@ class Solids:
         nearest = offsets + share * direction
         return self._distances(nearest), self._normals(nearest)
 
+    def passages(self, height: float) -> tuple[Array, Array]:
+        """For each pair of solids, the middle of the gap between them, and its width.
+
+        Two points leap in turn to the nearest point of each solid, which brings them as close as
+        they can be. Where that leaves a choice, they stay near `height`.
+        """
+        first, second = (self._chosen(each) for each in np.triu_indices(len(self.names), 1))
+        a = np.column_stack([first.centres[:, :2], np.full(len(first.centres), height)])
+        for _ in range(_LEAPS):
+            a = first._nearest_points(b := second._nearest_points(a))
+        return (a + b) / 2, np.linalg.norm(a - b, axis=1)
+
     def reach(self, normals: Array) -> Array:
         """The largest n·p of any point p of each solid, for normals n of (..., solids, 3)."""
         corner = (normals * self.centres + np.abs(normals) * self.half_sizes).sum(axis=-1)
@@ -64,6 +77,11 @@ class Solids:
 
     def _chosen(self, indices: Indices) -> "Solids":
         return Solids((), self.centres[indices], self.half_sizes[indices], self.roundings[indices])
+
+    def _nearest_points(self, points: Array) -> Array:
+        """Of each solid, to a point of its own."""
+        offsets = points - self.centres
+        return points - np.maximum(self._distances(offsets), 0)[:, None] * self._normals(offsets)
 
     def _sideways(self, beyond: Array) -> Array:
         return _corner_distance(beyond[..., 0], beyond[..., 1]) - self.roundings

@@ -21,6 +21,9 @@ _POSITION_SLACK_PRICE = 200.0
 _STOP_SLACK_PRICE = 5.0
 # A plane that is further away than this is left out, which makes the program much smaller.
 _NEAR_M = 0.4
+# Jerks of w that are quicker than this are dear. They would slip through between two knots, and
+# shake the marker.
+_SMOOTHING_S = 0.3
 _TOLERANCE = 1e-6
 _SOLVED = ("Solved", "AlmostSolved")
 
@@ -116,11 +119,14 @@ class Program:
         return Solution(states, w, self._motion.cost(states[0], w))
 
     def _quadratic(self) -> sparse.csc_matrix:
-        """The upper triangle of P, for z'Pz / 2 = `Motion.cost`."""
+        """The upper triangle of P, for z'Pz / 2 = `Motion.cost` + _SMOOTHING_S⁴ ∫ |w''|² dt."""
         this, following = self._this, self._next
         overlap = this.T @ following
         spline = 2 * this.T @ this + 2 * following.T @ following + overlap + overlap.T
-        detour = sparse.kron(spline * KNOT_STEP_S / 3, self._w.T @ self._w)
+        slope = (following - this) / KNOT_STEP_S
+        bend = (slope[1:] - slope[:-1]) / KNOT_STEP_S
+        in_time = KNOT_STEP_S * (spline / 3 + 2 * _SMOOTHING_S**4 * bend.T @ bend)
+        detour = sparse.kron(in_time, self._w.T @ self._w)
         outset = sparse.kron(this[0].T @ this[0], 2 * self._X.T @ self._motion.S @ self._X)
         return sparse.triu(detour + outset, format="csc")
 

@@ -13,6 +13,7 @@ from .blocks import Block, Grid, Line, sentence
 
 # A smaller chance than this rests on tails that no recording has shown.
 _SMALLEST_CHANCE = 1e-4
+_AT_AN_END_M = 0.1
 _LIKELY_STOP = 0.2
 # One flight is a short sample, so it takes this small a share in the band to mean anything.
 _POOR_SHARE = 0.7
@@ -21,7 +22,7 @@ _POOR_SHARE = 0.7
 def advice_blocks(advice: Advice, course: Course, pilot: LearnedPilot) -> list[Block]:
     spots = [_too_tight(spot, course) for spot in advice.too_tight]
     if advice.best is None:
-        fix = "Widen it, or accept a higher risk." if spots else ""
+        fix = "Make that much more room, or accept a higher risk." if spots else ""
         return [
             Line(f"No path keeps the risk under {_chance(course.risk)} for this pilot.", "bad"),
             *(Line(sentence(text)) for text in spots or [_refusal(advice, course)]),
@@ -121,6 +122,9 @@ def _refusal(advice: Advice, course: Course) -> str:
 def _too_tight(spot: TightSpot, course: Course) -> str:
     names = " and ".join(course.solids().names[index] for index in spot.solids)
     place = "({:z.2f}, {:z.2f}, {:z.2f})".format(*spot.place)
+    for name, end in (("start", course.start), ("goal", course.goal)):
+        if np.linalg.norm(spot.place - end) < _AT_AN_END_M:
+            place = f"the {name}"
     # Rounded up, so that the figure is enough.
     lacking_m = np.ceil(100 * spot.lacking_m) / 100
     if len(spot.solids) == 1:

@@ -1,0 +1,85 @@
+"""A planned motion as a timed path, with how near it comes to everything for this pilot."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .course import Course
+from .motion import ROWS_PER_KNOT, Motion
+from .path import BAND_SIGMAS, LONGEST_PATH_S, PATH_STEP_S, TimedPath
+from .pilot import Envelope, LearnedPilot
+from .risk import Exposure
+from .straying import Scatter, Straying, spread_along
+from .trajectory import Solution
+
+# The pilot holds the start for this long, besides their delay, before the vehicle sets off.
+_WAIT_S = 2.0
+_ARRIVED_M = 0.02
+
+
+@dataclass(frozen=True)
+class Candidate:
+    path: TimedPath
+    cost: float
+    scatter: Scatter
+    exposure: Exposure
+    stop_exposure: Exposure
+    """Of the point at which the vehicle would stop."""
+    risk: float
+
+
+class Judge:
+    def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
+        self._course, self._solids, self._stopping_s = course, course.solids(), envelope.stopping_s
+        self.motion, self.straying = Motion(pilot), Straying(pilot, course.gust_m_s, envelope)
+        waiting_s = _WAIT_S + max(axis.delay_s for axis in pilot.axes)
+        self._waiting_rows = math.ceil(waiting_s / PATH_STEP_S)
+
+    def candidate(self, solution: Solution) -> Candidate:
+        position = self._positions(solution)
+        time_s = np.round((np.arange(len(position)) - self._waiting_rows) * PATH_STEP_S, 6)
+        scatter = self.straying.scatter(position)
+        band = BAND_SIGMAS * scatter.position
+        path = TimedPath(time_s, position, self.straying.marker(position), band)
+        exposure = self.exposure(position, scatter.position, scatter.velocity)
+        stop = position + path.velocity * self._stopping_s
+        stop_exposure = self.exposure(stop, scatter.stop, scatter.stop_velocity)
+        return Candidate(path, solution.cost, scatter, exposure, stop_exposure, exposure.chance())
+
+    def exposure(self, points: Array, stds: Array, velocity_stds: Array) -> Exposure:
+        normals = self._solids.normals(points)
+        return Exposure(
+            self._solids.distances(points) - self._course.vehicle_radius_m,
+            spread_along(normals, stds[..., None, :]),
+            spread_along(normals, velocity_stds[..., None, :]),
+        )
+
+    def at_knots(self, scatter: Scatter, knots: int) -> Scatter:
+        """The widest from the knot before each to the knot after."""
+        rows = self._waiting_rows + ROWS_PER_KNOT * np.arange(knots)
+        around = rows + np.arange(-ROWS_PER_KNOT, ROWS_PER_KNOT + 1)[:, None]
+        parts = (part.take(around, axis=0, mode="clip") for part in vars(scatter).values())
+        return Scatter(*(part.max(axis=0) for part in parts))
+
+    def _positions(self, solution: Solution) -> Array:
+        """From the wait at the start until the vehicle has arrived for good."""
+        motion = self.motion
+        states = list(motion.between_knots(solution.states, solution.w))
+        while np.linalg.norm(motion.position @ states[-1]) > _ARRIVED_M:
+            check_duration(len(states) * PATH_STEP_S)
+            states.append(motion.steps[1].state @ states[-1])
+        errors = states @ motion.position.T
+        last_away = np.flatnonzero(np.linalg.norm(errors, axis=1) > _ARRIVED_M).max(initial=0)
+        waited = np.pad(errors[: last_away + 2], ((self._waiting_rows, 0), (0, 0)), "edge")
+        return np.asarray(waited + self._course.goal)
+
+
+def check_duration(duration_s: float) -> None:
+    if duration_s > LONGEST_PATH_S:
+        raise InputError(
+            f"this pilot would take over {LONGEST_PATH_S:g} s to reach the goal, which is the "
+            "longest path that is planned. Shorten the course"
+        )
