@@ -11,6 +11,7 @@ from support import SAMPLE, SITL, needs_reference_logs, ratios, replayed, run
 from tlogs import hover, record, setpoint, write
 
 from pilotirl_gcs import InputError
+from pilotirl_gcs.analysis.segments import tuning_segments
 from pilotirl_gcs.link.dialect import mav
 from pilotirl_gcs.logs import reading
 from pilotirl_gcs.logs.flight_log import Span
@@ -167,3 +168,26 @@ def test_a_ulog_and_a_tlog_of_one_flight_agree():
         theirs = tlog.messages(name).floats("time_boot_ms", *fields)[2000:6000]
         ours = states_at(ulog, theirs[:, 0] / 1000 - logging_began_s)[:, columns]
         assert (np.std(ours - theirs[:, 1:], axis=0) < 0.05 * ours.std(axis=0)).all()
+
+
+@pytest.mark.parametrize("pace", [0.6, 3])
+def test_commands_and_states_meet_on_the_vehicles_clock(log_of, pace):
+    def wall_s(t):
+        """The simulator stalls for a moment every 7 s."""
+        return (t + 0.1 * (t // 7)) / pace
+
+    log = log_of(
+        (wall_s(t), setpoint(math.cos(t)) if system == 255 else message, system, component)
+        for t, message, system, component in hover(60, command=FORWARD)
+    )
+    (segment,), _ = tuning_segments(log)
+    assert len(segment) * 0.02 == pytest.approx(58, abs=1.5)
+    # The command is the velocity, held for 0.1 s: on average it is two rows late.
+    assert np.abs(segment.commands[2:, 0] - segment.states[:-2, 3]).max() < 0.06
+    assert "clock ran at" in log.notes[0]
+
+
+def test_a_position_in_z_leaves_the_other_axes_to_fit(log_of):
+    holding_height = setpoint(1, mask=1479 & ~4)
+    (segment,), _ = tuning_segments(log_of(hover(20, command=holding_height)))
+    assert np.isfinite(segment.commands[0]).tolist() == [True, True, False, True]

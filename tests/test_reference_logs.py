@@ -9,6 +9,7 @@ from support import REFERENCE, SITL, needs_reference_logs, run, strict_json
 
 from pilotirl_gcs.analysis.inspection import inspect_log
 from pilotirl_gcs.config.model_file import load_model
+from pilotirl_gcs.logs import tlog
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.stretches import usable_stretches
 
@@ -85,9 +86,9 @@ def test_a_real_flight_gives_p_from_its_motion_and_a_wrong_parameter_a_warning(t
 
 
 def test_a_slow_clock_costs_a_tlog_nothing():
-    tlog, ulog = tuned(SITL / "slow-clock.tlog"), tuned(SITL / "slow-clock.ulg")
-    assert tlog["validation_fit"] == pytest.approx(ulog["validation_fit"], abs=3)
-    assert "clock ran at 0.6" in tlog["said"]
+    station, onboard = tuned(SITL / "slow-clock.tlog"), tuned(SITL / "slow-clock.ulg")
+    assert station["validation_fit"] == pytest.approx(onboard["validation_fit"], abs=3)
+    assert "clock ran at 0.6" in station["said"]
 
 
 @pytest.mark.parametrize("name", ["slow-clock.ulg", "slow-clock.tlog", "position-sticks.ulg"])
@@ -134,3 +135,19 @@ def test_a_kill_is_shown_and_not_fitted():
     path = SITL / "kill-switch.tlog"
     assert "At 17.2 s the kill switch" in run("inspect", path).stdout
     assert all(end < 17 or start > 22 for start, end in stretches(path))
+
+
+@pytest.mark.parametrize("name", ["px4_v1.15_posctl_pilot.ulg", "px4_v1.9_sitl_position.ulg"])
+def test_replay_reaches_a_verdict_on_a_public_flight(name):
+    found = strict_json(run("replay", PUBLIC / name, "--json").stdout)
+    assert found["command_source"] == "PX4's trajectory_setpoint"
+
+
+@pytest.mark.parametrize(
+    ("name", "usable"), [("steps.tlog", True), ("position-sticks.tlog", False)]
+)
+def test_an_echo_of_unheard_setpoints_serves_only_with_no_feed_forward(name, usable, monkeypatch):
+    """As if a program had flown the same in Offboard, over a link that was not logged."""
+    monkeypatch.setattr(tlog, "_addressed_to", lambda sent, _: sent.where(sent.system == 0))
+    monkeypatch.setattr(tlog, "_modes", lambda _: [(0.0, "Offboard")])
+    assert inspect_log(read_log(SITL / name))["tune_gains"]["usable"] == usable

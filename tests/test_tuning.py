@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import signal
-from support import CONFIGS, SITL, fly, needs_reference_logs, run, strict_json
+from support import CONFIGS, ROOT, SITL, fly, needs_reference_logs, run, strict_json
 from tlogs import hover, setpoint, write
 
 from pilotirl_gcs import QuadcopterModel
@@ -11,6 +11,12 @@ from pilotirl_gcs.config.model_file import load_model
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.model.state import AXIS_STATES
 from pilotirl_gcs.tuning.aircraft import tune
+from pilotirl_gcs.tuning.feed_forward import (
+    LoopSignals,
+    equivalent_command,
+    loop_gains,
+    unseen_share,
+)
 from pilotirl_gcs.tuning.free_run import WARM_UP, Segment
 
 IDENTIFY = read_yaml(CONFIGS / "identify.yaml") | {"link": "sim"}
@@ -117,3 +123,55 @@ def test_coarse_or_noisy_logs_give_a_model_to_fly_on(tmp_path, name):
 def test_a_fit_that_nothing_validates_is_not_trusted():
     found = tuned(SITL / "setpoint-loss.tlog")
     assert (found["exit"], "validation" in found["objection"]) == (1, True)
+
+
+def test_a_feed_forward_becomes_the_command_that_does_the_same():
+    """SciPy flies a point mass on a PID and a feed-forward, then on our command alone."""
+    p, i, d, drag = 2.5, 0.7, 0.2, 0.4
+    time_s = np.arange(0, 40, 0.02)
+    noise = np.random.default_rng(0).normal(size=(2, len(time_s)))
+    command, feed_forward = signal.lfilter([0.01], [1, -1.9, 0.9025], noise)
+
+    def flown(numerator, values):
+        return signal.lsim((numerator, [1 + d, drag + p, i]), values, time_s)[1]
+
+    velocity = flown([p, i], command) + flown([1, 0], feed_forward)
+    output = np.gradient(velocity, time_s) + drag * velocity
+    signals = LoopSignals(time_s, command, velocity, feed_forward, output)
+    gains = loop_gains([signals])
+    assert gains == pytest.approx([p, i, d], abs=0.03)
+    error = flown([p, i], equivalent_command(signals, gains)) - velocity
+    assert error.std() < 0.02 * velocity.std()
+
+
+def test_a_feed_forward_that_was_not_recorded_shows_in_the_output():
+    time_s = np.arange(0, 30, 0.1)
+    command, velocity = np.sin(time_s) + np.sin(2.3 * time_s), np.sin(1.7 * time_s)
+    for share in (0, 1):
+        output = 2 * (command - velocity) + share * np.gradient(command, time_s)
+        signals = LoopSignals(time_s, command, velocity, 0 * time_s, output)
+        assert unseen_share(signals) == pytest.approx(share, abs=0.1)
+
+
+def test_an_axis_that_hardly_moved_in_noise_is_left_out_and_the_rest_are_kept():
+    flight = linear_flight(QuadcopterModel(kd3=0.02), (0, 0, 0.15, 1), seconds=30)
+    flight.states[:, 5] += 0.2 * np.sin(1.3 * flight.time_s)
+    tuning = tune(QuadcopterModel(), [flight], [])
+    assert (tuning.objection(), tuning.model.undetermined_axes) == (None, ("x", "y", "z"))
+    assert (tuning.model.kp13, tuning.model.kd3) == pytest.approx((3, 0.02), rel=0.01)
+
+    # A later flight adds z, and loses nothing.
+    later = linear_flight(QuadcopterModel(kp13=5), (0, 0, 1, 0), seconds=30)
+    model = tune(tuning.model, [later], []).model
+    assert (model.undetermined_axes, model.kd3) == (("x", "y"), tuning.model.kd3)
+
+
+def test_an_axis_that_moved_only_early_is_still_checked():
+    flight = linear_flight(QuadcopterModel(), (0, 0, 1, 0), seconds=40)
+    flight.commands[1000:], flight.states[1000:] = 0, 0
+    assert tune(QuadcopterModel(), [flight], []).paper.validation_fit["vz"] > 80
+
+
+def test_a_stored_model_with_undetermined_axes_opens():
+    model = load_model(ROOT / "tests" / "formats" / "1" / "model-partial.yaml")
+    assert (model.undetermined_axes, model.kd3) == (("x", "y"), 0.0067)

@@ -13,6 +13,8 @@ from .flight_log import LONGEST_STATE_GAP_S, FlightLog, Series, Span
 
 Purpose = Literal["replay", "tune-gains"]
 
+NEAR_GROUND = "take-off and landing"
+
 _SLOWEST_STATE_HZ = 4.5
 # The land detector lags the ground, and PX4 does not track commands on its take-off ramp.
 _NEAR_GROUND_S = 3.0
@@ -21,7 +23,9 @@ _LOG_EDGE_S = 1.0
 # A reset or a mode change is logged a little after it happens.
 _REPORT_LAG_S = 1.0
 # PX4 disarms after 5 s with its motors stopped. Until then it can restart them, and take off.
-_AFTERMATH_S = 5.0 + _NEAR_GROUND_S
+_AFTER_STOPPED_MOTORS_S = 5.0 + _NEAR_GROUND_S
+# A failsafe that lasts longer shows as a change of mode.
+_AFTER_OTHER_EVENTS_S = 2.0
 _FLY_BY_HAND = "Fly in Position or Offboard mode"
 
 
@@ -32,16 +36,12 @@ class Obstacle:
     spans: list[Span]
 
 
-NEAR_GROUND = "take-off and landing"
-
-
 def check_streams(log: FlightLog) -> None:
     """Raises InputError for what spoils the whole log."""
     if not log.is_multicopter:
         raise InputError(f"its vehicle ({log.vehicle}) is not a multicopter. Record a PX4 one")
-    never_flew = InputError("the vehicle was never airborne. Record from take-off to landing")
     if len(log.position) and not log.flights:
-        raise never_flew
+        raise InputError("the vehicle was never airborne. Record from take-off to landing")
     names, fix = _stream_advice(log)
     for name, stream in zip(names, (log.position, log.attitude), strict=True):
         if not len(stream):
@@ -114,7 +114,12 @@ def _unfit_modes(log: FlightLog, purpose: Purpose) -> list[Obstacle]:
 def _interventions(log: FlightLog) -> list[Obstacle]:
     spans: dict[Intervention, list[Span]] = {}
     for at_s, kind in log.interventions:
-        spans.setdefault(kind, []).append(Span(at_s - _REPORT_LAG_S, at_s + _AFTERMATH_S))
+        # A takeover is only a change of mode, and each mode is judged for itself.
+        if kind == Intervention.TAKEOVER:
+            continue
+        stops_motors = kind in (Intervention.KILL, Intervention.TERMINATION)
+        until_s = at_s + (_AFTER_STOPPED_MOTORS_S if stops_motors else _AFTER_OTHER_EVENTS_S)
+        spans.setdefault(kind, []).append(Span(at_s - _REPORT_LAG_S, until_s))
     return [
         Obstacle(
             f"a {kind.value.replace('_', ' ')}", f"{describe(kind).capitalize()}: fly again", s

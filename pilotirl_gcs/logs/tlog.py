@@ -156,9 +156,13 @@ def _describe(heartbeats: Messages, vehicle: tuple[int, int]) -> str:
 
 
 def _measured(messages: Messages, values: Array) -> Series:
-    """`values`, a row for each message, dated by the vehicle's own stamps."""
+    """`values`, a row for each message, dated by the vehicle's own stamps if it gives any."""
     boot_s = messages.boot_s
-    return make_series(measured_times(messages.time_s, boot_s), values, messages.time_s, boot_s)
+    if not boot_s.any():
+        return make_series(messages.time_s, values)
+    fresh = np.diff(boot_s, prepend=np.nan) != 0
+    arrived_s, boot_s = messages.time_s[fresh], boot_s[fresh]
+    return make_series(measured_times(arrived_s, boot_s), values[fresh], arrived_s, boot_s)
 
 
 def _addressed_to(sent: Messages, vehicle: tuple[int, int]) -> Messages:

@@ -16,6 +16,8 @@ _WINDOW_S = 5.0
 _DRIFT = 0.002
 # A clock that is this fast is that of a simulator, running ahead of real time.
 _SPED_UP = 1.05
+# Between its stalls, it runs faster than any few seconds show.
+_BURST = 1.25
 
 
 def is_plausible(stamps_us: Indices) -> Mask:
@@ -78,7 +80,7 @@ def _fastest_pace(arrived_s: Array, boot_s: Array) -> float:
     seen = paces(arrived_s, boot_s)
     usual = float(np.median(seen)) if len(seen) else 1.0
     if usual > _SPED_UP:
-        return float(seen.max())
+        return float(seen.max()) * _BURST
     return max(usual, 1.0) + _DRIFT
 
 

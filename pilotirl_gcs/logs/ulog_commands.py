@@ -66,14 +66,13 @@ def _asked_pose(topics: Topics) -> Series:
 
 def _feed_forward(topics: Topics, time_s: Array) -> Array:
     # PX4 has used the acceleration since v1.11, which gave the field this name.
-    if not any(topics.present(topic, *vector("acceleration")) for topic in (_ASKED, _GIVEN)):
+    names = vector("acceleration")
+    is_used = any(topics.present(topic, *names) for topic in (_ASKED, _GIVEN))
+    # If it is idle its stamps do not matter, which is as well: a ROS 2 sender makes up its own.
+    if not is_used or topics.is_idle(_ASKED, *names):
         return np.zeros((len(time_s), 3))
-    asked = topics.series(_ASKED, *vector("acceleration"))
-    asked = replace(asked, values=np.nan_to_num(asked.values))
-    if len(asked) and not asked.values.any():
-        # Then its stamps do not matter, which is as well: a ROS 2 sender makes up its own.
-        return np.zeros((len(time_s), 3))
-    return asked.at(time_s, _LONGEST_SETPOINT_GAP_S)
+    asked = topics.series(_ASKED, *names)
+    return replace(asked, values=np.nan_to_num(asked.values)).at(time_s, _LONGEST_SETPOINT_GAP_S)
 
 
 def _yaw_added(topics: Topics, time_s: Array, attitude: Series) -> Array:

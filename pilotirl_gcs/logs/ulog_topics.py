@@ -59,6 +59,11 @@ class Topics:
         """Those of the fields that this version of PX4 logged."""
         return [name for name in names if topic in self._rows and name in self._data[topic]]
 
+    def is_idle(self, topic: str, *names: str) -> bool:
+        """Whether the fields are logged, and zero or NaN in every row, however it is stamped."""
+        columns = [self._data[topic][name] for name in self.present(topic, *names)]
+        return bool(columns) and not np.nan_to_num(columns).any()
+
     def series(self, topic: str, *names: str) -> Series:
         """Empty where the log lacks the topic or a field. What is not finite is NaN."""
         if not names or len(self.present(topic, *names)) < len(names):
