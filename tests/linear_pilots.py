@@ -46,6 +46,8 @@ def trial(plant=SLIDER, q=4.0, *, seed=0, seconds=40, delay_s=0.2, noise=0.1, **
         targets = rng.uniform(-1, 1, (count, m))[(time_s // every_s).astype(int)]
     own, recorded = wandering(rng, (count, m), noise, 0.3), task.pop("commands", None)
 
+    wind = wandering(rng, (count, m), task.pop("wind", 0), 1.0)
+
     (K, K_integral), weighted = gains(plant, q, **task), list(plant.weighted)
     step, late = discretised(plant.A, plant.B), round(delay_s / PERIOD_S)
     errors, commands = np.zeros((count, len(plant.A))), np.zeros((count, m))
@@ -57,7 +59,7 @@ def trial(plant=SLIDER, q=4.0, *, seed=0, seconds=40, delay_s=0.2, noise=0.1, **
         feedback = own[k] - K @ seen - K_integral @ (integral + PERIOD_S * seen[weighted] / 2)
         integral += PERIOD_S * seen[weighted]
         commands[k] = feedback if recorded is None else recorded[k]
-        state = step @ np.concatenate([state, commands[k] + excitation[k]])
+        state = step @ np.concatenate([state, commands[k] + excitation[k] + wind[k]])
     return Trial(f"trial {seed}", time_s, errors, commands, excitation, targets)
 
 

@@ -73,6 +73,13 @@ def test_wandering_larger_than_the_excitation_does_not_bias_it():
     assert result.axes[0].explained.any_linear < 0.5
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_wind_that_is_not_recorded_neither_misleads_it_nor_counts_against_the_model(seed):
+    result = learn_trials(SLIDER, [trial(seed=seed, seconds=100, noise=0.03, wind=1.0)])
+    assert ratios(result) == pytest.approx([4], rel=0.15)
+    assert not result.all_warnings()
+
+
 def test_moves_of_the_target_are_enough():
     result = learn_trials(SLIDER, trials(4, excitation=None, target_every_s=8))
     assert (result.estimator, *ratios(result)) == ("response", pytest.approx(4, rel=0.05))

@@ -62,6 +62,13 @@ def varying_pilot(seed):
     }
 
 
+def windy_pilot(seed):
+    """One trial of 100 s on the same plant, in unrecorded wind three times the excitation."""
+    trial = linear_pilots.trial(seed=seed, seconds=100, wind=1.0)
+    result = learn_trials(linear_pilots.SLIDER, [trial])
+    return against_truth(result, [4], 0.2) | {"warned": [bool(result.all_warnings())]}
+
+
 def no_feedback(seed):
     """One, two or five trials whose commands are another trial's, or are noise."""
     rng, count = np.random.default_rng(seed), (1, 2, 5)[seed % 3]
@@ -84,5 +91,6 @@ CAMPAIGNS = {
     "smooth-noise": (partial(synthetic_flight, unsteady.smooth_noise), 20),
     "bursts": (partial(synthetic_flight, unsteady.bursts), 20),
     "varying": (varying_pilot, 100),
+    "windy": (windy_pilot, 100),
     "no-feedback": (no_feedback, 150),
 }

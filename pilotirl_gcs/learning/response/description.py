@@ -26,9 +26,8 @@ def frequency_response(
     N, V = (signal(spectra, extended.K, extended.delay_s) for signal in (remnant, drive))
     power = np.square(np.abs(V))
     energy, total = (spectra.band_sums(np.square(np.abs(x)))[:, axis] for x in (V, V + N))
-    cross = V.conj() * (V + N)
-    moved = (spectra.band_sums(cross.real) + 1j * spectra.band_sums(cross.imag))[:, axis]
-    shown = energy > _SHOWN_SIGNAL_TO_NOISE * spectra.split_power(N)[1][:, axis]
+    moved = spectra.band_sums(V.conj() * (V + N))[:, axis]
+    shown = energy > _SHOWN_SIGNAL_TO_NOISE * spectra.noise_density(N)[:, axis]
     shown &= energy > _SHOWN_DRIVE_SHARE * energy.max()
     shown[0] = False  # It reaches down to zero, so no one frequency stands for it.
     omega = spectra.band_sums(power * spectra.omega[:, None])[shown, axis] / energy[shown]
@@ -49,7 +48,7 @@ def frequency_response(
 
 
 def remnant_spectrum(spectra: Spectra, loop: PilotLoop, axis: int) -> Remnant:
-    _, density = spectra.split_power(remnant(spectra, loop.K, loop.delay_s))
+    density = spectra.noise_density(remnant(spectra, loop.K, loop.delay_s))
     hertz = np.bincount(spectra.band, spectra.omega) / np.bincount(spectra.band) / math.tau
     return Remnant(hertz, density[:, axis])
 

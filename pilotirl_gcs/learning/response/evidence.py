@@ -21,7 +21,7 @@ import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
 from ..pilot_loop import PilotLoop
-from .spectra import Spectra
+from .spectra import Spectra, Values, sums_by_band
 
 # No cost describes a person's response better than this share, however well it is measured.
 _MODEL_ERROR = 0.1
@@ -72,10 +72,18 @@ class Evidence:
         driven = self._band_sums(V * self.instrument)[:, None, :]
         return np.asarray(np.divide(caused, driven, out=np.zeros_like(caused), where=driven != 0))
 
-    def _band_sums(self, values: ComplexArray) -> ComplexArray:
-        sums = np.zeros((len(self.weight), *values.shape[1:]), dtype=complex)
-        np.add.at(sums, self.band, values)
-        return sums
+    def noise_in_ratios(self, signal: ComplexArray) -> Array:
+        """The variance of `ratios`, from the part of the signal that does not follow the drive."""
+        V = self.instrument.conj()
+        energy = self._band_sums(np.square(np.abs(V)))[:, None, :] + np.finfo(np.float32).tiny
+        whole = self._band_sums(np.square(np.abs(signal)))[:, :, None] / energy
+        rows = np.bincount(self.band, minlength=len(self.weight))[:, None, None]
+        return np.asarray(
+            (whole - np.square(np.abs(self.ratios(signal, V)))) / np.maximum(rows - 1, 1)
+        )
+
+    def _band_sums(self, values: Values) -> Values:
+        return sums_by_band(self.band, values, len(self.weight))
 
 
 def remnant(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
@@ -92,7 +100,7 @@ def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
     """Bands that are well measured count about equally, and noisy ones count less."""
     V = drive(spectra, loop.K, loop.delay_s)
     power = np.square(np.abs(V))
-    _, density = spectra.split_power(remnant(spectra, loop.K, loop.delay_s))
+    density = spectra.noise_density(remnant(spectra, loop.K, loop.delay_s))
     doubt = density + _LEAKAGE * power.mean(axis=0) + np.finfo(np.float32).tiny
     joined = _join_bands((spectra.band_sums(power) / doubt).max(axis=1))
     band = joined[spectra.band]

@@ -71,8 +71,7 @@ def any_linear(spectra: Spectra, predicted: ComplexArray) -> ComplexArray:
 
 def band_factors(spectra: Spectra, predicted: ComplexArray, measured: ComplexArray) -> ComplexArray:
     """The least-squares c in measured = c predicted, for each band and command."""
-    cross = predicted.conj() * measured
-    sums = spectra.band_sums(cross.real) + 1j * spectra.band_sums(cross.imag)
+    sums = spectra.band_sums(predicted.conj() * measured)
     energy = spectra.band_sums(np.square(np.abs(predicted)))
     return np.asarray(np.divide(sums, energy, out=np.ones_like(sums), where=energy > 0))
 

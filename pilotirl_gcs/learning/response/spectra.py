@@ -12,7 +12,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ from ..pilot_loop import PilotLoop
 from ..subsystem import Subsystem
 from ..trial import Trial
 from .parts import Division, lead_rows
+
+Values = TypeVar("Values", Array, ComplexArray)
 
 # Nobody steers faster than this.
 _HIGHEST_HZ = 5.0
@@ -86,26 +88,23 @@ class Spectra:
         """The states that the excitation and the targets would cause in this loop, k by n."""
         return loop.errors(self.s, self.G, self.excitation, self.targets)
 
-    def band_sums(self, values: Array) -> Array:
-        """k by m values to one row a band."""
-        return np.column_stack([np.bincount(self.band, column) for column in values.T])
+    def band_sums(self, values: Values) -> Values:
+        """k rows of values to one row a band."""
+        return sums_by_band(self.band, values, self.band.max() + 1)
 
-    def split_power(self, signal: ComplexArray) -> tuple[Array, Array]:
-        """What the excitation and targets cause of a k by m signal, and what they do not.
+    def noise_density(self, signal: ComplexArray) -> Array:
+        """The density of what the excitation and targets do not cause in a signal, a row a band.
 
-        In each band the signal is regressed on those inputs. If that uses p of its N rows,
-
-            noise density = Σ|residual|² / (N - p)        caused energy = Σ|fitted|² - p density
-
-        Both have one row a band. The energy is unbiased, so noise can make it negative.
+        In each band the signal is regressed on those inputs. If that uses p of the band's N rows,
+        the density is Σ|residual|² / (N - p).
         """
-        caused, density = [], []
+        density = []
         for rows, basis in self._input_bases:
-            fitted = np.square(np.abs(basis.conj().T @ signal[rows])).sum(axis=0)
-            left = np.maximum(np.square(np.abs(signal[rows])).sum(axis=0) - fitted, 0)
-            density.append(left / max(len(rows) - basis.shape[1], 1))
-            caused.append(fitted - basis.shape[1] * density[-1])
-        return np.array(caused), np.array(density)
+            residual = signal[rows] - basis @ (basis.conj().T @ signal[rows])
+            density.append(
+                np.square(np.abs(residual)).sum(axis=0) / max(len(rows) - basis.shape[1], 1)
+            )
+        return np.array(density)
 
     @cached_property
     def _input_bases(self) -> list[tuple[Indices, ComplexArray]]:
@@ -119,6 +118,12 @@ class Spectra:
             vectors, strengths, _ = np.linalg.svd(inputs[rows], full_matrices=False)
             bases.append((rows, vectors[:, strengths > _RANK_TOLERANCE]))
         return bases
+
+
+def sums_by_band(band: Indices, values: Values, bands: int) -> Values:
+    sums = np.zeros((bands, *values.shape[1:]), dtype=values.dtype)
+    np.add.at(sums, band, values)
+    return sums
 
 
 def measure_spectra(division: Division, subsystem: Subsystem) -> Spectra:

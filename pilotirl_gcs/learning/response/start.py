@@ -9,6 +9,7 @@ from ...arrays import Array
 from ..cost_law import Weights, optimal_gain
 from ..pilot_loop import PilotLoop
 from ..subsystem import Subsystem
+from .evidence import drive, remnant
 from .fit import Fit
 from .law import Law
 from .spectra import Spectra
@@ -17,7 +18,8 @@ _CROSSOVERS_RAD_S = np.geomspace(0.1, 12, 10)
 # Below this share of the crossover frequency, the accumulated error costs more than the error.
 _INTEGRAL_CORNERS = (0.0, 1.0)
 _DELAYS = 5
-_STRONGEST_ROWS = 200
+_STRONGEST_ROWS = 500
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class _Guess:
 def search_start(
     subsystems: list[Subsystem], spectra: list[Spectra], max_delay_s: float, velocity: bool
 ) -> Fit:
-    """The stable extended cost, and the delay, that best predict the position."""
+    """The stable extended cost, and the delay, that come closest to the measured response."""
     delays_s = np.linspace(0, max_delay_s, _DELAYS)
     guesses = [_best_by_delay(*pair, delays_s) for pair in zip(subsystems, spectra, strict=True)]
     best = int(np.log([[guess.misfit for guess in row] for row in guesses]).sum(axis=0).argmin())
@@ -42,8 +44,7 @@ def search_start(
 
 
 def _best_by_delay(subsystem: Subsystem, spectra: Spectra, delays_s: Array) -> list[_Guess]:
-    strong = _strongly_driven(spectra)
-    sizes = np.square(np.abs(strong.errors)).sum(axis=0) + np.finfo(float).tiny
+    strong, band_weight = _strongly_driven(spectra)
     by_delay: list[list[_Guess]] = [[] for _ in delays_s]
     for crossover, corner in product(_CROSSOVERS_RAD_S, _INTEGRAL_CORNERS):
         gains = subsystem.gains_for_crossover(crossover)
@@ -56,10 +57,7 @@ def _best_by_delay(subsystem: Subsystem, spectra: Spectra, delays_s: Array) -> l
         )
         K = optimal_gain(subsystem, weights)
         for guesses, delay_s in zip(by_delay, delays_s, strict=True):
-            loop = PilotLoop(subsystem, K, delay_s)
-            predicted = strong.caused_errors(loop)[:, subsystem.weighted]
-            missed = np.square(np.abs(strong.errors - predicted)).sum(axis=0) / sizes
-            guesses.append(_Guess(float(missed.sum()) + np.finfo(float).tiny, weights, gains))
+            guesses.append(_Guess(_misfit(strong, band_weight, K, delay_s), weights, gains))
     return [_best_stable(subsystem, *pair) for pair in zip(by_delay, delays_s, strict=True)]
 
 
@@ -71,7 +69,19 @@ def _best_stable(subsystem: Subsystem, guesses: list[_Guess], delay_s: float) ->
     return replace(guesses[0], misfit=np.inf)
 
 
-def _strongly_driven(spectra: Spectra) -> Spectra:
-    drives = np.abs(np.hstack([spectra.excitation, spectra.targets * spectra.omega[:, None]]))
-    shares = (drives / np.maximum(drives.max(axis=0), np.finfo(float).tiny)).sum(axis=1)
-    return spectra.rows(np.argsort(shares)[-_STRONGEST_ROWS:])
+def _misfit(spectra: Spectra, band_weight: Array, K: Array, delay_s: float) -> float:
+    """As `Evidence.misfit`, before the noise is known. Only each command's own drive counts."""
+    N, V = remnant(spectra, K, delay_s), drive(spectra, K, delay_s)
+    ratio = spectra.band_sums(V.conj() * N) / (spectra.band_sums(np.abs(V) ** 2) + _TINY)
+    return float(np.sum(band_weight * np.abs(np.log(1 + ratio + _TINY)) ** 2)) + _TINY
+
+
+def _strongly_driven(spectra: Spectra) -> tuple[Spectra, Array]:
+    """The rows with the most drive, and each band's weight: the root of its share of the drive."""
+    shares = np.zeros(spectra.excitation.shape)
+    for signal in (spectra.excitation, spectra.targets * spectra.omega[:, None]):
+        power = np.abs(signal) ** 2
+        shares += power / (power.sum(axis=0) + _TINY)
+    rows = np.argsort(shares.sum(axis=1))[-_STRONGEST_ROWS:]
+    strong = spectra.rows(rows)
+    return strong, np.sqrt(strong.band_sums(shares[rows]))

@@ -23,6 +23,8 @@ _LEAST_ANSWER = 0.05
 _LEAST_EXPLAINED = 0.9
 # See `Agreement.plant_misfit`.
 _NOTABLE_PLANT_MISFIT, _MOST_PLANT_MISFIT = 0.15, 0.8
+# Noise seldom reaches this many times its expected power.
+_NOISE_ALLOWANCE = 4.0
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
 _WIDEST_INTERVAL = 16.0
 # Shares of the error's variance.
@@ -55,22 +57,30 @@ def agreement(evidence: Evidence, loop: PilotLoop) -> Agreement:
         ratios = evidence.units * evidence.ratios(command, V)
         return float(np.sum(evidence.weight * np.square(np.abs(ratios))))
 
-    def power_by_column(signal: ComplexArray) -> Array:
-        weight = np.diagonal(evidence.weight, axis1=1, axis2=2)[:, None, :]
-        return np.asarray(
-            np.sum(weight * np.square(np.abs(evidence.ratios(signal, V))), axis=(0, 2))
-        )
-
-    measured = power_by_column(spectra.rates) + np.finfo(float).tiny
-    unmodelled = np.minimum(power_by_column(spectra.rates - spectra.modelled_rates), measured)
     return Agreement(
         bands=int(evidence.weight.any(axis=(1, 2)).sum()),
         information=float(np.trace(evidence.weight.sum(axis=0))),
         answer=power(spectra.commands),
         missed=power(remnant(spectra, loop.K, loop.delay_s)),
         noise=float(np.sum(evidence.weight * evidence.noise_variance)),
-        plant_misfit=float((unmodelled / measured).max()),
+        plant_misfit=_plant_misfit(evidence, V),
     )
+
+
+def _plant_misfit(evidence: Evidence, V: ComplexArray) -> float:
+    """Wind and sensor noise move the states too, and must not count against the model."""
+    rates, weight = evidence.spectra.rates, np.diagonal(evidence.weight, axis1=1, axis2=2)
+    # The lowest band has too few rows to measure such noise by, and the most of it.
+    weight = weight * (np.arange(len(weight)) > 0)[:, None]
+    unmodelled = rates - evidence.spectra.modelled_rates
+
+    def by_state(powers: Array) -> Array:
+        return np.asarray(np.einsum("bj,bij->i", weight, powers))
+
+    measured = by_state(np.square(np.abs(evidence.ratios(rates, V)))) + np.finfo(float).tiny
+    missed = by_state(np.square(np.abs(evidence.ratios(unmodelled, V))))
+    beyond_noise = missed - _NOISE_ALLOWANCE * by_state(evidence.noise_in_ratios(unmodelled))
+    return float((np.clip(beyond_noise, 0, measured) / measured).max())
 
 
 def object_to_data(spectra: Spectra) -> Objection | None:
