@@ -56,6 +56,16 @@ def as_the_system_sees(poses, axes, misalignment):
     return poses[:, :3] @ W, Rotation.from_matrix(W.T @ bodies @ W)
 
 
+def dtrack_packet(frame, position=None, rotation_matrix=None):
+    """What a `vrpn_Tracker_DTrack` device takes. With no position, the body is hidden."""
+    bodies = "6d 0"
+    if position is not None:
+        millimetres = " ".join(f"{1000 * value:.3f}" for value in position)
+        columns = " ".join(f"{value:.6f}" for value in rotation_matrix.T.flat)
+        bodies = f"6d 1 [0 1.000][{millimetres} 0 0 0][{columns}]"
+    return f"fr {frame}\r\n6dcal 1\r\n{bodies}\r\n".encode()
+
+
 def hand_recording(seed, axes, misalignment, delay_s, seconds=20):
     """With noise, jitter, lost packets, a hidden second, and the pivot 5 cm from the IMU."""
     rng = np.random.default_rng(seed)

@@ -12,7 +12,7 @@ from support import GENTLE, ON_TARGET, free_port
 from pilotirl_gcs.bridge.calibration import CalibrationError
 from pilotirl_gcs.bridge.recording import CalibrationSession
 from pilotirl_gcs.bridge.session import BridgeSession
-from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.config.loading import load_signer, parse_config
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.link.bridge_report import TiltVerdict
@@ -65,7 +65,7 @@ class Chain:
         return self.station.receive()
 
     def fly(self, folder):
-        connection = Connection(self, self.clock)
+        connection = Connection(self, self.clock, load_signer(self.config))
         return Flight(self.config, folder / "f.tlog", Operator(True), connection=connection).run()
 
 
@@ -93,7 +93,10 @@ def test_a_body_hidden_in_flight_lands_it_and_the_log_holds_the_raw_pose(chain, 
 
 
 def test_a_quarter_turn_is_refused_once_the_vehicle_has_been_carried_in(chain, tmp_path):
-    right, wrong = chain(carried=True), chain(QUARTER_TURN_WRONG, carried=True)
+    """With signing, and a vehicle that boots with an old stamp, to try those on the way."""
+    (tmp_path / "key").write_text("secret")
+    signed = {"signing_key_file": str(tmp_path / "key"), "sim": {"faults": {"stale_signing": True}}}
+    right, wrong = chain(carried=True), chain(QUARTER_TURN_WRONG, carried=True, **signed)
     right.run(10)
     assert right.bridge.status.mocap.tilt_test == TiltVerdict.PASSED
     ending = wrong.fly(tmp_path).ending

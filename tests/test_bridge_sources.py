@@ -2,12 +2,16 @@
 
 PILOTIRL_NATNET_CAPTURES names the test_data folder of https://github.com/mje-nz/python_natnet,
 which holds traffic from Motive and the log of the vendor's client.
+
+PILOTIRL_VRPN_SERVER is the path of a `vrpn_server`. It listens on every interface, so run that test
+where there is only loopback.
 """
 
 import os
 import re
 import socket
 import struct
+import subprocess
 import time
 from contextlib import closing
 from pathlib import Path
@@ -15,6 +19,7 @@ from pathlib import Path
 import natnet
 import numpy as np
 import pytest
+from bridges import dtrack_packet
 from support import free_port
 
 from pilotirl_gcs import InputError
@@ -27,6 +32,7 @@ from pilotirl_gcs.link.bridge_report import Tracking
 from pilotirl_gcs.sim.natnet_server import NatNetServer
 
 CAPTURES = os.environ.get("PILOTIRL_NATNET_CAPTURES")
+VRPN_SERVER = os.environ.get("PILOTIRL_VRPN_SERVER")
 POSE = [1, 2, -3, 0, 0, 0]
 
 
@@ -222,6 +228,34 @@ def test_the_library_runs_in_a_process_that_is_replaced_when_it_dies(monkeypatch
         while source.waitables():
             source.poll(0)
         assert first_sighting(source, 10).position == seen.position
+
+
+@pytest.mark.skipif(not VRPN_SERVER, reason="PILOTIRL_VRPN_SERVER is not set")
+def test_a_real_vrpn_server_is_followed_through_a_restart_and_its_bodies_are_listed(tmp_path):
+    cameras, port = socket.socket(type=socket.SOCK_DGRAM), free_port()
+    (tmp_path / "vrpn.cfg").write_text(f"vrpn_Tracker_DTrack drone {port}\n")
+    right, wrong = (LibrarySource(Mocap(system="vrpn", body=body)) for body in ("drone", "quad"))
+    quarter_turn = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+
+    def first_sighting():
+        for frame in range(2000):
+            cameras.sendto(dtrack_packet(frame, [1, 2, 0.5], quarter_turn), ("127.0.0.1", port))
+            time.sleep(0.01)
+            now_s = time.monotonic()
+            wrong.poll(now_s)
+            if (seen := right.poll(now_s)) and "It shows drone" in wrong.explain_silence(now_s):
+                return [*seen[0].position, *seen[0].rotation]
+        return None
+
+    with cameras, closing(right), closing(wrong):
+        for _ in range(2):
+            with subprocess.Popen([VRPN_SERVER, "-f", tmp_path / "vrpn.cfg"]) as server:
+                seen = first_sighting()
+                server.kill()
+            assert seen == pytest.approx([1, 2, 0.5, 0, 0, 0.5**0.5, 0.5**0.5], abs=1e-6)
+            time.sleep(0.5)
+            for source in (right, wrong):
+                source.poll(time.monotonic())
 
 
 def test_a_missing_extra_is_named(monkeypatch):

@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from bridges import End, as_the_system_sees
+from bridges import End, as_the_system_sees, dtrack_packet
 from processes import Flying
 from scipy.spatial.transform import Rotation
 from support import CONFIGS, PILOTIRL, free_port
@@ -108,16 +108,13 @@ class Lab:
         if self.system.system == "optitrack":
             self.server.send_frame(now_s, now_s, pose)
             return
-        bodies = "6d 0"
+        packet = dtrack_packet(len(self.poses))
         if pose is not None:
             askew = Rotation.from_euler("xyz", self.system.misalignment_deg, degrees=True)
             noisy = pose + self.rng.normal(0, 0.0002, (1, 6))
-            position, rotation = as_the_system_sees(noisy, self.system.axes, askew)
-            millimetres = " ".join(f"{value:.3f}" for value in 1000 * position[0])
-            columns = " ".join(f"{value:.6f}" for value in rotation.as_matrix()[0].T.flat)
-            bodies = f"6d 1 [0 1.000][{millimetres} 0 0 0][{columns}]"
-        text = f"fr {len(self.poses)}\r\n6dcal 1\r\n{bodies}\r\n"
-        self.dtrack.sendto(text.encode(), ("127.0.0.1", DTRACK_PORT))
+            positions, rotations = as_the_system_sees(noisy, self.system.axes, askew)
+            packet = dtrack_packet(len(self.poses), positions[0], rotations.as_matrix()[0])
+        self.dtrack.sendto(packet, ("127.0.0.1", DTRACK_PORT))
 
     def fly(self, seconds):
         time.sleep(8)  # For the bridge to start, and EKF2 to take the poses up.

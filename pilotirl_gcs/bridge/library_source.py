@@ -9,6 +9,8 @@ import math
 import multiprocessing
 import os
 import signal
+import socket
+import struct
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -25,6 +27,7 @@ _EMPTY_FOR_S = 2.0
 _WATCHDOG_S = 5.0
 _FRAMES_A_WATCHDOG = 20
 _MOST_FRAMES = 50
+_MOST_DESCRIPTORS = 64
 
 
 @dataclass(frozen=True)
@@ -135,6 +138,8 @@ def _work(system: str, options: dict[str, str], body: str, pipe: Any) -> None:
     import motioncapture
 
     capture = motioncapture.connect(system, options)
+    if os.name == "posix":
+        _reset_connections_on_closing()
     while True:
         faulthandler.dump_traceback_later(_WATCHDOG_S, exit=True, file=nowhere)
         for _ in range(_FRAMES_A_WATCHDOG):
@@ -145,3 +150,17 @@ def _work(system: str, options: dict[str, str], body: str, pipe: Any) -> None:
                 pipe.send(_Frame(list(bodies), position, (q.x, q.y, q.z, q.w)))
             else:
                 pipe.send(_Frame(list(bodies)))
+
+
+def _reset_connections_on_closing() -> None:
+    """After an orderly close, a `vrpn_server` cannot take its own port again for a minute.
+
+    The library does not hand out its socket, so this goes through all that the worker has open.
+    """
+    at_once = struct.pack("ii", 1, 0)
+    for descriptor in range(_MOST_DESCRIPTORS):
+        with (
+            suppress(OSError),
+            socket.fromfd(descriptor, socket.AF_INET, socket.SOCK_STREAM) as one,
+        ):
+            one.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, at_once)
