@@ -108,11 +108,11 @@ def test_extended_costs_are_compared_with_each_other_and_bear_open_intervals():
     assert 'id="extended-cost"' in Path("r.html").read_text(encoding="utf-8")
 
 
-def test_one_trial_and_a_shared_trial_are_pointed_out():
+def test_few_trials_and_a_shared_trial_are_pointed_out():
     source = {"name": "Ann", "files": [{"sha256": "ab"}]}
     files = saved("a.json", 2, source=source, trials=[{}]), saved("b.json", 2, source=source)
     single, shared = compared(*files)[0]["warnings"]
-    assert single.startswith("Ann (a): one trial")
+    assert single.startswith("Ann (a): under 4 trials")
     assert shared.startswith("Ann (a) and Ann (b) share a trial")
 
 

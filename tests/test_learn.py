@@ -79,6 +79,12 @@ def test_a_flight_and_its_export_give_the_same_cost():
     assert "a.csv: a CSV export does not record its aircraft" in run("learn", "a.csv").stdout
 
 
+def test_the_first_releases_export_still_opens_whole():
+    export, flight = read_flight(FIRST / "export.csv"), read_flight(FIRST / "flight.tlog")
+    for name in ("time_s", "states", "commands", "excitation", "targets"):
+        np.testing.assert_array_equal(getattr(export, name), getattr(flight, name)[:10])
+
+
 def test_an_export_that_begins_at_a_later_target_keeps_its_frame(folder):
     keys = {"target": {"yaw": 1}, "target_series": {"interval_s": 2}, "duration_s": 7}
     log = fly(folder, excitation={"amplitude": 0.01}, **keys).report.log

@@ -11,6 +11,7 @@ from scipy.special import stdtr, stdtrit
 
 from ..config.saved_result import Kind, Quantity, SavedResult, Value, read_saved_result
 from ..errors import InputError
+from ..learning.response.parts import FEWEST_PARTS
 
 FALSE_ALARM_RATE = 0.05
 """The chance that any difference at all is marked, where the pilots do not differ."""
@@ -106,16 +107,13 @@ def _p_value(quantity: Quantity, one: SavedResult, other: SavedResult) -> float:
         t = (high - low) / sqrt(s_low² + s_high²)
         degrees of freedom = (s_low² + s_high²)² / (s_low⁴ / dof_low + s_high⁴ / dof_high)
 
-    An interval need not be symmetric, so the half that faces the other estimate is used. Weights
-    are compared by their logarithms, in which they are estimated, unless one of them may be zero.
+    An interval need not be symmetric, so the half that faces the other estimate is used.
     """
     lower, higher = sorted((one, other), key=lambda result: result.values[quantity].estimate)
     low, high = lower.values[quantity], higher.values[quantity]
     assert low.interval and high.interval
     points = [low.estimate, low.interval[1], high.interval[0], high.estimate]
-    if quantity.axis is not None and min(points) > 0:
-        points = [math.log(point) for point in points]
-    low_estimate, low_reach, high_reach, high_estimate = points
+    low_estimate, low_reach, high_reach, high_estimate = (_scaled(quantity, p) for p in points)
     dof_low, dof_high = (
         min(result.degrees_of_freedom, _MOST_DEGREES_OF_FREEDOM) for result in (lower, higher)
     )
@@ -128,6 +126,13 @@ def _p_value(quantity: Quantity, one: SavedResult, other: SavedResult) -> float:
         return 0.0
     dof = 1 / ((s_low / spread) ** 4 / dof_low + (s_high / spread) ** 4 / dof_high)
     return float(2 * stdtr(dof, -gap / spread))
+
+
+def _scaled(quantity: Quantity, value: float) -> float:
+    """The scale on which an estimate is nearest to normal. Only the paper's q/r is never zero."""
+    if quantity.kind == "cost_ratio":
+        return math.log(value) if value else -math.inf
+    return math.sqrt(value) if quantity.axis else value
 
 
 def _with_holm(differences: list[Difference]) -> list[Difference]:
@@ -166,14 +171,14 @@ def _cautions(results: list[SavedResult], labels: list[str]) -> Iterator[str]:
         )
     if groups := _groups({label: result.estimator for label, result in costed.items()}):
         yield f"these come from different estimators, which can itself make a difference: {groups}"
-    if single := [
+    if few := [
         label
         for label, result in costed.items()
-        if result.trials == 1 and result.estimator not in _EXACT_ESTIMATORS
+        if result.trials < FEWEST_PARTS and result.estimator not in _EXACT_ESTIMATORS
     ]:
         yield (
-            f"{', '.join(single)}: one trial cannot show how much a person varies from trial to "
-            "trial, so a difference may not repeat. Pool several with `pilotirl learn`"
+            f"{', '.join(few)}: under {FEWEST_PARTS} trials do not show how much a person varies "
+            "between trials, so a difference may not repeat. Pool more with `pilotirl learn`"
         )
     for first, second in combinations(costed, 2):
         if costed[first].file_hashes & costed[second].file_hashes:

@@ -81,7 +81,7 @@ def _parsed(path: Path, data: dict[str, Any]) -> SavedResult:
         status=str(data["status"]),
         reason=str(data["reason"]) if data.get("reason") else None,
         estimator=str(data["estimator"]),
-        trials=len(data.get("trials") or ()) or 1,
+        trials=len(data.get("trials") or source.get("files") or ()) or 1,
         duration_s=float(data["duration_s"]),
         values=_values(data),
         degrees_of_freedom=float(data.get("interval_dof") or math.inf),
@@ -118,9 +118,8 @@ def _values(data: dict[str, Any]) -> dict[Quantity, Value]:
 
 
 def _value(estimate: float, interval: list[Any] | None) -> Value:
-    if not 0 <= estimate < math.inf:
+    low, high = interval or (estimate, estimate)
+    low, high = max(float(low or 0), 0.0), math.inf if high is None else float(high)
+    if not (0 <= estimate < math.inf and low <= high):
         raise ValueError("a weight or a delay is never negative")
-    if interval is None:
-        return Value(float(estimate), None)
-    low, high = interval
-    return Value(float(estimate), (float(low or 0), math.inf if high is None else float(high)))
+    return Value(float(estimate), (low, high) if interval else None)
