@@ -74,9 +74,10 @@ def _frequency_response(tuning: Tuning, figure: Figure) -> None:
     panels = figure.subplots(3, 4, sharex=True, sharey="row")
     for axis, (gain, phase, coherence) in enumerate(panels.T):
         segments = tuning.fitted[axis]
-        gain.set_title(RATE_NAMES[axis] + ("" if segments else ": not determined"))
+        gain.set_title(RATE_NAMES[axis])
         coherence.set(xscale="log", xlabel="frequency (Hz)", ylim=(0, 1.05))
         if not segments:
+            gain.text(0.5, 0.5, "not determined", ha="center", transform=gain.transAxes)
             continue
         segment = max(segments, key=len)
         u, y = segment.commands[:, axis], segment.states[:, RATES[axis]]
