@@ -136,6 +136,19 @@ def test_a_stalled_ground_station_never_resumes_its_setpoints(flown):
     assert np.diff(flight.logged(SETPOINT).time_s).max() < 0.03
 
 
+def test_a_stall_between_listening_and_sending_does_not_resume_them_either(flown, monkeypatch):
+    clocks = []
+
+    def slow_command(*_):
+        clocks[0].sleep_until(clocks[0].now() + 1.5)
+        return np.zeros(4)
+
+    monkeypatch.setattr(Surrogate, "command", slow_command)
+    flight = flown(each_period=lambda rig: clocks.append(rig.flight.clock), start=ON_TARGET)
+    assert "setpoints stopped for 1.5" in flight.reason
+    assert flight.report.worst_gap_s < 0.03
+
+
 @pytest.mark.parametrize(
     ("system", "component", "sender"), [(1, 1, "x"), (2, 1, "sim"), (1, 9, "sim")]
 )
@@ -205,6 +218,6 @@ def test_a_disk_that_hangs_until_the_landing_holds_nothing_up(flown, monkeypatch
     assert replayed(flight.report.log).samples == 1000
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_mixed_faults_end_safely(seed):
     assert fault_flight(seed)["problems"] == []

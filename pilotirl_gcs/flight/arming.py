@@ -24,8 +24,8 @@ def take_command(link: Px4Link, helm: Helm, stop_reason: Callable[[], str | None
         while True:
             if may_stop and (reason := stop_reason()):
                 raise RefusedError(reason)
-            if may_stop and link.setpoints_ended:
-                raise RefusedError(helm.why_silent())
+            if may_stop and link.why_cut_off:
+                raise RefusedError(link.why_cut_off)
             if t.interventions:
                 raise RefusedError("; then ".join(t.interventions.values()))
             if t.mode not in (first_mode, OFFBOARD):

@@ -4,7 +4,6 @@ from ..config.schema import Limits
 from ..link.dialect import OFFBOARD, mode_name
 from ..link.interventions import dead_uplink
 from ..link.px4_link import Px4Link
-from ..link.telemetry import NEVER
 from .guidance import STILL, Setpoint, limited
 
 # Feedback on a state older than this would be a stale command.
@@ -37,24 +36,9 @@ class Helm:
         A setpoint that arrived after that would pull the vehicle back into OFFBOARD.
         """
         link = self._link
-        if self._may_have_timed_out():
-            link.end_setpoints()
+        if reason := self._why_px4_may_have_timed_out():
+            link.end_setpoints(reason)
         link.send_setpoint(limited(setpoint, self._limits) if self.sees else STILL)
-
-    def stalled_s(self) -> float:
-        """How long this process has failed to send a setpoint."""
-        link = self._link
-        return 0.0 if link.setpoint_at_s == NEVER else link.now_s - link.setpoint_at_s
-
-    def why_silent(self) -> str:
-        link = self._link
-        # A stall sends no pings either, and must not be blamed on the link.
-        if self.stalled_s() > _FRESH_S:
-            return f"setpoints stopped for {self.stalled_s():.2f} s"
-        if not self.sees:
-            age_s = link.telemetry.state_age_s(link.now_s)
-            return f"telemetry is stale: no new state for {age_s:.2f} s"
-        return dead_uplink(link.unheard_s())
 
     def check_command(self, *also_ours: int) -> None:
         """Raise HandedOver if anyone or anything else has acted, however briefly."""
@@ -69,15 +53,19 @@ class Helm:
         if not t.armed:
             raise HandedOver("the vehicle was disarmed")
 
-    def _may_have_timed_out(self) -> bool:
-        """Because we stalled, because PX4 does not hear us, or because we cannot tell."""
+    def _why_px4_may_have_timed_out(self) -> str | None:
+        """A stall comes first: it sends no pings either, and must not be blamed on the link."""
         link, t = self._link, self._link.telemetry
         limit_s = _SILENT_AFTER_SHARE * t.setpoint_timeout_s
-        return (
-            self.stalled_s() > limit_s
-            or t.state_age_s(link.now_s) > max(limit_s, _SHORTEST_SILENCE_S)
-            or link.unheard_s() > max(limit_s, self._shortest_unheard_s())
-        )
+        if (stalled_s := link.stalled_s()) > limit_s:
+            return f"setpoints stopped for {stalled_s:.2f} s"
+        if (age_s := t.state_age_s(link.now_s)) > max(limit_s, _SHORTEST_SILENCE_S):
+            return f"telemetry is stale: no new state for {age_s:.2f} s"
+        if (unheard_s := link.unheard_s()) > max(limit_s, self._shortest_unheard_s()):
+            if stalled_s > _FRESH_S:
+                return f"setpoints stopped for {stalled_s:.2f} s"
+            return dead_uplink(unheard_s)
+        return None
 
     def _shortest_unheard_s(self) -> float:
         """An answer is a round trip old when it comes. Past `stale_s`, that is no excuse."""

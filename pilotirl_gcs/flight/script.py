@@ -51,7 +51,9 @@ class FlightScript:
             first = self.status.ending.reason if self.status.ending else None
             if self.status.ending is None:
                 self._recorder.discard_recent(self._link.now_s)
-            reasons = [first, None if isinstance(handover, Intervened) else str(handover)]
+            reasons = [first or self._link.why_cut_off]
+            if not isinstance(handover, Intervened):
+                reasons.append(str(handover))
             self.status.ending = self._aborted(reasons)
             yield from landing.watch()
             self.status.ending = self._aborted(reasons)
@@ -109,14 +111,14 @@ class FlightScript:
         try:
             while True:
                 self._helm.check_command()
-                if self._helm.stalled_s() > config.limits.stale_s:
-                    raise Abort(Breach(self._helm.why_silent()))
+                if link.why_cut_off:
+                    raise Abort(Breach(link.why_cut_off))
+                if (stalled_s := link.stalled_s()) > config.limits.stale_s:
+                    raise Abort(Breach(f"setpoints stopped for {stalled_s:.2f} s"))
                 if breach := supervisor.check(link.now_s, link.telemetry, mission.stage):
                     raise Abort(breach)
                 if guard and (breach := guard.check(link.now_s, link.telemetry, mission.stage)):
                     raise Abort(breach)
-                if link.setpoints_ended:
-                    raise Abort(Breach(self._helm.why_silent()))
                 if self._operator.stop_reason:
                     return Ending("aborted", self._operator.stop_reason), True
                 mission.intent = self._pilot.intent()

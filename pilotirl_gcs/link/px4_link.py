@@ -58,6 +58,8 @@ class Px4Link:
         self.setpoint_at_s = NEVER
         self.worst_gap_s = 0.0
         self.setpoints_ended = False
+        self.why_cut_off: str | None = None
+        """The fault that ended the setpoints, if one did."""
 
     def poll(self) -> None:
         """Take in what has arrived."""
@@ -86,6 +88,10 @@ class Px4Link:
         heard_s = self.telemetry.heard_us_s
         return 0.0 if heard_s == NEVER else self.now_s - heard_s
 
+    def stalled_s(self) -> float:
+        """Since the last setpoint, and up to this instant: a stall can begin within a step."""
+        return 0.0 if self.setpoint_at_s == NEVER else self._clock.now() - self.setpoint_at_s
+
     def choose(self, vehicle: Source) -> None:
         self.vehicle = vehicle
         self._transport.pin(vehicle.sender)
@@ -107,9 +113,10 @@ class Px4Link:
             self.worst_gap_s = max(self.worst_gap_s, sent_s - self.setpoint_at_s)
         self.setpoint_at_s = sent_s
 
-    def end_setpoints(self) -> None:
+    def end_setpoints(self, fault: str | None = None) -> None:
         """For good: a stream that resumes can put PX4 back in OFFBOARD unasked."""
-        self.setpoints_ended = True
+        if not self.setpoints_ended:
+            self.setpoints_ended, self.why_cut_off = True, fault
 
     def send_command(self, command: int, parameters: Sequence[float], attempt: int = 0) -> None:
         padded = [*parameters, *[0.0] * (7 - len(parameters))]
