@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -58,12 +60,19 @@ class SavedResult:
 
 
 def read_saved_result(path: Path) -> SavedResult:
-    """Also takes the JSON of `study`, for its pooled result."""
+    with opened_result(path) as data:
+        return _parsed(path, data)
+
+
+@contextmanager
+def opened_result(path: Path) -> Iterator[dict[str, Any]]:
+    """Whatever is missing or malformed within the block is blamed on the file."""
     text = read_text(path)
     try:
         data = json.loads(text)
         check_format(data, RESULT_FORMAT)
-        return _parsed(path, data if "cost_ratios" in data else data["pilot"])
+        # A study's JSON holds its pooled result.
+        yield data if "status" in data else data["pilot"]
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except json.JSONDecodeError as error:
