@@ -16,7 +16,7 @@ from pilotirl_gcs.learning.noise_growth import Effort, efforts
 from pilotirl_gcs.learning.trial import Plant, Trial
 from pilotirl_gcs.model.state import POSE
 from pilotirl_gcs.planning.course import GUST_TIME_S
-from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S
+from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S, SCATTER_DOUBT
 from pilotirl_gcs.planning.pilot import Remnant, Weights
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.planning.risk import Exposure
@@ -193,13 +193,14 @@ def test_the_chance_of_touching_is_that_of_simulated_wandering():
     noise = lfilter([1], np.convolve(lag, lag), rng.normal(size=(8000, 100 + rows)))[:, 100:]
     std, velocity_std = noise.std(), np.diff(noise).std() / PATH_STEP_S
     clearance = std * (2.4 + ((np.arange(rows) - 60) / 30) ** 2)
-    touched = (noise * rng.lognormal(0, 0.15, (8000, 1)) > clearance).any(axis=1).mean()
+    touched = (noise * rng.lognormal(0, SCATTER_DOUBT, (8000, 1)) > clearance).any(axis=1).mean()
     exposure = Exposure(clearance[:, None], np.full((rows, 1), std), np.array(velocity_std))
     assert touched <= exposure.chance() <= 1.3 * touched
 
 
 def test_the_band_holds_its_share_of_a_gaussian():
-    assert chi2.cdf(BAND_SIGMAS**2, 3) == pytest.approx(BAND_SHARE, abs=1e-5)
+    factors = np.random.default_rng(0).lognormal(0, SCATTER_DOUBT, 20_000)
+    assert chi2.cdf((BAND_SIGMAS / factors) ** 2, 3).mean() == pytest.approx(BAND_SHARE, abs=1e-3)
 
 
 @pytest.mark.parametrize(

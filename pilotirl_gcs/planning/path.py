@@ -9,9 +9,12 @@ from ..arrays import Array, Mask
 PATH_STEP_S = 0.05
 LONGEST_PATH_S = 180.0
 BAND_SHARE = 0.95
-# An ellipsoid with half-axes of this many standard deviations holds 95 % of a Gaussian in three
-# dimensions: the root of that quantile of chi-square with 3 degrees of freedom.
-BAND_SIGMAS = 2.7955
+# How far a pilot strays is itself an estimate. It is taken to be off by a log-normal factor with
+# this standard deviation.
+SCATTER_DOUBT = 0.15
+# An ellipsoid with half-axes of this many standard deviations holds that share of a Gaussian in
+# three dimensions, on average over that factor.
+BAND_SIGMAS = 2.9433
 
 
 @dataclass(frozen=True)

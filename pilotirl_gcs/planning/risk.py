@@ -7,11 +7,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
-from .path import PATH_STEP_S
+from .path import PATH_STEP_S, SCATTER_DOUBT
 
-# How far a pilot strays is itself an estimate. The chance is averaged over a log-normal factor
-# on it, with this standard deviation, by Gauss-Hermite quadrature.
-_SCATTER_DOUBT = 0.15
+# A chance is averaged over the doubt in the scatter by Gauss-Hermite quadrature.
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 # A solid that is further away than this many standard deviations is never touched.
 _MOST_SIGMAS = 10.0
@@ -44,7 +42,7 @@ class Exposure:
         The part that is due to the bound's own approach, -b' φ(b), is integrated exactly. A
         narrow band can cross a whole bell curve between two rows.
         """
-        factors = np.exp(_SCATTER_DOUBT * _NODES)[:, None, None]
+        factors = np.exp(SCATTER_DOUBT * _NODES)[:, None, None]
         sigmas, chances = self.sigmas + extra_sigmas, np.zeros(self.std.shape)
         near = sigmas.min(axis=0) < _MOST_SIGMAS
         b = np.minimum(sigmas[:, near], _MOST_SIGMAS) / factors

@@ -1,0 +1,166 @@
+"""Recommended paths, flown by the synthetic pilots that they were learned from."""
+
+import tempfile
+from dataclasses import asdict, replace
+from functools import cache, partial
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import unsteady
+import yaml
+from courses import ENVELOPE, box, course, fly_path, forest, pillar, wall_with_gap
+from support import CONFIGS, PILOTIRL, ROOT, fly
+
+from pilotirl_gcs.cli.output import json_text
+from pilotirl_gcs.config.model_file import load_model
+from pilotirl_gcs.config.saved_pilot import read_learned_pilot
+from pilotirl_gcs.config.schema import Pilot
+from pilotirl_gcs.flight.course_guard import CourseGuard
+from pilotirl_gcs.flight.landing import Landing
+from pilotirl_gcs.flight.learner_thread import LearnerThread
+from pilotirl_gcs.flight.status import Phase
+from pilotirl_gcs.logs.reading import read_log
+from pilotirl_gcs.model.state import SETPOINT_PERIOD_S
+from pilotirl_gcs.planning.recommendation import recommend
+from pilotirl_gcs.planning.straying import Straying
+
+from . import measure, report
+
+PILOTS = 10
+STEADIEST, LEAST_STEADY = 0, PILOTS - 1
+STYLES = ["first_order", "held_sticks", "growing_noise", "bursts", "smooth_noise"]
+COURSES = [
+    course(wall_with_gap(0.9), risk=0.05),
+    course([pillar(-1, 0.3), pillar(1, -0.4), pillar(0.4, 1.7)], risk=0.05, gust_m_s=0.3),
+    course(
+        [box((-1, -0.6), (-5, 5), (-1.9, 0)), box((0.8, 1.2), (-0.3, 5))],
+        goal=[2.5, 1, -1.5],
+        risk=0.05,
+        gust_m_s=0.15,
+    ),
+]
+
+
+def aircraft(airframe):
+    """For `px4`, the model is the one that tune-gains fitted to PX4's own simulator."""
+    fitted = asdict(load_model(ROOT / "tests" / "formats" / "1" / "model.yaml"))
+    return {"sim": {"airframe": airframe}, **({"model": fitted} if airframe == "px4" else {})}
+
+
+def original(number):
+    """The later the number, the more noise. The styles take turns."""
+    rng = np.random.default_rng(3000 + number)
+    q = (10 ** rng.uniform(-0.3, 0.3, 4)).tolist()
+    return {"q": q, "r": [1] * 4, "delay_s": rng.uniform(0.1, 0.3)}
+
+
+def flying_as(number, seed):
+    style, rms = getattr(unsteady, STYLES[number % len(STYLES)]), 0.02 + 0.015 * number
+    return unsteady.flying_with(style(np.random.default_rng([3000, number, seed]), rms))
+
+
+@cache
+def learned(airframe, number):
+    """From one default trial, by way of the saved result."""
+    room = {"x": [-5, 5], "y": [-5, 5], "z": [-6, -0.2]}
+    keys = {"pilot": original(number), "arena": room, "target": [0, 0, -3, 0], "seed": 50 + number}
+    with tempfile.TemporaryDirectory() as folder, flying_as(number, 0):
+        saved = Path(folder, "result.json")
+        saved.write_text(json_text(fly(folder, **keys, **aircraft(airframe)).result.as_json(None)))
+        return read_learned_pilot(saved, Pilot())
+
+
+@cache
+def recommended(airframe, number, layout):
+    return recommend(learned(airframe, number), layout, ENVELOPE).best
+
+
+def unguarded_flight(airframe, number, layout, path, seed):
+    """Judged by where the simulated vehicle truly was, not by its estimate."""
+    rows = []
+
+    def watch(rig):
+        status = rig.flight.status
+        if status.phase == Phase.TRIAL and status.sample:
+            rows.append([rig.trial_s + SETPOINT_PERIOD_S + path.time_s[0], *rig.path[-1]])
+
+    keys = aircraft(airframe) | {"pilot": original(number), "seed": seed}
+    keys["sim"]["hovering"] = True
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        flying_as(number, seed),
+        patch.object(CourseGuard, "check", lambda *_: None),
+        # Neither the landing nor a learner bears on the figures, and they take most of the time.
+        patch.object(Landing, "steps", lambda *_: iter(())),
+        patch.object(LearnerThread, "add", lambda *_: None),
+    ):
+        flown = fly_path(folder, layout, path, watch, **keys)
+        samples = read_log(flown.report.log).own.samples
+    time_s, position = np.array(rows)[:, 0], np.array(rows)[:, 1:]
+    samples = samples[samples[:, 0] + path.time_s[0] >= 0]
+    errors, commands = samples[:, 1:4] + samples[:, 21:24] - layout.goal, samples[:, 13:16]
+    touched = layout.solids().distances(position).min() < layout.vehicle_radius_m
+    return {
+        "touched": touched,
+        "aborted": flown.outcome != "completed",
+        "in band": path.at(time_s).holds(position)[time_s >= 0],
+        "cost": SETPOINT_PERIOD_S * (errors**2 * original(number)["q"][:3] + commands**2).sum(),
+    }
+
+
+def flights_on(airframe, number, owner, flights):
+    """By course, on the owner's path. The marker is placed for whoever flies it."""
+    by_course = []
+    for index, layout in enumerate(COURSES):
+        path = recommended(airframe, owner, layout).path
+        straying = Straying(learned(airframe, number), layout.gust_m_s, ENVELOPE)
+        path = replace(path, marker=straying.marker(path.position))
+        seeds = range(1 + 100 * index, 1 + 100 * index + flights)
+        by_course.append([unguarded_flight(airframe, number, layout, path, s) for s in seeds])
+    return by_course
+
+
+def pilot_flights(airframe, flights, borrowed_flights, number):
+    def each(by_course, key):
+        return np.array([[flight[key] for flight in flown] for flown in by_course])
+
+    own = flights_on(airframe, number, number, flights)
+    in_band = np.concatenate([flight["in band"] for flown in own for flight in flown])
+    figures = {
+        "touched": each(own, "touched").ravel(),
+        "aborted": each(own, "aborted").ravel(),
+        "in band": in_band,
+        "predicted risk": [recommended(airframe, number, layout).risk for layout in COURSES],
+        "problems": [f"{STYLES[number % len(STYLES)]}: {in_band.mean():.1%} in band"],
+    }
+    for name, owner in (("steadiest", STEADIEST), ("least steady", LEAST_STEADY)):
+        if borrowed_flights:
+            other = flights_on(airframe, number, owner, borrowed_flights)
+            # The same seeds, so that only the path differs.
+            own_cost = each(own, "cost")[:, :borrowed_flights].mean(axis=1)
+            figures[f"{name} path: touched"] = each(other, "touched").ravel()
+            figures[f"{name} path: cost / own"] = each(other, "cost").mean(axis=1) / own_cost
+    return figures
+
+
+def planning():
+    Path("pilot.yaml").write_text("pilot: {delay_s: 0.1, noise_std: 0.08}")
+    fly_command = [*PILOTIRL, "fly", "--speed", "max", "--config"]
+    measure([*fly_command, "pilot.yaml", "--save", "pilot.json"], 1)
+    trial_s = measure([*fly_command, CONFIGS / "trial.yaml"])[0]
+    seconds = []
+    for seed in range(5):
+        Path("forest.yaml").write_text(yaml.safe_dump(forest(seed)))
+        seconds.append(
+            measure([*PILOTIRL, "recommend", "pilot.json", "--course", "forest.yaml"])[0]
+        )
+    report("20 obstacles, median of 5 / a default trial", np.median(seconds), trial_s, "s", "")
+    report("  the slowest of them / a default trial", max(seconds), trial_s, "s", "at most 1")
+
+
+CAMPAIGNS = {
+    "paths": (partial(pilot_flights, "px4", 10, 4), PILOTS),
+    "paths-paper-airframe": (partial(pilot_flights, "paper", 5, 0), PILOTS),
+}
+BENCHMARKS = {"planning": planning}
