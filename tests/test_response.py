@@ -16,7 +16,7 @@ from pilotirl_gcs.learning.pooling import learn_trials
 from pilotirl_gcs.learning.response.prediction import simulate
 from pilotirl_gcs.learning.settings import LikelihoodSettings
 from pilotirl_gcs.learning.subsystem import subsystems
-from pilotirl_gcs.learning.trial import Plant
+from pilotirl_gcs.learning.trial import Plant, Trial
 from pilotirl_gcs.model.state import Pose, Sample
 
 INTEGRATOR = Plant.of_matrices([[0]], [[1]])
@@ -197,6 +197,14 @@ def test_a_trial_that_does_not_belong_is_flagged(steady, odd):
     result = learn_trials(SLIDER, [*steady[:2], trial(seed=9, **odd), *steady[2:]])
     (warning,) = [text for text in result.warnings if "may not belong" in text]
     assert warning.startswith("trial 9")
+
+
+def test_a_change_within_one_trial_is_flagged():
+    first, second = trial(q=2, noise=0.02, seconds=60), trial(q=6, noise=0.02, seconds=60, seed=1)
+    tables = zip(*(list(vars(half).values())[2:6] for half in (first, second)), strict=True)
+    time_s = np.concatenate([first.time_s, second.time_s + 65])
+    result = learn_trials(SLIDER, [Trial("changing", time_s, *map(np.vstack, tables))])
+    assert any("two halves" in text for text in result.warnings)
 
 
 def test_a_trend_over_trials_is_flagged():

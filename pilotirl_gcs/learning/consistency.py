@@ -36,14 +36,20 @@ def outliers(values: Array, usual_spread: float) -> Mask:
     return np.asarray(distances > _OUTLIER_DEVIATIONS * spread)
 
 
-def trend(order: Array, values: Array, notable_change: float, tests: int) -> Trend | None:
-    """A least-squares slope that passes a t-test, with Bonferroni's allowance for `tests`."""
+def trend(
+    order: Array, values: Array, noise: float, notable_change: float, tests: int
+) -> Trend | None:
+    """A least-squares slope that passes a t-test, with Bonferroni's allowance for `tests`.
+
+    A few values can lie on a line by luck, so their scatter is never taken below `noise`.
+    """
     if len(values) < _FEWEST_FOR_TREND:
         return None
     centred, freedom = order - order.mean(), len(values) - 2
     slope = centred @ values / (centred @ centred)
     line = values.mean() + slope * centred
-    error = math.sqrt(np.sum(np.square(values - line)) / freedom / (centred @ centred))
+    scatter = max(math.sqrt(np.sum(np.square(values - line)) / freedom), noise)
+    error = scatter / math.sqrt(centred @ centred)
     significant = abs(slope) > stdtrit(freedom, 1 - _FALSE_ALARM / tests / 2) * error
     if significant and abs(line[-1] - line[0]) > notable_change:
         return Trend(float(line[0]), float(line[-1]))

@@ -4,7 +4,7 @@ from .findings import Caveat, Choice, Objection
 
 OBJECTIONS = {
     Objection.NOT_ASKED: "the pilot did not fly this axis",
-    Objection.TOO_SHORT: "the flight is too short",
+    Objection.TOO_SHORT: "the recording is too short",
     Objection.NEVER_EXERCISED: "the pilot never exercised this axis",
     Objection.NOT_DRIVEN: "no excitation and no move of the target is recorded on this axis",
     Objection.WEAKLY_DRIVEN: (

@@ -24,7 +24,10 @@ _VERDICTS = {
 }
 _ADVICE = {
     Status.NOT_ENOUGH_DATA: "Fly longer, with excitation or a series of targets on every axis.",
-    Status.POOR_FIT: "Check --model and --target, or narrow --start and --end to one steady task.",
+    Status.POOR_FIT: (
+        "Check --model. On `replay`, also check --target, or narrow --start and --end to one "
+        "steady task."
+    ),
     Status.DIVERGED: "The default estimator is regularised against this.",
 }
 _ADVICE_FOR_A_PLANT = {

@@ -16,6 +16,7 @@ through K. The misfit is the logarithm of the ratio: the gap between two Bode pl
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,15 +51,27 @@ class Evidence:
     """m by m: entry (i, j) puts command i's remnant in the units of command j."""
     noise_variance: Array
     """b by m by m: of each band's ratio."""
-    weight: Array
-    """b by m by m: 1 / (noise variance + model error²)."""
+    doubt: Array
+    """The same with the window's leakage added. It is infinite for a ratio that is not used."""
+    model_variance: Array
+    """b by 1 by m."""
+
+    @cached_property
+    def weight(self) -> Array:
+        return 1 / (self.doubt + self.model_variance)
 
     def rows(self, chosen: Mask) -> "Evidence":
+        """A band that loses some of its drive is measured that much less well."""
+        power = np.square(np.abs(self.instrument))
+        left = self._band_sums(power * chosen[:, None]) + np.finfo(np.float32).tiny
+        growth = np.maximum(self._band_sums(power) / left, 1)[:, None, :]
         return replace(
             self,
             spectra=self.spectra.rows(chosen),
             band=self.band[chosen],
             instrument=self.instrument[chosen],
+            noise_variance=growth * self.noise_variance,
+            doubt=growth * self.doubt,
         )
 
     def misfit(self, K: Array, delay_s: float) -> ComplexArray:
@@ -110,18 +123,26 @@ def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
     units = np.sqrt(np.outer(r, 1 / r))
 
     def ratio_variance(by_band: Array) -> Array:
-        """Σ density |V|² / (Σ |V|²)²."""
+        """Σ density |V|² / (Σ |V|²)², b by m by m."""
         sums = np.tensordot(in_band, by_band[spectra.band, :, None] * power[:, None, :], axes=1)
         return np.asarray(sums * units**2 / energy[:, None, :] ** 2)
 
     omega = in_band @ (power * spectra.omega[:, None]) / energy
     model_variance = _MODEL_ERROR**2 * (1 + (omega[:, None, :] / _BRISK_RAD_S) ** 2)
     variance = ratio_variance(doubt)
-    weight = np.where(variance < 1 / _USABLE_BAND, 1 / (variance + model_variance), 0)
+    variance[variance > 1 / _USABLE_BAND] = np.inf
 
     counts = band >= 0
     counts[counts] = (power[counts] > _NEGLIGIBLE * energy[band[counts]]).any(axis=1)
-    return Evidence(spectra, band, V.conj(), units, ratio_variance(density), weight).rows(counts)
+    return Evidence(
+        spectra=spectra.rows(counts),
+        band=band[counts],
+        instrument=V[counts].conj(),
+        units=units,
+        noise_variance=ratio_variance(density),
+        doubt=variance,
+        model_variance=model_variance,
+    )
 
 
 def _join_bands(signal_to_noise: Array) -> Indices:

@@ -30,6 +30,8 @@ class _Series:
     values: Array
     usual_spread: float
     is_log: bool
+    noise: float = 0.0
+    """The standard error of one value."""
 
     def shown(self, value: float) -> float:
         return math.exp(value) if self.is_log else value
@@ -53,10 +55,8 @@ def compare_trials(
         return TrialByTrial([], (), (*warnings, *_changes_within(plant, paper)))
 
     fits = [fit_trial(data, paper, index) for index in used]
-    series = _series(plant, fits)
-    errors = zip(series, _noise_errors(plant, paper), strict=True)
-    noisy = [_with_noise(one, error, len(used)) for one, error in errors]
-    flags = _flags(data, used, [*noisy, *_remnant_sizes(data, used)])
+    series = _with_noise(plant, _series(plant, fits), paper, len(used))
+    flags = _flags(data, used, [*series, *_remnant_sizes(data, used)])
     kept = np.array([not flag for flag in flags])
     results = []
     for index, fit, flag in zip(used, fits, flags, strict=True):
@@ -65,7 +65,8 @@ def compare_trials(
         if flag:
             warnings.append(wording.does_not_belong(trials[index].name, flag))
     for one in series:
-        if line := trend(np.array(used)[kept], one.values[kept], one.usual_spread, len(series)):
+        order = np.array(used)[kept]
+        if line := trend(order, one.values[kept], one.noise, one.usual_spread, len(series)):
             warnings.append(wording.trend(one.name, one.shown(line.first), one.shown(line.last)))
     return TrialByTrial(fits, tuple(results), tuple(warnings))
 
@@ -90,16 +91,12 @@ def _series(plant: Plant, fits: list[Fit]) -> list[_Series]:
     return [*found, _Series("delay in seconds", delays_s, _USUAL_DELAY_SPREAD_S, is_log=False)]
 
 
-def _noise_errors(plant: Plant, paper: Jackknife) -> list[float]:
-    """The pooled fit's standard errors from noise alone, in the order of `_series`."""
+def _with_noise(plant: Plant, series: list[_Series], paper: Jackknife, count: int) -> list[_Series]:
+    """One of `count` shares of the data is noisier than the pooled fit by the root of that."""
     moved = paper.fit.at(paper.fit.vector() + paper.noise_errors)
-    return [float(np.ptp(one.values)) for one in _series(plant, [paper.fit, moved])]
-
-
-def _with_noise(series: _Series, pooled_error: float, trials: int) -> _Series:
-    """One trial's value is also noisier than the pooled one, by the root of their number."""
-    spread = math.hypot(series.usual_spread, pooled_error * math.sqrt(trials))
-    return replace(series, usual_spread=spread)
+    errors = [float(np.ptp(one.values)) for one in _series(plant, [paper.fit, moved])]
+    pairs = zip(series, errors, strict=True)
+    return [replace(one, noise=error * math.sqrt(count)) for one, error in pairs]
 
 
 def blame_trials(trials: list[Trial], data: Weighed) -> tuple[str, ...]:
@@ -136,7 +133,8 @@ def _flags(data: Weighed, used: list[int], series: list[_Series]) -> list[str]:
     """For each trial, the plainest sign that it does not belong, if there is one."""
     signs: list[list[str]] = [[] for _ in used]
     for one in series:
-        for place in np.flatnonzero(outliers(one.values, one.usual_spread)).tolist():
+        spread = math.hypot(one.usual_spread, one.noise)
+        for place in np.flatnonzero(outliers(one.values, spread)).tolist():
             usual = float(np.median(np.delete(one.values, place)))
             value = one.shown(one.values[place])
             signs[place].append(wording.unlike_the_others(one.name, value, one.shown(usual)))
@@ -155,10 +153,10 @@ def _changes_within(plant: Plant, paper: Jackknife) -> list[str]:
     What a part alone would give is about g fit - (g - 1) (fit without it): Tukey's pseudovalue.
     """
     parts, warnings = len(paper.without), []
-    *ratios, _ = _series(plant, [paper.fit, *paper.without])
+    *ratios, _ = _with_noise(plant, _series(plant, [paper.fit, *paper.without]), paper, parts)
     for one in ratios:
         alone = parts * one.values[0] - (parts - 1) * one.values[1:]
-        if trend(np.arange(parts, dtype=float), alone, one.usual_spread, len(ratios)):
+        if trend(np.arange(parts, dtype=float), alone, one.noise, one.usual_spread, len(ratios)):
             first, second = (one.shown(half.mean()) for half in np.array_split(alone, 2))
             warnings.append(wording.halves_disagree(first, second, one.name))
     return warnings
