@@ -26,15 +26,16 @@ target: {x: 0, y: 0, z: -2.5, yaw: 0}
 start: {spread: [0, 0, 0, 0]}
 
 excitation:
-  amplitude: 0.1
-  sinusoids: 5
+  amplitude: 0.25
+  sinusoids: 6
   min_hz: 0.1
   max_hz: 1.5
-  period_s: 20
+  corner_hz: 0.3
+  period_s: 40
   fade_in_s: 2
 
 window:
-  range_m: 1
+  range_m: 1.2
 
 arena:
   x: [-4, 4]

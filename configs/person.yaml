@@ -15,24 +15,25 @@ pilot:
   q: [1, 1, 1, 1]         # the surrogate holds the other axes on this cost
   r: [1, 1, 1, 1]
 
-target: {x: 0, y: 0, z: -1.5, yaw: 0}
+target: {x: 0, y: 0, z: -2.5, yaw: 0}
 start: {spread: [0, 0, 0, 0]}
 
 excitation:               # gusts in the band that people follow, too many to predict
-  amplitude: 0.1
-  sinusoids: 5            # on each of your axes; no two axes share a frequency
+  amplitude: 0.25
+  sinusoids: 6            # on each of your axes; no two axes share a frequency
   min_hz: 0.1
   max_hz: 1.5
-  period_s: 20
+  corner_hz: 0.3          # faster ones are weaker, so that the task stays calm
+  period_s: 40
   fade_in_s: 2
 
 window:
-  range_m: 1              # from the target to the edge of the view
+  range_m: 1.2            # from the target to the edge of the view
 
 arena:
   x: [-4, 4]
   y: [-4, 4]
-  z: [-4, -0.2]
+  z: [-5, -0.2]
 
 limits:                   # a beginner's swings harm nothing here. Never fly an aircraft with these
   oscillation: 3

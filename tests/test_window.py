@@ -55,9 +55,9 @@ def desk(kind, axes, chair):
 @pytest.mark.parametrize(
     ("kind", "axes", "expected"),
     [
-        ("mouse", ["x", "y", "z", "yaw"], [1, -0.25, 0.3, -0.5]),
+        ("mouse", ["x", "y", "z", "yaw"], [1, -0.25, 0.6, -0.7]),
         ("mouse", ["z", "yaw"], [0, 0, -0.7, -0.25]),
-        ("keyboard", ["x", "z"], [-0.4, 0, 0.3, 0]),
+        ("keyboard", ["x", "z"], [-0.7, 0, 0.6, 0]),
     ],
 )
 def test_the_mouse_and_the_keys_become_commands_on_the_pilots_own_axes(kind, axes, expected):

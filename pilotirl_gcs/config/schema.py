@@ -84,7 +84,7 @@ class Mouse:
 
 @dataclass(frozen=True, kw_only=True)
 class Keyboard:
-    full_stick: FourPositive = (0.4, 0.4, 0.3, 0.5)
+    full_stick: FourPositive = (0.7, 0.7, 0.6, 0.7)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,6 +158,7 @@ class Excitation:
     sinusoids: Annotated[int, Ge(1), Le(1000)] = 75
     min_hz: Positive = 0.001
     max_hz: Annotated[float, Gt(0), Le(0.5 / SETPOINT_PERIOD_S)] = 10.0
+    corner_hz: Positive | None = None
     period_s: Annotated[float, Gt(0), Le(86400)] | None = None
     fade_in_s: NonNegative = 1.0
 

@@ -113,7 +113,7 @@ def _room(
         path = np.zeros((len(chunk), 3))
         for row, axis in rows:
             omega, phase = excitation.omega[row], excitation.phase[row]
-            waves = np.exp(1j * (np.outer(chunk, omega) + phase))
+            waves = excitation.shares[row] * np.exp(1j * (np.outer(chunk, omega) + phase))
             path[:, axis] = (waves @ stopping_point(axis, omega)).imag
         ned = turned(path, config.target.yaw)
         reach = np.maximum(reach, _ROOM_SAFETY * np.array([-ned.min(axis=0), ned.max(axis=0)]))

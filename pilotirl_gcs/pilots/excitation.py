@@ -12,11 +12,15 @@ from ..config import schema
 
 @dataclass(frozen=True)
 class Multisine:
-    """For each of `axes`, one row of frequencies (rad/s) and one of phases. Others get nothing."""
+    """For each of `axes`, a row of frequencies (rad/s), of phases, and of shares of `amplitude`.
+
+    The other axes get nothing.
+    """
 
     amplitude: float
     omega: Array
     phase: Array
+    shares: Array
     axes: list[int]
 
     @classmethod
@@ -30,9 +34,11 @@ class Multisine:
         hertz = settings.frequencies_hz(len(axes))
         omega = np.ascontiguousarray(math.tau * hertz.reshape(-1, len(axes)).T)
         phase = np.asarray(rng.uniform(0, math.tau, omega.shape))
-        return cls(settings.amplitude, omega, phase, list(axes))
+        shares = np.minimum(math.tau * (settings.corner_hz or math.inf) / omega, 1.0)
+        return cls(settings.amplitude, omega, phase, shares, list(axes))
 
     def at(self, time_s: float) -> Array:
         values = np.zeros(4)
-        values[self.axes] = self.amplitude * np.sin(self.omega * time_s + self.phase).sum(axis=1)
+        waves = self.shares * np.sin(self.omega * time_s + self.phase)
+        values[self.axes] = self.amplitude * waves.sum(axis=1)
         return values

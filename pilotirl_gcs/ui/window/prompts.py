@@ -21,6 +21,8 @@ _TO_FLY = {
 
 
 def legend(pilot: schema.Pilot) -> list[tuple[str, str]]:
+    if pilot.kind == "gamepad":
+        return [("Dead-man", "hold to fly"), ("Land button", "land"), ("Esc", "land and stop")]
     if not pilot.at_desk:
         return [("Esc", "land and stop")]
     controls = list(_KEYS)
