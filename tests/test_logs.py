@@ -191,3 +191,20 @@ def test_a_position_in_z_leaves_the_other_axes_to_fit(log_of):
     holding_height = setpoint(1, mask=1479 & ~4)
     (segment,), _ = tuning_segments(log_of(hover(20, command=holding_height)))
     assert np.isfinite(segment.commands[0]).tolist() == [True, True, False, True]
+
+
+def test_a_sent_acceleration_is_not_ignored(log_of):
+    (segment,), _ = tuning_segments(log_of(hover(20, command=setpoint(1, mask=1031, ax=1))))
+    assert np.isfinite(segment.commands[0]).tolist() == [False, False, True, True]
+
+
+def test_a_vtols_time_on_its_wing_is_not_used(log_of):
+    def as_vtol(t, message, *sender):
+        if message.get_type() == "EXTENDED_SYS_STATE":
+            message.vtol_state = mav.MAV_VTOL_STATE_FW if t >= 20 else mav.MAV_VTOL_STATE_MC
+        if message.get_type() == "HEARTBEAT":
+            message.type = mav.MAV_TYPE_VTOL_TILTROTOR
+        return t, message, *sender
+
+    log = log_of(as_vtol(*item) for item in hover(30, command=FORWARD))
+    assert spans(log) == pytest.approx(np.array([[0.4, 18.9]]), abs=0.11)

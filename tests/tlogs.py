@@ -15,8 +15,8 @@ def record(time_s, message, system=1, component=1, version=2, key=None):
     return stamp + message.pack(codec, force_mavlink1=version == 1)
 
 
-def setpoint(vx, vy=0, frame=mav.MAV_FRAME_LOCAL_NED, mask=1479, position=0, system=1):
-    motion = position, position, position, vx, vy, 0, 0, 0, 0, position, 0
+def setpoint(vx, vy=0, frame=mav.MAV_FRAME_LOCAL_NED, mask=1479, position=0, system=1, ax=0):
+    motion = position, position, position, vx, vy, 0, ax, 0, 0, position, 0
     return mav.MAVLink_set_position_target_local_ned_message(0, system, 1, frame, mask, *motion)
 
 

@@ -26,7 +26,6 @@ _REPORT_LAG_S = 1.0
 _AFTER_STOPPED_MOTORS_S = 5.0 + _NEAR_GROUND_S
 # A failsafe that lasts longer shows as a change of mode.
 _AFTER_OTHER_EVENTS_S = 2.0
-_FLY_BY_HAND = "Fly in Position or Offboard mode"
 
 
 @dataclass(frozen=True)
@@ -100,10 +99,11 @@ def _unfit_modes(log: FlightLog, purpose: Purpose) -> list[Obstacle]:
     if purpose == "replay":
         reasons |= dict.fromkeys(modes.HEIGHT_ONLY, "no horizontal velocity is commanded")
         reasons |= dict.fromkeys(modes.AUTOMATIC, "the autopilot steers, and no pilot")
+    better = "Guided" if log.is_ardupilot else "Position or Offboard"
     return [
         Obstacle(
             f"{mode} mode",
-            f"In {mode} mode {reasons[mode]}. {_FLY_BY_HAND}",
+            f"In {mode} mode {reasons[mode]}. Fly in {better} mode",
             [Span(s.start_s - _REPORT_LAG_S, s.end_s) for s in modes.mode_spans(log.modes, {mode})],
         )
         for mode in dict.fromkeys(mode for _, mode in log.modes)

@@ -6,7 +6,7 @@ from .motion import hardly_moved
 
 POOR_FIT_PERCENT = 40.0
 
-NOT_COMMANDED = "was not commanded"
+NOT_COMMANDED = "had no usable velocity commands"
 HARDLY_MOVED = "hardly moved"
 _NOT_FOLLOWED = "did not follow its commands closely"
 _TOO_VAGUE = "had too few clean, quick moves"
