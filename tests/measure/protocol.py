@@ -58,13 +58,13 @@ def synthetic_study(axes, seed):
 
 
 def pixels():
-    """The whole sitting, in real time: about 7 minutes for each kind of pilot."""
+    """A sitting of two trials, in real time: about 3 minutes for each kind of pilot."""
     if not has_xvfb():
         print("The pixel pilot was left out: it needs Xvfb and xdotool.")
         return
     for kind, axes in (("mouse", list(AXES)), ("keyboard", ["x", "y"])):
         with tempfile.TemporaryDirectory() as folder, closing(Desktop(Path(folder))) as desktop:
-            config = person_config(folder, {"kind": kind, "axes": axes})
+            config = person_config(folder, {"kind": kind, "axes": axes}, protocol={"trials": 2})
             with PixelPilot(desktop, load_config(config), PIXEL_Q, PIXEL_DELAY_S):
                 found = studied(config, desktop.environment)
         for axis, q in zip(axes, PIXEL_Q, strict=False):
