@@ -137,7 +137,7 @@ def test_a_passage_that_is_too_tight_is_named_and_no_path_is_written(tmp_path):
     [
         ({"status": "poor_fit", "Q": None}, {}, "holds no cost"),
         ({"model": None}, {}, "plant file"),
-        ({"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None}}, {}, "no cost for z"),
+        ({"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None, "yaw": 1}}, {}, "no cost for z"),
         ({"delay_s": -1}, {}, "not a saved result"),
         ({}, {"obstacles": [pillar(-2.5, 0)]}, "start is inside obstacle 1"),
         ({}, {"obstacles": [pillar(3, 0)]}, "goal is 0.20 m from obstacle 1"),
@@ -167,7 +167,7 @@ def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
         "cost_ratio_intervals": {"x": [1.608, 2.392]},
         "delay_s": 0.3,
     }
-    partly = {"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None}}
+    partly = {"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None, "yaw": None}}
     settings = Pilot(axes=("x", "y"), q=(1, 1, 6, 1), r=(1, 1, 2, 1))
     x, _, z = read_learned_pilot(
         saved(tmp_path, axes=axes, extended=extended, **partly), settings
@@ -175,6 +175,8 @@ def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
     assert (x.weights, x.delay_s, x.doubts[0].q) == (Weights(2, 0, 0.5), 0.3, pytest.approx(2.2))
     assert x.remnant.at(np.array([0.01, 1, 2])) == pytest.approx([4e-3, 1e-3, 2.5e-4])
     assert (z.weights, z.delay_s) == (Weights(3), 0)
+    twin = parse_config({"pilot": {"kind": "learned", "result": "me.json"}}, tmp_path).pilot
+    assert (twin.axes, twin.q, twin.q_integral) == (("x", "y"), (2, 3, 1, 1), (0.5, 0, 0, 0))
 
 
 def test_the_stored_course_path_and_flight_open_whole():

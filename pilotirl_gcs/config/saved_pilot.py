@@ -1,8 +1,5 @@
 """Reading a saved result back, as the pilot that it describes: to fly, or to plan for."""
 
-import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,33 +8,29 @@ import numpy as np
 
 from ..errors import InputError
 from ..learning.noise_growth import Effort
-from ..learning.result import RESULT_FORMAT
 from ..model.state import AXES, POSE, RATES
 from ..planning.pilot import AxisPilot, LearnedPilot, Remnant, Weights
 from .model_file import parse_model
+from .saved_result import opened_result
 from .schema import Pilot
-from .text_files import read_text
-from .validation import check_format
 
-_FIX = "Make one with `pilotirl replay LOG --save FILE`"
 # A 95 % interval is this many standard errors wide.
 _INTERVAL_WIDTH = 3.92
+# How a twin's surrogate holds an axis that its pilot did not fly.
+_HELD = Weights(q=1.0)
+# What the keys of `extended` call each weight.
+_EXTENDED_NAMES = {"q": "cost", "q_velocity": "velocity", "q_integral": "integral"}
 
 
 def read_saved_pilot(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     """The keys of `pilot`, and of the `model` that the cost was learned on."""
-    with _saved_result(path) as result:
-        _check_cost(result, AXES)
-        Q, R = np.array(result["Q"], dtype=float), np.array(result["R"], dtype=float)
-        pilot = {
-            "q": np.diag(Q)[POSE].tolist(),
-            "r": np.diag(R).tolist(),
-            "q_velocity": np.diag(Q)[RATES].tolist(),
-            "q_integral": [0.0] * len(AXES),
-            "delay_s": result["delay_s"] or 0.0,
-        }
-        if extended := result.get("extended"):
-            pilot = _extended_pilot(extended)
+    with opened_result(path) as result:
+        learned = _learned_axes(result)
+        weights = [_weights(result, axis) if axis in learned else _HELD for axis in AXES]
+        pilot: dict[str, Any] = {name: [getattr(w, name) for w in weights] for name in vars(_HELD)}
+        pilot |= {"r": [1.0] * len(AXES), "delay_s": _amount(_reported(result)["delay_s"])}
+        if learned != list(AXES):
+            pilot["axes"] = learned
         return pilot, dict(result["model"])
 
 
@@ -46,8 +39,13 @@ def read_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
 
     `settings` are the flight's. The axes that they leave to the surrogate have its weights.
     """
-    with _saved_result(path) as result:
-        _check_cost(result, [name for name in AXES[:3] if name in settings.axes])
+    with opened_result(path) as result:
+        learned = _learned_axes(result)
+        if missing := [axis for axis in AXES[:3] if axis in settings.axes and axis not in learned]:
+            raise InputError(
+                f"it holds no cost for {', '.join(missing)}. Pass --config with the pilot.axes "
+                "that were flown, and the surrogate will fly the rest"
+            )
         axes = [
             _surrogate_axis(settings, axis) if axis in settings.held else _axis_pilot(result, name)
             for axis, name in enumerate(AXES[:3])
@@ -55,24 +53,8 @@ def read_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
         return LearnedPilot(parse_model(dict(result["model"]), "model."), tuple(axes))
 
 
-@contextmanager
-def _saved_result(path: Path) -> Iterator[dict[str, Any]]:
-    """Whatever is missing or malformed within the block is blamed on the file."""
-    text = read_text(path)
-    try:
-        result = json.loads(text)
-        check_format(result, RESULT_FORMAT)
-        # A study's JSON holds its pooled result.
-        yield result if "status" in result else result["pilot"]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not JSON ({error.msg}). {_FIX}") from None
-    except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError):
-        raise InputError(f"{path} is not a saved result. {_FIX}") from None
-
-
-def _check_cost(result: dict[str, Any], axes: Sequence[str]) -> None:
+def _learned_axes(result: dict[str, Any]) -> list[str]:
+    """Refuses a result that no pilot here could fly."""
     if result["status"] != "converged":
         raise InputError(
             f"it holds no cost: its status is {result['status']}. Learn from more flying"
@@ -85,43 +67,44 @@ def _check_cost(result: dict[str, Any], axes: Sequence[str]) -> None:
         rest = np.abs(Q).sum() - q[POSE].sum() - q[RATES].sum() + np.abs(R).sum() - R.trace()
         if rest > 1e-6 * q.sum():
             raise InputError("its cost weighs tilt or couples axes, which a pilot here cannot")
-    elif missing := [axis for axis in axes if result["cost_ratios"][axis] is None]:
-        raise InputError(f"it holds no cost for {', '.join(missing)}. Learn {', '.join(axes)}")
+    return [axis for axis in AXES if result["cost_ratios"][axis] is not None]
 
 
-def _extended_pilot(extended: dict[str, Any]) -> dict[str, Any]:
-    """The cost with a weight on accumulated error, which is saved only where it predicts better."""
-    velocity_ratios = extended.get("velocity_ratios") or {}
+def _reported(result: dict[str, Any]) -> dict[str, Any]:
+    """The cost that weighs accumulated error is saved only where it predicts better."""
+    return dict(result.get("extended") or result)
+
+
+def _weights(result: dict[str, Any], axis: str) -> Weights:
+    if extended := result.get("extended"):
+        ratios = _extended_values(extended, "ratios", axis)
+        return Weights(**{name: _amount(ratio) for name, ratio in ratios.items()})
+    velocity_ratio = result["axes"][axis]["velocity_ratio"]
+    return Weights(_amount(result["cost_ratios"][axis]), _amount(velocity_ratio))
+
+
+def _intervals(result: dict[str, Any], axis: str) -> dict[str, Any]:
+    if extended := result.get("extended"):
+        return _extended_values(extended, "ratio_intervals", axis)
+    velocity = result["axes"][axis]["velocity_interval"]
+    return {"q": result["cost_ratio_intervals"][axis], "q_velocity": velocity}
+
+
+def _extended_values(extended: dict[str, Any], kind: str, axis: str) -> dict[str, Any]:
     return {
-        "q": [extended["cost_ratios"][axis] for axis in AXES],
-        "r": [1.0] * len(AXES),
-        "q_velocity": [velocity_ratios.get(axis) or 0.0 for axis in AXES],
-        "q_integral": [extended["integral_ratios"][axis] for axis in AXES],
-        "delay_s": extended["delay_s"],
+        weight: extended.get(f"{name}_{kind}", {}).get(axis)
+        for weight, name in _EXTENDED_NAMES.items()
     }
 
 
 def _axis_pilot(result: dict[str, Any], axis: str) -> AxisPilot:
-    found, extended = result["axes"][axis], result.get("extended")
-    if extended:
-        kinds = {"q": "cost", "q_velocity": "velocity", "q_integral": "integral"}
-        ratios = {w: (extended.get(f"{k}_ratios") or {}).get(axis) for w, k in kinds.items()}
-        intervals = {
-            w: (extended.get(f"{k}_ratio_intervals") or {}).get(axis) for w, k in kinds.items()
-        }
-    else:
-        ratios = {"q": result["cost_ratios"][axis], "q_velocity": found["velocity_ratio"]}
-        intervals = {
-            "q": result["cost_ratio_intervals"][axis],
-            "q_velocity": found["velocity_interval"],
-        }
-    weights = Weights(**{name: _amount(ratio) for name, ratio in ratios.items()})
+    found, reported = result["axes"][axis], _reported(result)
+    weights, intervals = _weights(result, axis), _intervals(result, axis)
     doubts = [
         replace(weights, **{name: value + _standard_error(value, intervals[name])})
         for name, value in vars(weights).items()
         if intervals.get(name)
     ]
-    reported = extended or result
     delay_s = _amount(reported["delay_s"])
     delay_std_s = _standard_error(delay_s, reported.get("delay_interval_s"))
     pilot = AxisPilot(weights, tuple(doubts), _remnant(found), delay_s, delay_std_s)

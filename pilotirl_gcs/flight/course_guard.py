@@ -126,10 +126,8 @@ def _passage(
         return Check(name, "pass", "the course has no obstacles")
     solids = course.solids()
     distances = solids.along(starts, ends)[0].min(axis=0)[: len(course.obstacles)]
-    clearance_m, nearest = (
-        distances.min() - course.vehicle_radius_m,
-        solids.names[distances.argmin()],
-    )
+    clearance_m = distances.min() - course.vehicle_radius_m
+    nearest = solids.names[distances.argmin()]
     detail = f"clears {nearest} by {clearance_m:.2f} m" if clearance_m > 0 else f"touches {nearest}"
     return graded(name, detail, fix, fail=not clearance_m > 0, warn=clearance_m < wanted_m)
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
+from ..arrays import Array
 from ..errors import InputError
 from .solids import Solids
 
@@ -35,6 +36,10 @@ class Box:
     def __post_init__(self) -> None:
         for name, span in vars(self).items():
             _check_span(name, span)
+
+    def spans(self) -> Array:
+        """A row of low and high for each of x, y and z."""
+        return np.array([self.x, self.y, self.z])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,7 +96,7 @@ class Course:
             centres.append(np.mean(spans, axis=1))
             half_sizes.append(np.ptp(spans, axis=1) / 2)
             roundings.append(rounding)
-        arena = np.array([self.arena.x, self.arena.y, self.arena.z])
+        arena = self.arena.spans()
         for axis, wall_names in enumerate(_WALL_NAMES):
             for name, face, outward in zip(wall_names, arena[axis], (-1, 1), strict=True):
                 centre = arena.mean(axis=1)

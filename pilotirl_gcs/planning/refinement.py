@@ -15,6 +15,7 @@ from ..arrays import Array
 from .candidate import Candidate, Judge, check_duration
 from .course import Course
 from .motion import KNOT_STEP_S
+from .path import LONGEST_PATH_S
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure
 from .routes import Route, Traveller
@@ -79,6 +80,8 @@ class Refiner:
         for pace in _SLOWER_PACES:
             if candidate.cost >= cost_to_beat or not self._is_too_fast(candidate):
                 break
+            if self._duration_s(route, pace) > LONGEST_PATH_S:
+                break
             slower = self._refine_at(pace, route, cost_to_beat)
             if slower.risk > self._course.risk >= candidate.risk:
                 break
@@ -96,7 +99,7 @@ class Refiner:
 
     def _refine_at(self, pace: float, route: Route, cost_to_beat: float) -> Candidate:
         """The last safe path of the rounds, or else the least unsafe."""
-        position, velocity = self._first_guess(route, _FIRST_PACE * pace)
+        position, velocity = self._first_guess(route, pace)
         start, risk = self._course.start - self._goal, self._course.risk
         program = Program(self._motion, start, len(position), self._envelope.slowed(pace))
         scatter, sigmas, stop_sigmas = self._straying.hovering, self._sigmas, self._sigmas
@@ -117,11 +120,14 @@ class Refiner:
             return safe[-1]
         return min(tried, key=lambda candidate: candidate.exposure.sigmas_lacking(risk))
 
+    def _duration_s(self, route: Route, pace: float) -> float:
+        return float(route.time_s[-1] / (_FIRST_PACE * pace) + self._settling_s)
+
     def _first_guess(self, route: Route, pace: float) -> tuple[Array, Array]:
         """Position and velocity at each knot."""
-        duration_s = route.time_s[-1] / pace + self._settling_s
+        duration_s = self._duration_s(route, pace)
         check_duration(duration_s)
-        time_s = pace * np.arange(0, duration_s + 2 * KNOT_STEP_S, KNOT_STEP_S)
+        time_s = _FIRST_PACE * pace * np.arange(0, duration_s + 2 * KNOT_STEP_S, KNOT_STEP_S)
         position = np.column_stack([np.interp(time_s, route.time_s, c) for c in route.corners.T])
         return position, np.diff(position, axis=0, append=position[-1:]) / KNOT_STEP_S
 
@@ -191,8 +197,10 @@ def _widened(sigmas: float, exposure: Exposure, risk: float) -> float:
 
 
 def _is_finished(tried: list[Candidate], risk: float, cost_to_beat: float) -> bool:
-    if not 1 < len(tried) < _MOST_ROUNDS:
-        return len(tried) > 1
+    if len(tried) < 2:
+        return False
+    if len(tried) == _MOST_ROUNDS:
+        return True
     before, last = tried[-2:]
     saved = before.cost - last.cost
     if last.cost - _ROUNDS_OF_SAVING * max(saved, 0) > cost_to_beat:
@@ -200,6 +208,5 @@ def _is_finished(tried: list[Candidate], risk: float, cost_to_beat: float) -> bo
     if last.risk <= risk:
         return abs(saved) <= _SETTLED * last.cost
     recent = [candidate.risk for candidate in tried[-_PATIENCE:]]
-    return len(recent) == _PATIENCE and min(recent) > max(
-        _NEARLY_SAFE * risk, _PROGRESS * recent[0]
-    )
+    hopeful_risk = max(_NEARLY_SAFE * risk, _PROGRESS * recent[0])
+    return len(recent) == _PATIENCE and min(recent) > hopeful_risk

@@ -193,7 +193,7 @@ class RouteFinder:
 
 def _lattice(course: Course) -> tuple[Array, float]:
     """The centres of near-cubic cells that fill the arena, as (nx, ny, nz, 3), and their size."""
-    low, high = np.transpose([course.arena.x, course.arena.y, course.arena.z])
+    low, high = course.arena.spans().T
     sides = high - low
     cell_m = max((sides.prod() / _NODES) ** (1 / 3), sides.max() / math.sqrt(_NODES))
     counts = np.maximum(np.rint(sides / cell_m).astype(int), _FEWEST_ALONG_AN_AXIS)

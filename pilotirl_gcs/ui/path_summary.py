@@ -11,6 +11,7 @@ from ..planning.pilot import LearnedPilot
 from ..planning.recommendation import Advice, Recommendation, TightSpot
 from .blocks import Block, Grid, Line, sentence
 
+_BAND = f"{100 * BAND_SHARE:g} % band"
 # A smaller chance than this rests on tails that no recording has shown.
 _SMALLEST_CHANCE = 1e-4
 _AT_AN_END_M = 0.1
@@ -22,11 +23,12 @@ _POOR_SHARE = 0.7
 def advice_blocks(advice: Advice, course: Course, pilot: LearnedPilot) -> list[Block]:
     spots = [_too_tight(spot, course) for spot in advice.too_tight]
     if advice.best is None:
-        fix = "Make that much more room, or accept a higher risk." if spots else ""
+        if not spots:
+            return [Line(f"No path: {_refusal(advice, course)}.", "bad")]
         return [
             Line(f"No path keeps the risk under {_chance(course.risk)} for this pilot.", "bad"),
-            *(Line(sentence(text)) for text in spots or [_refusal(advice, course)]),
-            *([Line(fix)] if fix else []),
+            *(Line(sentence(text)) for text in spots),
+            Line("Make that much more room, or accept a higher risk."),
         ]
     return [
         Line(f"Found a path that takes {advice.best.path.time_s[-1]:.1f} s.", "good"),
@@ -70,8 +72,7 @@ def following_blocks(flown: Following | None) -> list[Block]:
     if flown is None:
         return []
     verdict = Line(
-        f"The {BAND_SHARE:.0%} band held the vehicle for {flown.in_band:.0%} of "
-        f"{flown.flown_s:.1f} s.".replace("%", " %"),
+        f"The {_BAND} held the vehicle for {100 * flown.in_band:.0f} % of {flown.flown_s:.1f} s.",
         "good" if flown.in_band >= _POOR_SHARE else "warn",
     )
     clearance = Line(f"{flown.clearance_m:.2f} m, to {flown.nearest}")
@@ -95,7 +96,7 @@ def _figures(best: Recommendation, ways_tried: int, course: Course) -> Grid:
         ["length", f"{length_m:.1f} m, at up to {path.speed.max():.2f} m/s"],
         ["cost", f"{best.cost:.4g} m²/s{ways}"],
         ["least clearance", f"{best.clearance_m:.2f} m, to {nearest}"],
-        [f"{100 * BAND_SHARE:g} % band", f"{band} m at its widest"],
+        [_BAND, f"{band} m at its widest"],
         ["chance of touching", f"{_chance(best.risk)} ({_chance(course.risk)} is allowed)"],
         ["chance of an abort", f"{_chance(best.stop_risk)}, for want of room to stop"],
     ]

@@ -53,18 +53,14 @@ def path_charts(advice: Advice, course: Course) -> Iterator[Chart]:
         )
 
 
-def _spans(course: Course) -> np.ndarray:
-    return np.array([course.arena.x, course.arena.y, course.arena.z])
-
-
 def _height_in(course: Course, shown: tuple[int, int]) -> float:
-    width, height = np.ptp(_spans(course), axis=1)[list(shown)]
+    width, height = np.ptp(course.arena.spans(), axis=1)[list(shown)]
     return _MARGINS_IN + min(float(_PLOT_WIDTH_IN * height / width), _TALLEST_PLOT_IN)
 
 
 def _view(advice: Advice, course: Course, shown: tuple[int, int], figure: Figure) -> None:
     axes, pair = figure.subplots(), list(shown)
-    across, up = _spans(course)[pair]
+    across, up = course.arena.spans()[pair]
     from_above = 2 not in shown
     axes.set(xlim=across, ylim=up if from_above else up[::-1], aspect="equal")
     axes.set(xlabel=_LABELS[shown[0]], ylabel=_LABELS[shown[1]], axisbelow=True)
@@ -94,8 +90,8 @@ def _obstacles(axes: Axes, course: Course, pair: list[int], from_above: bool) ->
         axes.add_patch(patch)
         if from_above:
             box = {"boxstyle": "circle,pad=0.12", "facecolor": "white", "linewidth": 0}
-            place = np.clip(centre, *_spans(course)[pair].T)
-            axes.annotate(str(index + 1), place, ha="center", va="center", size=7, bbox=box)
+            place = np.clip(centre, *course.arena.spans()[pair].T)
+            axes.annotate(str(index + 1), tuple(place), ha="center", va="center", size=7, bbox=box)
 
 
 def _path(axes: Axes, path: TimedPath, radius_m: float, pair: list[int]) -> None:
