@@ -133,6 +133,13 @@ def test_with_gps_an_old_version_and_a_drifted_height_still_fly():
     assert [levels[name] for name in ("firmware", "sources", "ground")] == ["warn", "pass", "warn"]
 
 
+@pytest.mark.parametrize(("z", "level"), [(0.5, "pass"), (-0.5, "warn"), (-0.7, "fail")])
+def test_a_rangefinder_may_leave_the_ground_somewhat_off(z, level):
+    t = Telemetry(has_rangefinder=True, parameters={"EKF2_EV_CTRL": 11, "EKF2_RNG_CTRL": 1})
+    t.state[2] = z
+    assert {row.name: row.level for row in vehicle_checks(t, 0, Config())}["ground"] == level
+
+
 def test_a_vehicle_in_hold_without_gps_gets_no_warning_and_no_wait(flown):
     sim = {"transmitter": True, "global_position": False, "parameters": LAB_PARAMETERS}
     flight = flown(confirmed=False, sim=sim)

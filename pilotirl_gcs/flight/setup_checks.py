@@ -57,6 +57,11 @@ def flies_on_vision(t: Telemetry) -> bool:
     return not t.has_gps and bool(int(_answered(t).get("EKF2_EV_CTRL", 0)) & _VISION_POSITION)
 
 
+def rangefinder_leads(t: Telemetry) -> bool:
+    """EKF2 then learns an offset for the vision's height, and keeps it after the landing."""
+    return t.has_rangefinder and t.parameters.get("EKF2_RNG_CTRL") == _RANGE_WHEN_LOW_AND_SLOW
+
+
 def has_transmitter(t: Telemetry, now_s: float) -> bool:
     """A receiver goes on reporting channels with the transmitter off, and a joystick has none."""
     receiving = t.rc_channels > 0 and now_s - t.rc_at_s < _RC_TIMEOUT_S
@@ -108,7 +113,7 @@ def _sources(t: Telemetry, p: dict[str, float]) -> Check:
         # Once aligned to the compass, EKF2 rejects a vision heading that differs from it.
         return Check(name, "warn", "vision, but the compass may have set the heading", fix)
     detail = "position, height and heading are from vision"
-    if t.has_rangefinder and p.get("EKF2_RNG_CTRL") == _RANGE_WHEN_LOW_AND_SLOW:
+    if rangefinder_leads(t):
         detail += ". When low and slow, the rangefinder leads the height (EKF2_RNG_CTRL 1)"
     return Check(name, "pass", detail)
 

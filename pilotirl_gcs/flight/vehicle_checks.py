@@ -11,7 +11,7 @@ from ..link.px4_link import Px4Link
 from ..link.telemetry import Telemetry
 from .checks import Check, graded
 from .mocap_check import mocap_checks
-from .setup_checks import flies_on_vision
+from .setup_checks import flies_on_vision, rangefinder_leads
 from .supervisor import estimator_lacks
 
 _BATTERY_RESERVE_PERCENT = 10
@@ -20,8 +20,9 @@ _HOVER_MODES = ("Position", "Position Slow", "Altitude", "Hold")
 _GPS_MODES = ("Hold", "Mission", "Return", "Orbit")
 _STICK_MODES = ("Manual", "Stabilized", "Acro", "Altitude", "Position", "Position Slow")
 # How far a right height can be from zero on the ground. Motion capture gives the height of the
-# vehicle's centre. A barometer or GPS drifts.
+# vehicle's centre. A rangefinder leaves an offset, and a barometer or GPS drifts.
 _VISION_SLACK_M = 0.2
+_RANGEFINDER_SLACK_M = 0.6
 _DRIFT_SLACK_M = 1.0
 _NOISE_M = 0.05
 # How far the ground may be under the arena's floor, where the origin is not on the ground.
@@ -107,17 +108,27 @@ def _ground(t: Telemetry, config: Config) -> Check:
     With the origin on the ground the heights are right, and the floor is where the lab wants it.
     """
     ground, floor = float(t.state[2]), config.arena.z[1]
-    slack = _VISION_SLACK_M if flies_on_vision(t) else _DRIFT_SLACK_M
-    gap, off_origin = ground - floor, not abs(ground) <= slack
+    gap, off_origin = ground - floor, not abs(ground) <= _height_slack_m(t)
+    fix = (
+        "Put the origin on the ground, or move arena.z and target so that the floor is just "
+        "above the ground. Up is negative z"
+    )
+    if flies_on_vision(t) and rangefinder_leads(t):
+        fix += ". If the rangefinder has shifted the height, set EKF2_RNG_CTRL to 0 and reboot"
     return graded(
         "ground",
         f"at z = {ground:.2f} m, {abs(gap):.2f} m {'under' if gap >= 0 else 'above'} "
         "the arena's floor",
-        "Put the origin on the ground, or move arena.z and target so that the floor is just "
-        "above the ground. Up is negative z",
+        fix,
         fail=config.target.z >= ground or (off_origin and not -_NOISE_M <= gap <= _WIDEST_GAP_M),
         warn=gap < -_NOISE_M or (off_origin and gap > _USUAL_GAP_M),
     )
+
+
+def _height_slack_m(t: Telemetry) -> float:
+    if not flies_on_vision(t):
+        return _DRIFT_SLACK_M
+    return _RANGEFINDER_SLACK_M if rangefinder_leads(t) else _VISION_SLACK_M
 
 
 def _readiness(t: Telemetry) -> Check:
