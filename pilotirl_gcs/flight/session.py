@@ -1,5 +1,6 @@
 """Putting a flight together: clock, transport, log, learner and pilot."""
 
+import threading
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, replace
@@ -14,6 +15,7 @@ from ..link.px4_link import Px4Link
 from ..link.signing import Signer
 from ..link.transports import Transport, open_transport
 from ..logs.tlog_writer import TlogWriter, check_new
+from ..model.state import SETPOINT_PERIOD_S
 from ..pilots.cockpit import check_link_suits_pilot, make_pilot
 from ..pilots.seat import Seat
 from ..sim.endpoints import EmbeddedTransport
@@ -110,6 +112,13 @@ class Flight:
         self.link = Px4Link(self._transport, self.clock, self.log.write, connection.signer)
         self._script = FlightScript(config, plan, self.pilot, self.link, self._recorder, operator)
         self.status = self._script.status
+        self._stepped = threading.Event()
+
+    def await_spare_time(self) -> None:
+        """For another thread: work begun just after a step is over long before the next."""
+        if self._on_time:
+            self._stepped.clear()
+            self._stepped.wait(2 * SETPOINT_PERIOD_S)
 
     def run(self, *after_each_step: Callable[[], object]) -> FlightReport:
         """Whatever runs after each step must be brief, and never wait."""
@@ -117,7 +126,7 @@ class Flight:
             with closing(self.log), closing(self._transport), ExitStack() as stack:
                 chores = list(after_each_step)
                 if self._on_time:
-                    chores.append(stack.enter_context(prompt_scheduling()))
+                    chores += [stack.enter_context(prompt_scheduling()), self._stepped.set]
                 ending = run_steps(self._script.steps(), self.link, self.clock, chores)
                 display = self._seat.timing.as_json() if self._seat else None
                 self._recorder.end(self.link.now_s, asdict(ending) | {"display": display})

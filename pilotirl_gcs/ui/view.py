@@ -9,14 +9,12 @@ from ..arrays import Array
 from ..config.schema import Arena
 from ..learning.result import Result
 from ..link.dialect import mode_name
-from ..model.state import POSE, SETPOINT_PERIOD_S, Pose, Sample
+from ..model.state import POSE, Pose, Sample
 from .blocks import number
 from .progress import Progress
 
 if TYPE_CHECKING:
     from ..flight.session import Flight
-
-_TICK_WORK_S = 0.001
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,9 +71,7 @@ class FlightViewer:
 
     def view(self) -> View:
         flight = self._flight
-        if not flight.clock.is_virtual:
-            # Work that starts just after a setpoint is over long before the next.
-            flight.clock.sleep_until(flight.link.now_s + SETPOINT_PERIOD_S + _TICK_WORK_S)
+        flight.await_spare_time()
         t, status = flight.link.telemetry, flight.status
         battery = "" if t.battery_percent is None else f", battery {t.battery_percent} %"
         texts = [f"{at_s:6.1f} s  PX4: {text.strip()}" for at_s, text in t.texts]
