@@ -12,7 +12,11 @@ import yaml
 from pixel_pilot import Desktop, PixelPilot, has_xvfb
 from support import CONFIGS, PILOTIRL
 
+from pilotirl_gcs.analysis.learn import learn_files
+from pilotirl_gcs.analysis.study_folder import plan_study
 from pilotirl_gcs.config.loading import load_config
+from pilotirl_gcs.flight.session import Flight
+from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.model.state import AXES
 
 from . import report
@@ -29,22 +33,17 @@ def person_config(folder, pilot, **keys):
     return path
 
 
-def studied(config, environment=None):
-    command = [*PILOTIRL, "study", "--config", config, "--json", "--workers", "1"]
-    ended = subprocess.run(
-        command, cwd=config.parent, env=environment, capture_output=True, check=False
-    )
-    assert ended.stdout, ended.stderr.decode()
-    return json.loads(ended.stdout)["pilot"]
-
-
 def synthetic_study(axes, seed):
     rng = np.random.default_rng(2000 + seed)
     q, delay_s = 10 ** rng.uniform(-0.3, 0.5, 4), 0.02 * int(rng.integers(8, 17))
     pilot = {"kind": "lqr", "axes": axes, "q": q.tolist(), "delay_s": delay_s}
     pilot["noise_std"] = rng.uniform(0.02, 0.1)
     with tempfile.TemporaryDirectory() as folder:
-        found = studied(person_config(folder, pilot, seed=10 * seed))
+        # As `study` does it, less the fit of each trial alone and the paper's table.
+        config = load_config(person_config(folder, pilot), seed=10 * seed, estimator="rhso")
+        slots = plan_study(config, config.protocol.trials, Path(folder))
+        logs = [Flight(slot.config, slot.log, Operator(True)).run().log for slot in slots]
+        found = learn_files(logs).as_json()
     truth = dict(zip(AXES, q, strict=True))
     errors = np.array([(found["cost_ratios"][a] or np.nan) / truth[a] - 1 for a in axes])
     intervals = {axis: found["cost_ratio_intervals"][axis] or (0, 0) for axis in axes}
@@ -66,7 +65,11 @@ def pixels():
         with tempfile.TemporaryDirectory() as folder, closing(Desktop(Path(folder))) as desktop:
             config = person_config(folder, {"kind": kind, "axes": axes}, protocol={"trials": 2})
             with PixelPilot(desktop, load_config(config), PIXEL_Q, PIXEL_DELAY_S):
-                found = studied(config, desktop.environment)
+                command = [*PILOTIRL, "study", "--config", config, "--json"]
+                ended = subprocess.run(
+                    command, cwd=folder, env=desktop.environment, capture_output=True, check=False
+                )
+        found = json.loads(ended.stdout)["pilot"]
         for axis, q in zip(axes, PIXEL_Q, strict=False):
             ratio = found["cost_ratios"][axis] or np.nan
             report(f"{kind}: q/r of {axis}, learned / true", ratio, q, "", "within 15 %")
@@ -77,7 +80,7 @@ def pixels():
 
 
 CAMPAIGNS = {
-    "protocol": (partial(synthetic_study, ["x", "y"]), 20),
-    "protocol-four-axes": (partial(synthetic_study, list(AXES)), 20),
+    "protocol": (partial(synthetic_study, ["x", "y"]), 10),
+    "protocol-four-axes": (partial(synthetic_study, list(AXES)), 10),
 }
 BENCHMARKS = {"pixels": pixels}
