@@ -10,8 +10,8 @@ import yaml
 from support import ON_TARGET, ratios, run
 
 from pilotirl_gcs import InputError, QuadcopterModel
+from pilotirl_gcs.config.devices import Gamepad, Stick
 from pilotirl_gcs.config.loading import parse_config
-from pilotirl_gcs.config.schema import Gamepad, Stick
 from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.axis_cost import solve_axis_cost

@@ -121,3 +121,20 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(tmp_path, command, ve
         saved = dict(re.findall(rf'download="([\w-]+)\.{kind}" href="[^,]+,([^"]+)"', page))
         assert set(saved) >= figures
         assert all(base64.b64decode(data).startswith(magic) for data in saved.values())
+
+
+def test_an_inexact_pilots_dashboard_plots_the_reported_ratio_and_not_the_observer(views):
+    view = views[1]
+    for seconds, ratio, spread in ((20, 1.0, 2.0), (30, 1.5, 1.5), (40, 2.0, 1.1)):
+        axes = [
+            replace(axis, ratio=ratio, interval=(ratio / spread, ratio * spread))
+            for axis in view.result.axes
+        ]
+        result = replace(view.result, estimator="response", axes=axes, duration_s=seconds)
+        view = replace(view, result=result, progress=view.progress.updated([], result, None))
+    assert [point.ratio for point in view.progress.reported[0]] == [1, 1.5, 2]
+    shown = screen(replace(view, flown=(0, 3)))
+    for words in ("q/r x 1.8 to 2.2", "q/r yaw", "2.25│", "0.5│░", "40 s", "held"):
+        assert words in shown
+    for words in ("gain error", "residual", "stack", "q/r z"):
+        assert words not in shown

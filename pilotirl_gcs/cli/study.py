@@ -96,7 +96,7 @@ def command(
                 pilots.show_notice(Prompt("That was the last trial", ["Working out the cost."]))
             if settings.pilot.is_person:
                 report, save = report or folder / "report.html", save or folder / "result.json"
-            done, problems = _gather(study.run_slot, slots, workers, output.console)
+            done, problems = _gather(study.run_slot, slots, workers, output.console, how_to_resume)
         if not done:
             raise InputError(problems[0])
 
@@ -128,12 +128,12 @@ def _read_folder(folder: Path, workers: int, console: "Console") -> tuple[list["
     logs, superseded = recorded_trials(folder)
     if not logs:
         raise InputError(f"{folder} holds no .tlog files. Give a folder of flights")
-    done, problems = _gather(study_log, logs, workers, console)
+    done, problems = _gather(study_log, logs, workers, console, _RUN_AGAIN)
     return done, problems + [f"{log}: it was flown again" for log in superseded]
 
 
 def _gather(
-    job: Any, items: list[Any], workers: int, console: "Console"
+    job: Any, items: list[Any], workers: int, console: "Console", how_to_resume: str
 ) -> tuple[list["Trial"], list[str]]:
     from rich.progress import track
 
@@ -149,7 +149,7 @@ def _gather(
             if not console.is_terminal:
                 console.print(f"{len(ended)} of {len(items)} trials done")
     except KeyboardInterrupt:
-        raise click.ClickException(f"interrupted. {_RUN_AGAIN}") from None
+        raise click.ClickException(f"interrupted. {how_to_resume}") from None
     trials = [outcome for outcome in ended if not isinstance(outcome, InputError)]
     problems = sorted(str(outcome) for outcome in ended if isinstance(outcome, InputError))
     return sorted(trials, key=lambda trial: trial.log), problems

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..config.schema import Gamepad, Stick
+from ..config.devices import Gamepad, Stick
 from ..errors import InputError
 from ..model.state import turned
 from .base import CENTRED, Intent, Pilot

@@ -11,7 +11,7 @@ from .view import View
 _POLL_S = 1.0
 
 
-def draw_views(channel: Channel) -> None:
+def _draw_views(channel: Channel) -> None:
     """It leaves the terminal alone until the first view comes."""
     console = make_console()
     screen = Live(console=console, screen=True, auto_refresh=False, redirect_stdout=False)
@@ -29,7 +29,7 @@ def main() -> None:
     channel = channel_to_parent()
     give_way()
     try:
-        draw_views(channel)
+        _draw_views(channel)
     except Exception as error:
         channel.send(repr(error))
 

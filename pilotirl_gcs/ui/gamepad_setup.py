@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..config.schema import Gamepad
+from ..config.devices import Gamepad
 from ..errors import InputError
 from ..pilots.gamepad import Reading, check_mapping, deflections
 from .blocks import Grid, Line
