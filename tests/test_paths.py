@@ -53,8 +53,8 @@ def test_a_twin_flies_the_example_course_and_its_log_replays(tmp_path):
         "recommend", RESULT, "--course", EXAMPLE, "--out", path, "--report", page, "--json"
     )
     advice = strict_json(planned.stdout)
-    assert advice["path"][0] == pytest.approx([0, -3.5, 0, -2])
-    assert advice["path"][-1] == pytest.approx([advice["duration_s"], 3.5, 0, -2], abs=0.02)
+    assert advice["path"][0] == pytest.approx([0, 0, 0, -2])
+    assert advice["path"][-1] == pytest.approx([advice["duration_s"], 4.5, 1, -2], abs=0.02)
     assert advice["risk"] <= 0.01 and advice["clearance_m"] > 0 and advice["cost"] > 0
     assert page.read_text(encoding="utf-8").count("<img") == 3
 

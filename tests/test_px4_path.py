@@ -21,11 +21,10 @@ def test_a_twin_flies_the_example_course(tmp_path):
         return flying.result(timeout_s=400), flying.log
 
     saved, path = tmp_path / "me.json", tmp_path / "path.csv"
-    course, model = (
-        CONFIGS / "courses" / "gap.yaml",
-        ROOT / "tests" / "formats" / "1" / "model.yaml",
-    )
+    course = CONFIGS / "courses" / "gap.yaml"
+    model = ROOT / "tests" / "formats" / "1" / "model.yaml"
     unsteady = {"q": [0.8, 1.2, 0.6, 1], "r": [1] * 4, "delay_s": 0.2, "noise_std": 0.05}
+    # The trial ends over the origin, which is under the course's start.
     flight("trial", unsteady, "--model", model, "--duration", 120, "--save", saved)
     assert run("recommend", saved, "--course", course, "--out", path).exit_code == 0
     twin = {"kind": "learned", "result": str(saved), "noise_std": 0.05}
