@@ -5,13 +5,16 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
+from linear_pilots import trial
 from support import ROOT, ratios, replayed, run, strict_json
 
-from pilotirl_gcs import InputError
-from pilotirl_gcs.config.loading import load_config
+from pilotirl_gcs import InputError, QuadcopterModel
+from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.config.model_file import load_model
 from pilotirl_gcs.config.saved_pilot import read_saved_pilot
 from pilotirl_gcs.config.text_files import read_yaml
+from pilotirl_gcs.learning.pooling import learn_trials
+from pilotirl_gcs.learning.trial import Plant
 from pilotirl_gcs.logs import records
 from pilotirl_gcs.logs.reading import read_log
 
@@ -48,6 +51,20 @@ def test_no_key_of_a_result_has_gone():
     stored = json.loads((FIRST / "result.json").read_text())
     today = strict_json(run("replay", FIRST / "flight.tlog", "--json").stdout)
     assert set(key_paths(stored)) <= set(key_paths(today))
+
+
+def test_a_pooled_result_with_an_extended_cost_keeps_its_twin_and_its_keys():
+    path = FIRST / "result-extended.json"
+    stored = json.loads(path.read_text())
+    twin = parse_config({"pilot": {"kind": "learned", "result": str(path)}}).pilot
+    assert twin.q_integral == pytest.approx([0.923, 0, 0.579, 0], abs=1e-3)
+    assert (twin.q[0], twin.delay_s) == pytest.approx([1.152, 0.194], abs=1e-3)
+
+    aircraft = Plant.of_aircraft(QuadcopterModel())
+    flown = [trial(aircraft, 1.0, q_integral=1.0, noise=0.01, delay_s=0.1)]
+    of_a_person = learn_trials(aircraft, flown).as_json(None)
+    of_the_command = strict_json(run("learn", FIRST / "flight.tlog", "--json").stdout)
+    assert set(key_paths(stored)) <= {*key_paths(of_a_person), *key_paths(of_the_command)}
 
 
 @pytest.mark.parametrize("read", [load_config, load_model, read_saved_pilot])

@@ -19,6 +19,7 @@ from ..learning.threads import single_threaded_maths
 from ..learning.trial import Plant, Trial
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import QuadcopterModel
+from .display_delay import display_json
 from .provenance import source
 from .trial_files import TrialFile, read_trial
 
@@ -34,11 +35,12 @@ class Learned:
     """The synthetic pilot who flew every trial, if there is one."""
     command_source: str
     source: dict[str, Any]
+    display: dict[str, Any] | None
 
     def as_json(self) -> dict[str, Any]:
         """The keys of `replay`. Only one flight can follow a path."""
         origin = {"command_source": self.command_source, "source": self.source, "following": None}
-        return self.result.as_json(self.truth) | origin
+        return self.result.as_json(self.truth) | origin | {"display": self.display}
 
 
 def learn_files(
@@ -84,6 +86,7 @@ def learn_files(
         _common_truth(files),
         "; ".join(dict.fromkeys(file.command_source for file in files)),
         source("learn", paths, used, pilot_name),
+        display_json([f.display for f in files], result, all(f.by_person for f in files)),
     )
 
 

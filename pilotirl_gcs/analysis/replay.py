@@ -68,6 +68,12 @@ class Replay:
         states[:, [0, 1, 2, YAW]] += self.table[:, TARGET]
         return states
 
+    @property
+    def display(self) -> dict[str, float] | None:
+        """What the flight measured of its window, if it had one."""
+        ending = self.log.own and self.log.own.ending
+        return ending.get("display") if ending else None
+
     def learn(self) -> Learner:
         learner = Learner(self.task)
         for sample in self.samples():

@@ -30,6 +30,8 @@ class TrialFile:
     """Likewise, its settings and the axes that its pilot flew."""
     target_known: bool = True
     truth: LqrSolution | None = None
+    display: dict[str, float] | None = None
+    by_person: bool = False
 
 
 def read_trial(
@@ -63,6 +65,8 @@ def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile
         task=replay.task if is_own else None,
         target_known=replay.task.target_known,
         truth=replay.truth,
+        display=replay.display,
+        by_person=replay.config.pilot.is_person,
     )
 
 

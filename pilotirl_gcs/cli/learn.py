@@ -44,6 +44,7 @@ def command(
     from ..config.model_file import load_model
     from ..learning.status import Status
     from ..ui.blocks import Line
+    from ..ui.person_summary import display_blocks
     from ..ui.result_summary import result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
@@ -59,7 +60,7 @@ def command(
         pilot_name=name,
     )
     result, data = learned.result, learned.as_json()
-    blocks = result_blocks(result, learned.truth)
+    blocks = [*result_blocks(result, learned.truth), *display_blocks(learned.display)]
     if report:
         from ..ui.report.page import page
         from ..ui.report.pilot_charts import pilot_charts

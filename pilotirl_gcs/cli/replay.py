@@ -63,6 +63,7 @@ def command(
       pilotirl replay flights/sample.tlog --preset paper --speed 5
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
+    from ..analysis.display_delay import display_json
     from ..analysis.path_following import following
     from ..analysis.provenance import replay_settings, source
     from ..analysis.replay import ReplayOptions, prepare_replay
@@ -75,6 +76,7 @@ def command(
     from ..ui.blocks import Line
     from ..ui.csv_export import samples_csv
     from ..ui.path_summary import following_blocks
+    from ..ui.person_summary import display_blocks
     from ..ui.result_summary import result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
@@ -100,9 +102,11 @@ def command(
 
     origin = source("replay", [log], replay_settings(replay, wanted), name)
     data = result.as_json(replay.truth) | {"command_source": replay.source, "source": origin}
+    display = display_json([replay.display], result, replay.config.pilot.is_person)
     flown = following(replay.log)
-    data["following"] = asdict(flown) if flown else None
+    data |= {"display": display, "following": asdict(flown) if flown else None}
     blocks = [*following_blocks(flown), *result_blocks(result, replay.truth)]
+    blocks += display_blocks(display)
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
