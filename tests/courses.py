@@ -15,7 +15,7 @@ from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.model.quadcopter import QuadcopterModel
-from pilotirl_gcs.planning.pilot import AxisPilot, LearnedPilot, Remnant, Weights
+from pilotirl_gcs.planning.pilot import AxisPilot, LearnedPilot, Spectrum, Weights
 from pilotirl_gcs.sim.simulator import Simulator
 
 ENVELOPE = envelope(Limits())
@@ -56,7 +56,7 @@ def course(obstacles=(), **keys):
 
 
 def known_pilot(noise_std=0.0, q=(1, 1, 1), q_integral=0.0, delay_s=0.2, model=None):
-    remnant = Remnant.first_order(noise_std, 0.3)
+    remnant = Spectrum.first_order(noise_std, 0.3)
     axes = [AxisPilot(Weights(each, 0, q_integral), (), remnant, delay_s) for each in q]
     return LearnedPilot(model or QuadcopterModel(), tuple(axes))
 

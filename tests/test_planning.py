@@ -6,18 +6,19 @@ import numpy as np
 import pytest
 from courses import ENVELOPE, OPEN, box, course, forest, known_pilot, pillar, wall_with_gap
 from scipy.integrate import solve_ivp
-from scipy.linalg import solve_continuous_are, solve_continuous_lyapunov
+from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov
 from scipy.signal import lfilter
 from scipy.stats import chi2
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.course_file import parse_course
+from pilotirl_gcs.learning.drift import drifts
 from pilotirl_gcs.learning.noise_growth import Effort, efforts
 from pilotirl_gcs.learning.trial import Plant, Trial
 from pilotirl_gcs.model.state import POSE
 from pilotirl_gcs.planning.course import GUST_TIME_S
 from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S, SCATTER_DOUBT
-from pilotirl_gcs.planning.pilot import Remnant, Weights
+from pilotirl_gcs.planning.pilot import Spectrum, Weights
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.planning.risk import Exposure
 from pilotirl_gcs.planning.straying import Straying
@@ -166,7 +167,7 @@ def test_delay_noise_and_doubt_each_widen_the_band():
 
     for change in (
         {"delay_s": 0.6},
-        {"remnant": Remnant.first_order(0.1, 0.3)},
+        {"remnant": Spectrum.first_order(0.1, 0.3)},
         {"doubts": (Weights(1.2),)},
         {"delay_std_s": 0.1},
         {"effort": Effort(command_rms=0.2, growth=0.5)},
@@ -186,6 +187,20 @@ def test_noise_that_grows_with_the_command_is_measured(growth):
     trial = Trial("", time_s, errors, commands, 0 * commands, targets)
     found = efforts(Plant.of_matrices([[0]], [[1]]), [trial])
     assert found == [Effort(pytest.approx(0.3, 0.02), pytest.approx(growth, abs=0.1))]
+
+
+def test_measured_drift_predicts_how_far_a_steady_pilot_strays():
+    (A, B, K, _), rng = lqr(QuadcopterModel(), (1, 1, 1)), np.random.default_rng(0)
+    step, states = expm(0.1 * (A - B @ K)), np.zeros((8000, 12))
+    corrections = lfilter([1], [1, -0.9], rng.normal(0, 0.004, (len(states), 3)), axis=0)
+    for row, correction in enumerate(corrections[1:], 1):
+        states[row] = step @ states[row - 1] + np.pad(correction, (0, 9))
+    nothing = np.zeros((len(states), 4))
+    trial = Trial("", 0.1 * np.arange(len(states)), states, nothing, nothing, nothing)
+    found, plain = drifts(Plant.of_aircraft(QuadcopterModel()), [trial]), known_pilot(delay_s=0)
+    axes = [replace(plain.axes[0], drift=Spectrum(**vars(drift))) for drift in found[:3]]
+    predicted = Straying(replace(plain, axes=tuple(axes)), 0, ENVELOPE).hovering.position
+    assert predicted == pytest.approx(states[:, :3].std(axis=0), rel=0.1)
 
 
 def test_the_chance_of_touching_is_that_of_simulated_wandering():

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..learning.noise_growth import Effort
 from ..model.state import AXES, POSE, RATES
-from ..planning.pilot import AxisPilot, LearnedPilot, Remnant, Weights
+from ..planning.pilot import AxisPilot, LearnedPilot, Spectrum, Weights
 from .model_file import parse_model
 from .saved_result import opened_result
 from .schema import Pilot
@@ -46,10 +46,12 @@ def read_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
                 f"it holds no cost for {', '.join(missing)}. Pass --config with the pilot.axes "
                 "that were flown, and the surrogate will fly the rest"
             )
-        axes = [
-            _surrogate_axis(settings, axis) if axis in settings.held else _axis_pilot(result, name)
-            for axis, name in enumerate(AXES[:3])
-        ]
+        axes = []
+        for axis, name in enumerate(AXES[:3]):
+            is_held = axis in settings.held
+            pilot = _surrogate_axis(settings, axis) if is_held else _axis_pilot(result, name)
+            drift = result["axes"][name].get("drift")
+            axes.append(replace(pilot, drift=_spectrum(drift)) if drift else pilot)
         return LearnedPilot(parse_model(dict(result["model"]), "model."), tuple(axes))
 
 
@@ -109,9 +111,8 @@ def _axis_pilot(result: dict[str, Any], axis: str) -> AxisPilot:
     delay_std_s = _standard_error(delay_s, reported.get("delay_interval_s"))
     pilot = AxisPilot(weights, tuple(doubts), _remnant(found), delay_s, delay_std_s)
     if (effort := found.get("effort")) and effort["command_rms"]:
-        return replace(
-            pilot, effort=Effort(*map(_amount, (effort["command_rms"], effort["growth"])))
-        )
+        command_rms, growth = _amount(effort["command_rms"]), _amount(effort["growth"])
+        return replace(pilot, effort=Effort(command_rms, growth))
     return pilot
 
 
@@ -120,16 +121,20 @@ def _surrogate_axis(settings: Pilot, axis: int) -> AxisPilot:
     return AxisPilot(Weights(*(weight / settings.r[axis] for weight in weights)))
 
 
-def _remnant(found: dict[str, Any]) -> Remnant:
+def _remnant(found: dict[str, Any]) -> Spectrum:
     """The measured spectrum, or else its first-order summary. An exact pilot has neither."""
-    if not (measured := found.get("remnant")):
-        return Remnant.first_order(_amount(found["noise_std"]), _amount(found["noise_tau_s"]))
+    if measured := found.get("remnant"):
+        return _spectrum(measured)
+    return Spectrum.first_order(_amount(found["noise_std"]), _amount(found["noise_tau_s"]))
+
+
+def _spectrum(measured: dict[str, Any]) -> Spectrum:
     bands = sorted(zip(measured["frequency_hz"], measured["density"], strict=True))
     hertz, density = np.array([[_amount(value) for value in band] for band in bands]).T
     # The band at zero has lost most of its power with the trial's mean.
     if not (kept := hertz > 0).any():
         raise ValueError("a spectrum has a band above zero")
-    return Remnant(hertz[kept], density[kept])
+    return Spectrum(hertz[kept], density[kept])
 
 
 def _standard_error(estimate: float, interval: list[float | None] | None) -> float:

@@ -23,14 +23,14 @@ class Weights:
 
 
 @dataclass(frozen=True)
-class Remnant:
-    """The command that the cost does not explain, as a one-sided density in (m/s)²/Hz."""
+class Spectrum:
+    """A command or a motion that nothing explains, as a one-sided density in (m/s)²/Hz."""
 
     frequency_hz: Array
     density: Array
 
     @classmethod
-    def first_order(cls, std: float, tau_s: float) -> "Remnant":
+    def first_order(cls, std: float, tau_s: float) -> "Spectrum":
         """S(f) = 4 std² τ / (1 + (2π f τ)²). White noise is held for a setpoint period."""
         hertz, tau_s = np.geomspace(1e-3, 25, 100), max(tau_s, SETPOINT_PERIOD_S / 2)
         return cls(hertz, 4 * std**2 * tau_s / (1 + (math.tau * hertz * tau_s) ** 2))
@@ -46,10 +46,12 @@ class AxisPilot:
     weights: Weights
     doubts: tuple[Weights, ...] = ()
     """For each weight that is in doubt, the weights with that one a standard error higher."""
-    remnant: Remnant = field(default_factory=lambda: Remnant.first_order(0.0, 0.0))
+    remnant: Spectrum = field(default_factory=lambda: Spectrum.first_order(0.0, 0.0))
     delay_s: float = 0.0
     delay_std_s: float = 0.0
     effort: Effort = field(default_factory=lambda: Effort(command_rms=1.0, growth=0.0))
+    drift: Spectrum = field(default_factory=lambda: Spectrum.first_order(0.0, 0.0))
+    """What the aircraft's position does by itself, as a velocity."""
 
 
 @dataclass(frozen=True)

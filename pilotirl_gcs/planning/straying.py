@@ -65,7 +65,7 @@ class Straying:
                 )
         self._known_trackings: dict[int, list[list[ComplexArray]]] = {}
         variances = np.transpose([self._hover(axis, gust_m_s) for axis in range(3)], (1, 2, 0))
-        self._by_remnant, self._by_gusts = variances
+        self._by_remnant, self._by_the_rest = variances[0], variances[1:].sum(axis=0)
         self.hovering = self._scatter(np.ones(3), np.zeros((2, 3)))
 
     def marker(self, position: Array) -> Array:
@@ -93,13 +93,15 @@ class Straying:
     def command_std(self, axis: int, command: Array) -> Array:
         """Of the pilot's corrections, while they hold each of these commands."""
         factor = self._pilot.axes[axis].effort.noise_factor(command)
-        return np.asarray(np.sqrt(factor * self._by_remnant[-1, axis] + self._by_gusts[-1, axis]))
+        return np.asarray(
+            np.sqrt(factor * self._by_remnant[-1, axis] + self._by_the_rest[-1, axis])
+        )
 
     def _scatter(self, noise_factors: Array, doubts: Array) -> Scatter:
         """`doubts` are variances: of the position, and of the stopping point."""
         position, velocity, acceleration, _ = (
-            noise_factors * remnant + gusts
-            for remnant, gusts in zip(self._by_remnant, self._by_gusts, strict=True)
+            noise_factors * remnant + rest
+            for remnant, rest in zip(self._by_remnant, self._by_the_rest, strict=True)
         )
         position += _POSITION_DOUBT_M**2
         # In a steady state, a signal is uncorrelated with its own rate of change.
@@ -133,20 +135,24 @@ class Straying:
         return self._known_trackings[len(omega)]
 
     def _hover(self, axis: int, gust_m_s: float) -> Array:
-        """Variances, each ∫ |H|² S df, as (2, 4).
+        """Variances, each ∫ |H|² S df, as (3, 4).
 
-        The rows are due to the remnant and to gusts. The columns are of position, velocity,
-        acceleration and command.
+        The rows are due to the remnant, to gusts and to drift. The columns are of position,
+        velocity, acceleration and command.
         """
         omega, loop = math.tau * _HERTZ, self._loops[axis]
         remnant = self._pilot.axes[axis].remnant.at(_HERTZ)
         gusts = 4 * gust_m_s**2 * GUST_TIME_S / (1 + (omega * GUST_TIME_S) ** 2)
         pushes = self._drag_per_s(axis) ** 2 * gusts
         sensitivity = 1 / (1 + loop.loop_gain(omega))
+        # The pilot answers drift as they would a marker that moved the other way.
+        s, T = 1j * omega, _tracking(loop, omega)
+        drift = self._pilot.axes[axis].drift.at(_HERTZ)
         variances = []
         for density, velocity, command in (
             (remnant, loop.velocity_per_disturbance(omega), sensitivity),
             (pushes, *self._per_push(axis, omega)),
+            (drift, 1 - T, _error_gain(loop, s) / s * sensitivity),
         ):
             gains = np.abs([velocity / omega, velocity, velocity * omega, command])
             variances.append(np.trapezoid(gains**2 * density, _HERTZ))
