@@ -31,5 +31,5 @@ def test_a_twin_flies_the_example_course(tmp_path):
     result, log = flight("twin", twin, "--course", course, "--path", path)
     print(result["following"], result["flight"]["reason"], result["flight"]["worst_gap_s"])
     assert (result["flight"]["outcome"], result["flight"]["disarmed"]) == ("completed", True)
-    assert result["following"]["clearance_m"] > 0
+    assert result["following"]["clearance_m"] > 0 and result["following"]["in_band"] > 0.5
     assert strict_json(run("replay", log, "--json").stdout)["following"] == result["following"]

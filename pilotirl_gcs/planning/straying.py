@@ -145,18 +145,17 @@ class Straying:
         gusts = 4 * gust_m_s**2 * GUST_TIME_S / (1 + (omega * GUST_TIME_S) ** 2)
         pushes = self._drag_per_s(axis) ** 2 * gusts
         sensitivity = 1 / (1 + loop.loop_gain(omega))
-        # The pilot answers drift as they would a marker that moved the other way.
+        moved = loop.velocity_per_disturbance(omega)
+        pushed, answer = self._per_push(axis, omega)
+        # The pilot answers drift as they would a marker. Only their answer is an acceleration.
         s, T = 1j * omega, _tracking(loop, omega)
-        drift = self._pilot.axes[axis].drift.at(_HERTZ)
-        variances = []
-        for density, velocity, command in (
-            (remnant, loop.velocity_per_disturbance(omega), sensitivity),
-            (pushes, *self._per_push(axis, omega)),
-            (drift, 1 - T, _error_gain(loop, s) / s * sensitivity),
-        ):
-            gains = np.abs([velocity / omega, velocity, velocity * omega, command])
-            variances.append(np.trapezoid(gains**2 * density, _HERTZ))
-        return np.array(variances)
+        gains = [
+            [moved / s, moved, moved * s, sensitivity],
+            [pushed / s, pushed, pushed * s, answer],
+            [(1 - T) / s, 1 - T, T * s, _error_gain(loop, s) / s * sensitivity],
+        ]
+        densities = np.array([remnant, pushes, self._pilot.axes[axis].drift.at(_HERTZ)])
+        return np.asarray(np.trapezoid(np.abs(gains) ** 2 * densities[:, None], _HERTZ))
 
     def _drag_per_s(self, axis: int) -> float:
         model = self._pilot.model
