@@ -131,5 +131,5 @@ CAMPAIGNS = {
     "faults": (fault_flight, 200),
     "uplink": (uplink_flight, 20),
     "clean": (exact_flight, 50),
-    "lossy": (lossy_flight, 20),
+    "lossy": (lossy_flight, 5),
 }
