@@ -80,6 +80,8 @@ class AxisResult:
     noise_tau_s: float | None = None
     remnant: Remnant | None = None
     effort: Effort | None = None
+    drift: Remnant | None = None
+    """The spectrum of the position's change that the measured velocity does not account for."""
     fit_percent: float | None = None
     free_fit_percent: float | None = None
     explained: Explained | None = None

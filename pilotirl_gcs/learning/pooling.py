@@ -6,6 +6,7 @@ import numpy as np
 
 from ..model.lqr import LqrSolution, riccati_residual, solve_lqr
 from .cost_law import Weights, optimal_gain
+from .drift import drifts
 from .exact import is_exact_feedback, observe, observed_pilot
 from .findings import Caveat, Choice
 from .likelihood.estimator import estimate_likelihood
@@ -58,7 +59,7 @@ def learn(
     cost = None
     if status == Status.CONVERGED and len(learned) == len(plant.axes):
         cost = exact.cost if exact else _whole_cost(plant, wanted, pilot)
-    pilot = _with_loop_figures(pilot, wanted, exact)
+    pilot = _with_drifts(_with_loop_figures(pilot, wanted, exact), plant, trials)
     if not exact:
         pilot = _with_caveats(_with_efforts(pilot, plant, trials), task)
     return Result(
@@ -170,6 +171,11 @@ def _with_loop_figures(
             else:
                 axes[place] = replace(axis, warnings=(*axis.warnings, CAVEATS[Caveat.UNSTABLE]))
     return replace(pilot, axes=tuple(axes))
+
+
+def _with_drifts(pilot: PilotEstimate, plant: Plant, trials: list[Trial]) -> PilotEstimate:
+    pairs = zip(pilot.axes, drifts(plant, trials), strict=True)
+    return replace(pilot, axes=tuple(replace(axis, drift=drift) for axis, drift in pairs))
 
 
 def _with_efforts(pilot: PilotEstimate, plant: Plant, trials: list[Trial]) -> PilotEstimate:

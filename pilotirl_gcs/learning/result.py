@@ -156,6 +156,7 @@ def _axis_json(axis: AxisResult) -> dict[str, Any]:
         **{key: getattr(axis, key) for key in _AXIS_KEYS},
         "remnant": axis.remnant and asdict(axis.remnant),
         "effort": axis.effort and asdict(axis.effort),
+        "drift": axis.drift and asdict(axis.drift),
         "response": measured,
     }
 
