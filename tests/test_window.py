@@ -5,6 +5,7 @@ import socket
 import time
 from contextlib import closing
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from pixel_pilot import (
 )
 from support import CONFIGS, GENTLE, Rig, run
 
+from pilotirl_gcs.analysis.display_delay import display_json
 from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.flight.child import Channel
 from pilotirl_gcs.flight.session import Connection, Flight
@@ -129,6 +131,18 @@ def test_the_displays_delay_is_the_mean_age_of_the_picture():
     assert timing.as_json() == pytest.approx(
         {"delay_s": ages_s.mean(), "frames_per_s": 50, "seconds": 0.04}
     )
+
+
+def test_the_windows_delay_is_pooled_by_time_and_taken_off_a_persons_best_delay():
+    flights = [
+        {"delay_s": 0.02, "frames_per_s": 60, "seconds": 30},
+        None,
+        {"delay_s": 0.06, "frames_per_s": 40, "seconds": 10},
+    ]
+    result = SimpleNamespace(delay_s=0.3, extended_delay_s=0.23, has_extended=True)
+    expected = {"delay_s": 0.03, "frames_per_s": 55, "pilot_delay_s": 0.2}
+    assert display_json(flights, result, is_person=True) == pytest.approx(expected)
+    assert display_json(flights, result, is_person=False)["pilot_delay_s"] is None
 
 
 def test_a_reader_that_has_stopped_blocks_nothing_and_gets_whole_messages_later():

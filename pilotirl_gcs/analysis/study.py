@@ -36,7 +36,6 @@ class Trial:
     rhso: Estimate
     hso: Estimate
     by_person: bool = False
-    display: dict[str, float] | None = None
 
     @property
     def is_whole(self) -> bool:
@@ -106,7 +105,6 @@ def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
         rhso=rhso,
         hso=hso,
         by_person=baseline.config.pilot.is_person,
-        display=ending.get("display"),
     )
 
 

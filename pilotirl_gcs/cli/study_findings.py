@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from ..analysis.display_delay import display_json
 from ..analysis.learn import Learned, learn_files
 from ..analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, Trial
 from ..errors import InputError
@@ -39,7 +38,7 @@ class Findings:
     def words(self) -> list[str]:
         """The pooled cost in plain words. An exact pilot has none."""
         inexact = self._inexact_pilot()
-        return plain_words(inexact.result, self._display()) if inexact else []
+        return plain_words(inexact.result, inexact.display) if inexact else []
 
     def written(self, report: Path | None, save: Path | None) -> list[Block]:
         """The summary, once the files that were asked for are written."""
@@ -48,8 +47,8 @@ class Findings:
             write_file(report, self._page(blocks))
             blocks.append(Line(f"Wrote {report}"))
         if save:
-            pilot = self._pilot_json()
-            blocks.append(save_result(save, pilot) if pilot else Line(f"Not saved: {save}", "bad"))
+            unsaved = Line(f"Not saved: {save}", "bad")
+            blocks.append(save_result(save, self._pooled.as_json()) if self._pooled else unsaved)
         return [*blocks, Line(f"Flights: {self._folder}")]
 
     def as_json(self) -> dict[str, Any]:
@@ -61,7 +60,7 @@ class Findings:
                 {"log": str(t.log), "outcome": t.outcome, "reason": t.reason} for t in trials
             ],
             "left_out": self._left_out,
-            "pilot": self._pilot_json(),
+            "pilot": self._pooled.as_json() if self._pooled else None,
         }
 
     def _inexact_pilot(self) -> Learned | None:
@@ -69,15 +68,6 @@ class Findings:
         if not self._pooled or all(trial.rhso.cost for trial in self._trials):
             return None
         return self._pooled if self._by_person or not self._pooled.result.is_exact else None
-
-    def _display(self) -> dict[str, Any] | None:
-        if not self._pooled:
-            return None
-        displays = [trial.display for trial in self._trials]
-        return display_json(displays, self._pooled.result, self._by_person)
-
-    def _pilot_json(self) -> dict[str, Any] | None:
-        return self._pooled.as_json() | {"display": self._display()} if self._pooled else None
 
     def _blocks(self) -> list[Block]:
         notes = unfinished_blocks(self._trials)
@@ -88,7 +78,7 @@ class Findings:
             return study_blocks(self._trials) + notes
         return [
             *result_blocks(inexact.result, inexact.truth),
-            *display_blocks(self._display()),
+            *display_blocks(inexact.display),
             *notes,
             Line("In plain words:", "good"),
             *(Line(f"  {line}") for line in self.words),

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from ..analysis.display_delay import best_delay_s
 from ..learning.pilot_estimate import AxisResult
 from ..learning.result import Result
 from .blocks import Block, Line
@@ -26,8 +27,8 @@ def plain_words(result: Result, display: dict[str, Any] | None) -> list[str]:
             f"Reaction time: {display['pilot_delay_s']:.2f} s, "
             f"not counting the window's own {display['delay_s']:.2f} s."
         )
-    elif result.delay_s is not None:
-        lines.append(f"Reaction time: {result.delay_s:.2f} s.")
+    elif (delay_s := best_delay_s(result)) is not None:
+        lines.append(f"Reaction time: {delay_s:.2f} s.")
     return lines
 
 
