@@ -20,7 +20,7 @@ from pilotirl_gcs.planning.course import GUST_TIME_S
 from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S, SCATTER_DOUBT
 from pilotirl_gcs.planning.pilot import Spectrum, Weights
 from pilotirl_gcs.planning.recommendation import recommend
-from pilotirl_gcs.planning.risk import Exposure
+from pilotirl_gcs.planning.risk import TAIL_DOUBT, Exposure
 from pilotirl_gcs.planning.straying import Straying
 
 
@@ -68,7 +68,7 @@ def test_the_cost_is_the_integral_along_the_path_and_commands_keep_their_limit()
 
 def test_a_steady_pilot_is_sent_through_the_gap_and_an_unsteady_one_round():
     layout = course(wall_with_gap(0.9))
-    steady, unsteady = (recommend(known_pilot(n), layout, ENVELOPE) for n in (0.03, 0.2))
+    steady, unsteady = (recommend(known_pilot(n), layout, ENVELOPE) for n in (0.03, 0.14))
     assert np.abs(steady.best.path.position[:, 1]).max() < 0.1
     assert unsteady.best.path.position[:, 1].max() > 2.5
     assert unsteady.best.cost > steady.best.cost
@@ -208,7 +208,7 @@ def test_the_chance_of_touching_is_that_of_simulated_wandering():
     noise = lfilter([1], np.convolve(lag, lag), rng.normal(size=(8000, 100 + rows)))[:, 100:]
     std, velocity_std = noise.std(), np.diff(noise).std() / PATH_STEP_S
     clearance = std * (2.4 + ((np.arange(rows) - 60) / 30) ** 2)
-    touched = (noise * rng.lognormal(0, SCATTER_DOUBT, (8000, 1)) > clearance).any(axis=1).mean()
+    touched = (noise * rng.lognormal(0, TAIL_DOUBT, (8000, 1)) > clearance).any(axis=1).mean()
     exposure = Exposure(clearance[:, None], np.full((rows, 1), std), np.array(velocity_std))
     assert touched <= exposure.chance() <= 1.3 * touched
 

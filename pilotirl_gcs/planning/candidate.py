@@ -51,10 +51,12 @@ class Judge:
 
     def exposure(self, points: Array, stds: Array, velocity_stds: Array) -> Exposure:
         normals = self._solids.normals(points)
+        # Round a corner the normal turns, and so brings fresh error to bear as a velocity would.
+        turning = spread_along(np.gradient(normals, PATH_STEP_S, axis=0), stds[..., None, :])
         return Exposure(
             self._solids.distances(points) - self._course.vehicle_radius_m,
             spread_along(normals, stds[..., None, :]),
-            spread_along(normals, velocity_stds[..., None, :]),
+            np.hypot(spread_along(normals, velocity_stds[..., None, :]), turning),
         )
 
     def at_knots(self, scatter: Scatter, knots: int) -> Scatter:

@@ -9,7 +9,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..arrays import Array
 from .candidate import Candidate, Judge, check_duration
@@ -17,7 +16,7 @@ from .course import Course
 from .motion import KNOT_STEP_S
 from .path import LONGEST_PATH_S
 from .pilot import Envelope, LearnedPilot
-from .risk import Exposure
+from .risk import Exposure, sigmas_for
 from .routes import Route, Traveller
 from .straying import Scatter, Straying, spread_along
 from .trajectory import Planes, Program
@@ -57,7 +56,8 @@ class Refiner:
         self._judge = Judge(pilot, course, envelope)
         self._motion, self._straying = self._judge.motion, self._judge.straying
         self._envelope = _usable(envelope, self._straying)
-        self._sigmas = float(-ndtri(course.risk / _CHANCES_IN_A_PASS))
+        self._sigmas = sigmas_for(course.risk / _CHANCES_IN_A_PASS)
+        self._stop_risk = max(course.risk, _STOP_RISK)
         responses = [pilot.model.response(axis) for axis in range(3)]
         speed_per_command = np.array([r.velocity[-1] / r.denominator[-1] for r in responses])
         commands = [self._envelope.command_xy_m_s] * 2 + [self._envelope.command_z_m_s]
@@ -102,7 +102,8 @@ class Refiner:
         position, velocity = self._first_guess(route, pace)
         start, risk = self._course.start - self._goal, self._course.risk
         program = Program(self._motion, start, len(position), self._envelope.slowed(pace))
-        scatter, sigmas, stop_sigmas = self._straying.hovering, self._sigmas, self._sigmas
+        scatter, sigmas = self._straying.hovering, self._sigmas
+        stop_sigmas = sigmas_for(self._stop_risk / _CHANCES_IN_A_PASS)
         tried: list[Candidate] = []
         while not _is_finished(tried, risk, cost_to_beat):
             planes = self._planes(position, velocity, scatter, sigmas, stop_sigmas)
@@ -114,7 +115,7 @@ class Refiner:
             # The first round knew only the scatter of hovering, so it says little.
             if tried:
                 sigmas = _widened(sigmas, candidate.exposure, risk)
-                stop_sigmas = _widened(stop_sigmas, candidate.stop_exposure, max(risk, _STOP_RISK))
+                stop_sigmas = _widened(stop_sigmas, candidate.stop_exposure, self._stop_risk)
             tried.append(candidate)
         if safe := [candidate for candidate in tried if candidate.risk <= risk]:
             return safe[-1]

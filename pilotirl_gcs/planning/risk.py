@@ -7,12 +7,15 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array
-from .path import PATH_STEP_S, SCATTER_DOUBT
+from .path import PATH_STEP_S
 
-# A chance is averaged over the doubt in the scatter by Gauss-Hermite quadrature.
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+# Contacts come from the tails, which bursts, held sticks and errors in the estimate make heavier
+# than a Gaussian's. So a chance is averaged over a log-normal factor on the scatter, with this
+# standard deviation, by Gauss-Hermite quadrature. The size is from flights of synthetic pilots.
+TAIL_DOUBT = 0.4
+_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 # A solid that is further away than this many standard deviations is never touched.
-_MOST_SIGMAS = 10.0
+_MOST_SIGMAS = 20.0
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Exposure:
         The part that is due to the bound's own approach, -b' φ(b), is integrated exactly. A
         narrow band can cross a whole bell curve between two rows.
         """
-        factors = np.exp(SCATTER_DOUBT * _NODES)[:, None, None]
+        factors = np.exp(TAIL_DOUBT * _NODES)[:, None, None]
         sigmas, chances = self.sigmas + extra_sigmas, np.zeros(self.std.shape)
         near = sigmas.min(axis=0) < _MOST_SIGMAS
         b = np.minimum(sigmas[:, near], _MOST_SIGMAS) / factors
@@ -60,6 +63,13 @@ class Exposure:
             middle = (low + high) / 2
             low, high = (middle, high) if self.chance(middle) > risk else (low, middle)
         return high
+
+
+def sigmas_for(chance: float) -> float:
+    """The clearance, in standard deviations, that is exceeded with this chance at one moment."""
+    sigmas = np.linspace(0, _MOST_SIGMAS, 1000)
+    chances = ndtr(-sigmas[:, None] / np.exp(TAIL_DOUBT * _NODES)) @ _NODE_WEIGHTS
+    return float(sigmas[np.argmax(chances / _NODE_WEIGHTS.sum() <= chance)])
 
 
 def _bell(x: Array) -> Array:

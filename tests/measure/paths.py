@@ -50,21 +50,21 @@ def aircraft(airframe):
 
 def original(number):
     """The later the number, the more noise. The styles take turns."""
-    rng = np.random.default_rng(3000 + number)
+    rng = np.random.default_rng(4000 + number)
     q = (10 ** rng.uniform(-0.3, 0.3, 4)).tolist()
     return {"q": q, "r": [1] * 4, "delay_s": rng.uniform(0.1, 0.3)}
 
 
 def flying_as(number, seed):
     style, rms = getattr(unsteady, STYLES[number % len(STYLES)]), 0.02 + 0.015 * number
-    return unsteady.flying_with(style(np.random.default_rng([3000, number, seed]), rms))
+    return unsteady.flying_with(style(np.random.default_rng([4000, number, seed]), rms))
 
 
 @cache
 def learned(airframe, number):
     """From one default trial, by way of the saved result."""
     room = {"x": [-5, 5], "y": [-5, 5], "z": [-6, -0.2]}
-    keys = {"pilot": original(number), "arena": room, "target": [0, 0, -3, 0], "seed": 50 + number}
+    keys = {"pilot": original(number), "arena": room, "target": [0, 0, -3, 0], "seed": 70 + number}
     with tempfile.TemporaryDirectory() as folder, flying_as(number, 0):
         saved = Path(folder, "result.json")
         saved.write_text(json_text(fly(folder, **keys, **aircraft(airframe)).result.as_json(None)))
@@ -129,6 +129,7 @@ def pilot_flights(airframe, flights, borrowed_flights, number):
     in_band = np.concatenate([flight["in band"] for flown in own for flight in flown])
     figures = {
         "touched": each(own, "touched").ravel(),
+        **{f"touched on course {n}": row for n, row in enumerate(each(own, "touched"), 1)},
         "aborted": each(own, "aborted").ravel(),
         "in band": in_band,
         "predicted risk": [recommended(airframe, number, layout).risk for layout in COURSES],
