@@ -7,15 +7,15 @@ from io import StringIO
 import numpy as np
 import pytest
 from rich.console import Console
-from support import GENTLE, ON_TARGET, free_port
+from support import GENTLE, ON_TARGET, ROOT, free_port
 
 from pilotirl_gcs.bridge.calibration import CalibrationError
 from pilotirl_gcs.bridge.recording import CalibrationSession
 from pilotirl_gcs.bridge.session import BridgeSession
-from pilotirl_gcs.config.loading import load_signer, parse_config
+from pilotirl_gcs.config.loading import load_config, load_signer, parse_config
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator
-from pilotirl_gcs.link.bridge_report import TiltVerdict
+from pilotirl_gcs.link.bridge_report import TiltVerdict, Tracking
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.link.transports import open_transport
 from pilotirl_gcs.logs.reading import read_log
@@ -124,3 +124,16 @@ def test_a_calibration_finds_the_frame_and_the_whole_delay(chain):
 def test_a_calibration_that_cannot_go_on_says_why(chain, believed, keys, words):
     with pytest.raises(CalibrationError, match=words):
         chain(believed, kind=CalibrationSession, **keys).run(5)
+
+
+def test_a_stored_config_and_a_stored_flight_keep_what_the_bridge_put_in_them():
+    folder = ROOT / "tests" / "formats" / "1"
+    mocap = load_config(folder / "config-bridge.yaml").bridge.mocap
+    assert (mocap.port, mocap.body, mocap.rate_hz, mocap.require_tilt_test) == (1520, 2, 40, True)
+    log = folder / "bridge-flight.tlog"
+    recorded = parse_config(read_log(log).own.header["config"]).bridge.mocap
+    assert (recorded.axes, recorded.misalignment_deg) == (mocap.axes, mocap.misalignment_deg)
+    raw = open_tlog(log).messages("VISION_POSITION_ESTIMATE")
+    assert raw.floats("x", "y", "z", "yaw")[-1] == pytest.approx([1, -0.5, 0, 0.4], abs=0.01)
+    tracking, tilt_test = open_tlog(log).messages("NAMED_VALUE_INT").fields["value"][[-1, -2]]
+    assert (tracking, tilt_test) == (Tracking.GOOD, TiltVerdict.REQUIRED)

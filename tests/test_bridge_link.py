@@ -1,9 +1,11 @@
 """Sharing the link, on loopback sockets and pseudo-terminals."""
 
 import os
+import select
 import signal
 import socket
 import subprocess
+import threading
 import time
 from contextlib import closing
 
@@ -200,20 +202,26 @@ def test_while_the_vehicle_is_armed_only_a_typed_yes_quits(tmp_path):
         def read_until(words):
             assert any(words in line for line in bridge.stderr)
 
+        def stay_armed():
+            while bridge.poll() is None:
+                vehicle.send(vehicle.encode(heartbeat(armed=True)))
+                time.sleep(0.2)
+
+        watchdog = threading.Timer(90, bridge.kill)
+        watchdog.start()
         try:
-            read_until("Vehicle")
+            assert select.select([vehicle.socket], [], [], 60)[0]
             assert vehicle.frames()
-            vehicle.send(vehicle.encode(heartbeat(armed=True)))
+            threading.Thread(target=stay_armed, daemon=True).start()
             read_until(", armed")
-            for answer in ("no", "yes"):
+            for answer, outcome in (("no", "carries on"), ("yes", "has stopped")):
                 bridge.send_signal(signal.SIGINT)
-                read_until("Type yes to quit now")
                 bridge.send_signal(signal.SIGTERM)
-                time.sleep(0.1)
-                assert bridge.poll() is None
+                read_until("Type yes to quit now")
                 print(answer, file=bridge.stdin, flush=True)
-                time.sleep(0.6)
-            assert bridge.wait(5) == 0
-            assert strict_json(bridge.stdout.read())["frames_from_vehicle"] == 1
+                read_until(outcome)
+            assert bridge.wait() == 0
+            assert strict_json(bridge.stdout.read())["frames_from_vehicle"] > 0
         finally:
+            watchdog.cancel()
             bridge.kill()

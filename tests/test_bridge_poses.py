@@ -158,6 +158,7 @@ def test_preflights_rows():
     assert levels(BridgeReport(), bridge=BRIDGE, link="udpin:127.0.0.1:14540") == ["warn"]
     assert levels(report()) == ["pass", "pass"]
     assert levels(report(vehicles=2)) == ["fail", "pass", "pass"]
+    assert levels(report(position=(0, 0, 0.4))) == ["fail", "pass"]
     assert levels(report(angles=(0, 0, math.pi / 2))) == ["fail", "pass"]
     assert levels(report(tracking=Tracking.HIDDEN, pose_at_s=-1)) == ["fail", "pass"]
     assert levels(report(tilt_test=TiltVerdict.NOT_DONE)) == ["pass", "warn"]
@@ -166,7 +167,7 @@ def test_preflights_rows():
 
 
 @pytest.mark.parametrize(
-    "apart", [{"position": (0, 0, 0.4)}, {"angles": (0, 0, -0.4)}, {"angles": (0.2, 0, 0)}]
+    "apart", [{"position": (0, 0, 0.6)}, {"angles": (0, 0, -0.4)}, {"angles": (0.2, 0, 0)}]
 )
 def test_the_supervisor_objects_only_to_a_parting_that_lasts(apart):
     watch, state = MocapWatch(), [0.0] * 12

@@ -260,5 +260,5 @@ def test_a_real_vrpn_server_is_followed_through_a_restart_and_its_bodies_are_lis
 
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setattr(library_source, "find_spec", lambda name: None)
-    with pytest.raises(InputError, match=r"pilotirl\[mocap\]"):
+    with pytest.raises(InputError, match="pip install motioncapture"):
         LibrarySource(Mocap(system="vicon", body="RaceQuad"))

@@ -9,8 +9,6 @@ matrix, and M is the misalignment: the vehicle's attitude when R_s is the identi
 
 import math
 
-import numpy as np
-
 from ..config.bridge import Mocap, axes_matrix
 from ..errors import InputError
 from . import quaternions
@@ -24,13 +22,17 @@ class Frames:
                 "bridge.mocap.axes is needed, and a wrong guess would crash the vehicle. "
                 "`pilotirl bridge --calibrate` finds them"
             )
-        self._W = axes_matrix(settings.axes)
+        self._W = axes_matrix(settings.axes).tolist()
         self._M = quaternions.from_angles(*map(math.radians, settings.misalignment_deg))
 
     def to_vehicle(self, position: Vector, rotation: Quaternion) -> tuple[Vector, Vector]:
         """The position in NED, and the roll, pitch and yaw."""
         # W R Wᵀ is the same turn, about the axis that W gives.
-        x, y, z = (self._W @ np.array(rotation[:3])).tolist()
-        north, east, down = (self._W @ np.array(position)).tolist()
+        x, y, z = self._turned(*rotation[:3])
         attitude = quaternions.product((x, y, z, rotation[3]), self._M)
-        return (north, east, down), quaternions.to_angles(attitude)
+        return self._turned(*position), quaternions.to_angles(attitude)
+
+    def _turned(self, x: float, y: float, z: float) -> Vector:
+        """W times a vector, in plain floats: NumPy is slower at this size."""
+        north, east, down = (row[0] * x + row[1] * y + row[2] * z for row in self._W)
+        return north, east, down

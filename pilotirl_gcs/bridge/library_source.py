@@ -42,8 +42,8 @@ class LibrarySource:
     def __init__(self, settings: Mocap) -> None:
         if not find_spec("motioncapture"):
             raise InputError(
-                f"`system: {settings.system}` needs the mocap extra. "
-                "Install it with: pip install 'pilotirl[mocap]'"
+                f"`system: {settings.system}` needs the library in the mocap extra. "
+                "Install it with: pip install motioncapture"
             )
         self._settings = settings
         self._worker: Any = None

@@ -10,7 +10,8 @@ from ..link.bridge_report import BridgeReport, TiltVerdict, Tracking
 from ..model.state import YAW, wrap
 from .checks import Check, graded
 
-_MOST_APART_M = 0.3
+# In flight, vibration puts a sound estimate 0.25 m from the pose on PX4 SITL, and at times 0.37 m.
+_MOST_APART_BEFORE_FLIGHT_M, _MOST_APART_IN_FLIGHT_M = 0.3, 0.5
 _MOST_HEADING_APART_RAD = math.radians(20)
 # EKF2 stops fusing after this long without a pose.
 _POSE_TIMEOUT_S = 0.4
@@ -33,12 +34,12 @@ class _Difference:
             tilt_apart_rad(report.angles, state[6:8]),
         )
 
-    def is_small(self, state: list[float], skew_s: float) -> bool:
-        """Each limit grows by how far the vehicle moves in `skew_s`."""
+    def is_small(self, state: list[float], most_apart_m: float) -> bool:
+        """Each limit grows by how far the vehicle moves in the time that the two may be apart."""
         return (
-            self.position_m <= _MOST_APART_M + math.hypot(*state[3:6]) * skew_s
-            and self.heading_rad <= _MOST_HEADING_APART_RAD + abs(state[11]) * skew_s
-            and self.tilt_rad <= MOST_TILT_APART_RAD + math.hypot(*state[9:11]) * skew_s
+            self.position_m <= most_apart_m + math.hypot(*state[3:6]) * MOST_SKEW_S
+            and self.heading_rad <= _MOST_HEADING_APART_RAD + abs(state[11]) * MOST_SKEW_S
+            and self.tilt_rad <= MOST_TILT_APART_RAD + math.hypot(*state[9:11]) * MOST_SKEW_S
         )
 
     def __str__(self) -> str:
@@ -61,7 +62,7 @@ class MocapWatch:
         if loss := _loss(report, now_s):
             return f"motion capture was lost: {loss}"
         difference = _Difference.between(report, state)
-        if self._agreed_at_s is None or difference.is_small(state, MOST_SKEW_S):
+        if self._agreed_at_s is None or difference.is_small(state, _MOST_APART_IN_FLIGHT_M):
             self._agreed_at_s = now_s
         if now_s - self._agreed_at_s > _PARTED_FOR_S:
             return f"PX4's estimate and motion capture parted, by {difference}"
@@ -88,8 +89,8 @@ def mocap_checks(
         yield graded(
             "motion capture",
             f"it differs from PX4's estimate by {difference}",
-            f"Check EKF2_EV_CTRL and EKF2_HGT_REF. {_CALIBRATE}",
-            fail=not difference.is_small(state, MOST_SKEW_S),
+            f"Check EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_RNG_CTRL. {_CALIBRATE}",
+            fail=not difference.is_small(state, _MOST_APART_BEFORE_FLIGHT_M),
         )
     yield _tilt_test(report.tilt_test)
 

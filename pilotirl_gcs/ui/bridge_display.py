@@ -91,8 +91,9 @@ def _follow_in_lines(
             figures_due_s += _LINE_S
             figures = _figures(now).items()
             show(console, [Line(f"{clock} {n}: {'; '.join(texts)}") for n, texts in figures])
-        if notice() != asked and (asked := notice()):
-            show(console, [Line(asked, "bad")])
+        if notice() != asked:
+            asked = notice()
+            show(console, [Line(asked, "bad") if asked else Line("The bridge carries on.")])
 
 
 def _states(status: BridgeStatus) -> dict[str, Line]:

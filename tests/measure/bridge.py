@@ -98,7 +98,7 @@ def resident_mb(process):
     return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1000
 
 
-def bridge(seconds=30):
+def bridge(seconds=12):
     """360 frames a second come down, 60 go up, and 120 poses come in, with two clients."""
     vehicle, station, watcher, direct = TimedEnd(), TimedEnd(255, 190), TimedEnd(254), TimedEnd()
     relayed, port, server_port, relay_port = TimedEnd(), free_port(), free_port(), free_port()
