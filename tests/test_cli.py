@@ -145,7 +145,8 @@ def test_a_saved_result_flies_as_the_pilots_twin(folder):
     flat_out = "--speed", "max", "--duration", 40
     one = answer("fly", "--config", "one.yaml", *flat_out, "--save", "one.json", "--out", "1.tlog")
     twin = answer("fly", "--config", "twin.yaml", *flat_out, "--out", "2.tlog")
-    assert twin["delay_s"] == one["delay_s"] == 0.1
+    assert one["delay_s"] == pytest.approx(0.1, abs=0.01)
+    assert twin["delay_s"] == pytest.approx(0.1, abs=1e-4)  # It flies a whole number of periods.
     assert twin["cost_ratios"] == pytest.approx(one["cost_ratios"], rel=1e-3)
     (folder / "one.json").unlink()
     assert answer("replay", "2.tlog")["K"] == twin["K"]

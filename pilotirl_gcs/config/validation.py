@@ -2,10 +2,12 @@
 
 import json
 import re
+from collections.abc import Hashable
 from dataclasses import fields, is_dataclass
 from difflib import get_close_matches
+from functools import cache
 from types import UnionType
-from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, cast, get_args, get_origin
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
@@ -37,11 +39,16 @@ def validate(kind: type[T], data: dict[str, Any], prefix: str = "") -> T:
     except ValueError as error:
         raise error if isinstance(error, InputError) else InputError(str(error)) from None
     try:
-        # A dataclass takes its rules from whatever holds it, hence the list.
-        validated: T = TypeAdapter(list[kind], config=_RULES).validate_json(text)[0]  # type: ignore[valid-type]
+        validated: T = _adapter(cast(Hashable, kind)).validate_json(text)[0]
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], prefix)) from None
     return validated
+
+
+@cache
+def _adapter(kind: Any) -> TypeAdapter[Any]:
+    """It is slow to build. A dataclass takes its rules from whatever holds it, hence the list."""
+    return TypeAdapter(list[kind], config=_RULES)
 
 
 def check_format(data: dict[str, Any], newest: int) -> None:

@@ -13,7 +13,6 @@ from .likelihood.estimator import estimate_likelihood
 from .noise_growth import efforts
 from .pilot_estimate import AxisResult, PilotEstimate
 from .pilot_loop import PilotLoop
-from .response.estimator import estimate_response
 from .result import Result
 from .rhso import Estimate
 from .settings import Estimator, LikelihoodSettings
@@ -99,6 +98,9 @@ def _answer(
         estimator = "response" if is_driven else "likelihood"
         choice = Choice.DRIVEN if is_driven else Choice.NOT_DRIVEN
     if estimator == "response":
+        # Its optimiser is slow to import, and an exact pilot never needs it.
+        from .response.estimator import estimate_response
+
         return _Answer(estimator, choice, estimate_response(plant, trials, wanted, task.likelihood))
     pilot = estimate_likelihood(plant, trials, wanted, task.likelihood, not task.target_known)
     return _Answer(estimator, choice, pilot)

@@ -141,6 +141,7 @@ def _chart(chart: Chart) -> str:
         for kind, mime in (("png", "image/png"), ("pdf", "application/pdf")):
             content = io.BytesIO()
             figure.savefig(content, format=kind, dpi=200)
+            figure.set_layout_engine("none")  # Laying it out again would double the time.
             links[kind] = f"data:{mime};base64,{base64.b64encode(content.getvalue()).decode()}"
     save = " or ".join(
         f'<a download="{chart.name}.{kind}" href="{links[kind]}">{kind.upper()}</a>'
