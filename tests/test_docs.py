@@ -73,7 +73,7 @@ def test_links_lead_somewhere(path):
 
 def test_imports_run_the_way_that_the_architecture_page_says():
     package = Path(pilotirl_gcs.__file__).parent
-    layers = re.findall(r"^\| `(\w+)` \|", page("architecture"), re.MULTILINE)
+    layers = re.findall(r"^\| `([a-z]+)` \|", page("architecture"), re.MULTILINE)
     assert sorted(layers) == sorted(path.parent.name for path in package.glob("*/__init__.py"))
     for path in package.glob("*/**/*.py"):
         parts = path.relative_to(package).parts

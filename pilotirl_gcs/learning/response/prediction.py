@@ -9,7 +9,8 @@ from ...arrays import Array, ComplexArray
 from ..pilot_loop import PilotLoop
 from ..trial import Trial
 from .costs import Jackknife, Weighed
-from .spectra import Spectra, target_moves, transform
+from .fourier import transform
+from .spectra import Spectra, target_moves
 
 # Over a stretch, the simulation's exponential window falls by e to this power.
 _DAMPING = 3.0
