@@ -161,7 +161,7 @@ def planning():
 
 
 CAMPAIGNS = {
-    "paths": (partial(pilot_flights, "px4", 10, 4), PILOTS),
-    "paths-paper-airframe": (partial(pilot_flights, "paper", 5, 0), PILOTS),
+    "paths": (partial(pilot_flights, "px4", 10, 2), PILOTS),
+    "paths-paper-airframe": (partial(pilot_flights, "paper", 3, 0), PILOTS),
 }
 BENCHMARKS = {"planning": planning}
