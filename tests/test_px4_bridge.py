@@ -226,4 +226,4 @@ def test_without_the_tilt_test_that_frame_is_caught_in_the_air(lab):
     ending = ending_of(lab.fly(30))
     lab.wait_until_disarmed()
     print(f"it strayed {max(math.hypot(*pose[:2]) for pose in lab.poses):.2f} m")
-    assert ending["outcome"] == "aborted"
+    assert (ending["outcome"], "parted" in ending["reason"]) == ("aborted", True)

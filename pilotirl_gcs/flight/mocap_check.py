@@ -10,7 +10,7 @@ from ..link.bridge_report import BridgeReport, TiltVerdict, Tracking
 from ..model.state import YAW, wrap
 from .checks import Check, graded
 
-# In flight, vibration puts a sound estimate 0.25 m from the pose on PX4 SITL, and at times 0.37 m.
+# In flight, vibration puts a sound estimate 0.25 m from the pose on PX4 SITL, and at times 0.44 m.
 _MOST_APART_BEFORE_FLIGHT_M, _MOST_APART_IN_FLIGHT_M = 0.3, 0.5
 _MOST_HEADING_APART_RAD = math.radians(20)
 # EKF2 stops fusing after this long without a pose.

@@ -139,6 +139,8 @@ def bridge(seconds=12):
     ):
         p99_ms = np.percentile(delays_ms, 99)
         report(f"p99 {name} / direct", p99_ms, bare_ms, "ms", "at most 2 ms more")
+    medians_ms = np.median(station.probes_ms), np.median(direct.probes_ms)
+    report("median vehicle to client: bridge / direct", *medians_ms, "ms", "")
     report("frames relayed / sent", len(station.probes_ms), len(direct.probes_ms), "", "all")
     report(f"bridge memory: {10 * seconds} s / {seconds} s", *memory_mb[::-1], "MB", "flat")
 
