@@ -2,7 +2,7 @@
 
 import tempfile
 from dataclasses import asdict, replace
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 from unittest.mock import patch
 
@@ -28,6 +28,8 @@ from pilotirl_gcs.planning.straying import Straying
 from . import measure, report
 
 PILOTS = 10
+# By each pilot, on each course.
+OWN_FLIGHTS, BORROWED_FLIGHTS = 10, 2
 STEADIEST, LEAST_STEADY = 0, PILOTS - 1
 STYLES = ["first_order", "held_sticks", "growing_noise", "bursts", "smooth_noise"]
 COURSES = [
@@ -42,10 +44,10 @@ COURSES = [
 ]
 
 
-def aircraft(airframe):
-    """For `px4`, the model is the one that tune-gains fitted to PX4's own simulator."""
-    fitted = asdict(load_model(ROOT / "tests" / "formats" / "1" / "model.yaml"))
-    return {"sim": {"airframe": airframe}, **({"model": fitted} if airframe == "px4" else {})}
+@cache
+def fitted_model():
+    """As tune-gains fitted it to PX4's own simulator, which the `px4` airframe resembles."""
+    return asdict(load_model(ROOT / "tests" / "formats" / "1" / "model.yaml"))
 
 
 def original(number):
@@ -61,22 +63,23 @@ def flying_as(number, seed):
 
 
 @cache
-def learned(airframe, number):
+def learned(number):
     """From one default trial, by way of the saved result."""
     room = {"x": [-5, 5], "y": [-5, 5], "z": [-6, -0.2]}
     keys = {"pilot": original(number), "arena": room, "target": [0, 0, -3, 0], "seed": 70 + number}
+    keys |= {"model": fitted_model(), "sim": {"airframe": "px4"}}
     with tempfile.TemporaryDirectory() as folder, flying_as(number, 0):
         saved = Path(folder, "result.json")
-        saved.write_text(json_text(fly(folder, **keys, **aircraft(airframe)).result.as_json(None)))
+        saved.write_text(json_text(fly(folder, **keys).result.as_json(None)))
         return read_learned_pilot(saved, Pilot())
 
 
 @cache
-def recommended(airframe, number, layout):
-    return recommend(learned(airframe, number), layout, ENVELOPE).best
+def recommended(number, layout):
+    return recommend(learned(number), layout, ENVELOPE).best
 
 
-def unguarded_flight(airframe, number, layout, path, seed):
+def unguarded_flight(number, layout, path, seed):
     """Judged by where the simulated vehicle truly was, not by its estimate."""
     rows = []
 
@@ -85,8 +88,8 @@ def unguarded_flight(airframe, number, layout, path, seed):
         if status.phase == Phase.TRIAL and status.sample:
             rows.append([rig.trial_s + SETPOINT_PERIOD_S + path.time_s[0], *rig.path[-1]])
 
-    keys = aircraft(airframe) | {"pilot": original(number), "seed": seed}
-    keys["sim"]["hovering"] = True
+    keys = {"pilot": original(number), "seed": seed, "model": fitted_model()}
+    keys["sim"] = {"airframe": "px4", "hovering": True}
     with (
         tempfile.TemporaryDirectory() as folder,
         flying_as(number, seed),
@@ -109,39 +112,38 @@ def unguarded_flight(airframe, number, layout, path, seed):
     }
 
 
-def flights_on(airframe, number, owner, flights):
+def flights_on(number, owner, flights):
     """By course, on the owner's path. The marker is placed for whoever flies it."""
     by_course = []
     for index, layout in enumerate(COURSES):
-        path = recommended(airframe, owner, layout).path
-        straying = Straying(learned(airframe, number), layout.gust_m_s, ENVELOPE)
+        path = recommended(owner, layout).path
+        straying = Straying(learned(number), layout.gust_m_s, ENVELOPE)
         path = replace(path, marker=straying.marker(path.position))
         seeds = range(1 + 100 * index, 1 + 100 * index + flights)
-        by_course.append([unguarded_flight(airframe, number, layout, path, s) for s in seeds])
+        by_course.append([unguarded_flight(number, layout, path, s) for s in seeds])
     return by_course
 
 
-def pilot_flights(airframe, flights, borrowed_flights, number):
+def pilot_flights(number):
     def each(by_course, key):
         return np.array([[flight[key] for flight in flown] for flown in by_course])
 
-    own = flights_on(airframe, number, number, flights)
+    own = flights_on(number, number, OWN_FLIGHTS)
     in_band = np.concatenate([flight["in band"] for flown in own for flight in flown])
     figures = {
         "touched": each(own, "touched").ravel(),
         **{f"touched on course {n}": row for n, row in enumerate(each(own, "touched"), 1)},
         "aborted": each(own, "aborted").ravel(),
         "in band": in_band,
-        "predicted risk": [recommended(airframe, number, layout).risk for layout in COURSES],
+        "predicted risk": [recommended(number, layout).risk for layout in COURSES],
         "problems": [f"{STYLES[number % len(STYLES)]}: {in_band.mean():.1%} in band"],
     }
     for name, owner in (("steadiest", STEADIEST), ("least steady", LEAST_STEADY)):
-        if borrowed_flights:
-            other = flights_on(airframe, number, owner, borrowed_flights)
-            # The same seeds, so that only the path differs.
-            own_cost = each(own, "cost")[:, :borrowed_flights].mean(axis=1)
-            figures[f"{name} path: touched"] = each(other, "touched").ravel()
-            figures[f"{name} path: cost / own"] = each(other, "cost").mean(axis=1) / own_cost
+        other = flights_on(number, owner, BORROWED_FLIGHTS)
+        # The same seeds, so that only the path differs.
+        own_cost = each(own, "cost")[:, :BORROWED_FLIGHTS].mean(axis=1)
+        figures[f"{name} path: touched"] = each(other, "touched").ravel()
+        figures[f"{name} path: cost / own"] = each(other, "cost").mean(axis=1) / own_cost
     return figures
 
 
@@ -160,8 +162,5 @@ def planning():
     report("  the slowest of them / a default trial", max(seconds), trial_s, "s", "at most 1")
 
 
-CAMPAIGNS = {
-    "paths": (partial(pilot_flights, "px4", 10, 2), PILOTS),
-    "paths-paper-airframe": (partial(pilot_flights, "paper", 3, 0), PILOTS),
-}
+CAMPAIGNS = {"paths": (pilot_flights, PILOTS)}
 BENCHMARKS = {"planning": planning}
