@@ -178,7 +178,7 @@ def test_the_window_shows_the_errors_and_reports_the_hands_and_its_own_health(de
     stage = Stage(title="", duration_s=9, flown=(0, 1, 2, 3), legend=[], needs_focus=True, **place)
     poses = {"vehicle": Pose(1.23, 2.41, -1.67, -3.0), "target": Pose(1, 2, -1.5, 3.0)}
 
-    with closing(PilotWindow(load_config(None).window)) as window:
+    with closing(PilotWindow(load_config(None))) as window:
 
         def until(condition):
             deadline_s = time.monotonic() + 30

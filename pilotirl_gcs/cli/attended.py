@@ -37,7 +37,7 @@ def pilots_window(
     window = None
     if config.pilot.is_person if wanted is None else wanted:
         try:
-            window = PilotWindow(config.window)
+            window = PilotWindow(config)
         except NoWindow as cause:
             problem = f"the pilot's window cannot open: {cause}"
             if wanted or config.pilot.at_desk:

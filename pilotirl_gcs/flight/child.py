@@ -13,6 +13,7 @@ from typing import Any
 _LENGTH_BYTES = 4
 _READ_BYTES = 1 << 16
 _PARTING_S = 2.0
+_NICENESS = 5
 
 
 class Channel:
@@ -74,10 +75,13 @@ class Channel:
 class Child:
     """Runs a module as a process, which calls `channel_to_parent` and ends when that closes.
 
-    It is in a process group of its own, so Ctrl-C and Ctrl-Z reach only the flight.
+    It is in a process group of its own, so Ctrl-C and Ctrl-Z reach only the flight. With
+    `gives_way` it runs at a lower priority than the flight.
     """
 
-    def __init__(self, module: str, stdout: int = subprocess.DEVNULL) -> None:
+    def __init__(
+        self, module: str, stdout: int = subprocess.DEVNULL, *, gives_way: bool = True
+    ) -> None:
         ours, theirs = socket.socketpair()
         command = [sys.executable, "-P", "-m", module]
         shared: dict[str, Any] = {
@@ -97,6 +101,9 @@ class Child:
                 self.process = subprocess.Popen(
                     command, stdin=theirs.fileno(), process_group=0, **shared
                 )
+        if gives_way and sys.platform != "win32":
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) + _NICENESS)
         self.channel = Channel(ours)
 
     def close(self) -> None:

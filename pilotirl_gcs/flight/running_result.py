@@ -13,7 +13,6 @@ from ..learning.task import LearningTask
 from ..learning.threads import single_threaded_maths
 from ..model.state import Sample
 from .child import Channel, Child, channel_to_parent
-from .scheduling import give_way
 
 _REFRESH_S = 0.5
 # Fitting may take this share of the time.
@@ -63,6 +62,5 @@ def _serve(channel: Channel) -> None:
 
 
 if __name__ == "__main__":
-    give_way()
     with single_threaded_maths():
         _serve(channel_to_parent())

@@ -1,7 +1,6 @@
 """Keeping other work out of the 50 Hz loop's way."""
 
 import gc
-import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 # How long another thread may keep the interpreter when the loop wants it. The default is 5 ms.
 _SWITCH_INTERVAL_S = 1e-5
 _NEW_OBJECTS_A_COLLECTION = 5000
-_NICENESS = 5
 
 
 @contextmanager
@@ -29,12 +27,6 @@ def prompt_scheduling() -> Iterator[Callable[[], None]]:
         gc.unfreeze()
         gc.enable()
         sys.setswitchinterval(interval_s)
-
-
-def give_way() -> None:
-    """For a process that only serves the operator's screen. The pilot's window comes first."""
-    if sys.platform != "win32":
-        os.nice(_NICENESS)
 
 
 def _collect_garbage() -> None:

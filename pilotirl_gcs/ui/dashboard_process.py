@@ -3,7 +3,6 @@
 from rich.live import Live
 
 from ..flight.child import Channel, channel_to_parent
-from ..flight.scheduling import give_way
 from .dashboard import dashboard
 from .terminal import make_console
 from .view import View
@@ -27,7 +26,6 @@ def _draw_views(channel: Channel) -> None:
 
 def main() -> None:
     channel = channel_to_parent()
-    give_way()
     try:
         _draw_views(channel)
     except Exception as error:

@@ -2,7 +2,7 @@
 
 import time
 
-from ...config.schema import Window
+from ...config.schema import Config
 from ...errors import InputError
 from ...flight.child import Child
 from ...flight.session import Flight
@@ -21,13 +21,14 @@ class NoWindow(InputError):
 
 
 class PilotWindow:
-    def __init__(self, settings: Window) -> None:
-        self._child = Child("pilotirl_gcs.ui.window")
+    def __init__(self, config: Config) -> None:
+        # The embedded simulator waits for a late setpoint, so there the picture matters more.
+        self._child = Child("pilotirl_gcs.ui.window", gives_way=not config.is_simulated)
         self._channel = self._child.channel
         self._report: Report | None = None
         self._failure: str | None = None
         try:
-            self._channel.send(settings)
+            self._channel.send(config.window)
             self._await_opening()
         except BaseException:
             self.close()
