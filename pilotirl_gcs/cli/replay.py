@@ -105,7 +105,9 @@ def command(
     display = display_json([replay.display], result, replay.config.pilot.is_person)
     flown = following(replay.log)
     data |= {"display": display, "following": asdict(flown) if flown else None}
-    blocks = [*following_blocks(flown), *result_blocks(result, replay.truth)]
+    blocks = following_blocks(flown)
+    if flown is None or result.status == Status.CONVERGED:
+        blocks += result_blocks(result, replay.truth)
     blocks += display_blocks(display)
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
