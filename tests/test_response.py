@@ -251,7 +251,7 @@ def test_a_long_flight_is_thinned_evenly_in_bounded_memory(monkeypatch):
     for tick in range(2005):
         store.add(Sample(tick, np.zeros(12), np.zeros(4), np.zeros(4), Pose()))
     kept = store.trial(0).time_s
-    assert list(kept) == [tick for tick in range(2005) if tick % 80 < 10]
+    assert list(kept) == [tick for tick in range(2005) if tick % 160 < 10]
 
 
 @people.needs_people

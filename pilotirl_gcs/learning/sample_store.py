@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Array
 from ..model.state import Sample
 from .trial import Trial
 
-# At 50 Hz, a block is 40 s and the store holds 20 minutes.
+# At 50 Hz, a block is 40 s and the store holds nearly 11 minutes.
 _BLOCK_ROWS = 2000
-_MOST_BLOCKS = 30
+_MOST_BLOCKS = 16
 
 
 class SampleStore:
@@ -19,8 +18,8 @@ class SampleStore:
 
     def __init__(self, n: int, m: int) -> None:
         # A row is the time, n states, and m each of commands, excitation and targets.
-        *self._splits, self._columns = np.cumsum([1, n, m, m, m]).tolist()
-        self._blocks: list[Array] = []
+        *self._splits, columns = np.cumsum([1, n, m, m, m]).tolist()
+        self._table = np.empty((_MOST_BLOCKS * _BLOCK_ROWS, columns))
         self._filled = 0
         self._keep_every = 1
         self.samples_seen = 0
@@ -30,21 +29,25 @@ class SampleStore:
         return self._keep_every > 1
 
     def add(self, sample: Sample) -> None:
-        block, row = divmod(self.samples_seen, _BLOCK_ROWS)
+        block = self.samples_seen // _BLOCK_ROWS
         self.samples_seen += 1
-        if row == 0 and block == _MOST_BLOCKS * self._keep_every:
-            self._blocks, self._keep_every = self._blocks[::2], 2 * self._keep_every
-        if block % self._keep_every:
-            return
-        if row == 0:
-            self._blocks.append(np.empty((_BLOCK_ROWS, self._columns)))
-        vectors = sample.state, sample.command, sample.excitation, sample.target.as_array()
-        self._blocks[-1][row] = np.concatenate([[sample.time_s], *vectors])
-        self._filled = row + 1
+        if block == _MOST_BLOCKS * self._keep_every:
+            self._drop_every_other_block()
+        if block % self._keep_every == 0:
+            vectors = sample.state, sample.command, sample.excitation, sample.target.as_array()
+            self._table[self._filled] = np.concatenate([[sample.time_s], *vectors])
+            self._filled += 1
+
+    def _drop_every_other_block(self) -> None:
+        blocks = self._table.reshape(_MOST_BLOCKS, _BLOCK_ROWS, -1)
+        for kept in range(1, _MOST_BLOCKS // 2):
+            blocks[kept] = blocks[2 * kept]
+        self._filled //= 2
+        self._keep_every *= 2
 
     def trial(self, frame_yaw: float) -> Trial:
-        last = self._blocks[-1][: self._filled] if self._blocks else np.empty((0, self._columns))
-        time_s, *tables = np.hsplit(np.vstack([*self._blocks[:-1], last]), self._splits)
+        """It shares the store's memory, so use it before adding another sample."""
+        time_s, *tables = np.hsplit(self._table[: self._filled], self._splits)
         states, commands, excitation, targets = tables
         return Trial.of_flight(
             "the flight", time_s[:, 0], states, commands, excitation, targets, frame_yaw
