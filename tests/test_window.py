@@ -5,7 +5,6 @@ import socket
 import time
 from contextlib import closing
 from dataclasses import dataclass, field
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -23,6 +22,7 @@ from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.flight.child import Channel
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator, Phase
+from pilotirl_gcs.learning.pilot_estimate import PilotEstimate
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import Pose
@@ -139,7 +139,7 @@ def test_the_windows_delay_is_pooled_by_time_and_taken_off_a_persons_best_delay(
         None,
         {"delay_s": 0.06, "frames_per_s": 40, "seconds": 10},
     ]
-    result = SimpleNamespace(delay_s=0.3, extended_delay_s=0.23, has_extended=True)
+    result = PilotEstimate(axes=(), delay_s=0.3, extended_delay_s=0.23)
     expected = {"delay_s": 0.03, "frames_per_s": 55, "pilot_delay_s": 0.2}
     assert display_json(flights, result, is_person=True) == pytest.approx(expected)
     assert display_json(flights, result, is_person=False)["pilot_delay_s"] is None

@@ -6,11 +6,6 @@ from typing import Any
 from ..learning.result import Result
 
 
-def best_delay_s(result: Result) -> float | None:
-    """For a pilot who corrects accumulated error, the paper's cost overstates the delay."""
-    return result.extended_delay_s if result.has_extended else result.delay_s
-
-
 def display_json(
     displays: Iterable[dict[str, float] | None], result: Result, is_person: bool
 ) -> dict[str, Any] | None:
@@ -26,7 +21,7 @@ def display_json(
         sum(display[key] * display["seconds"] for display in measured) / seconds
         for key in ("delay_s", "frames_per_s")
     )
-    whole_s, own_s = best_delay_s(result), None
+    whole_s, own_s = result.reported_delay_s, None
     if is_person and whole_s is not None:
         own_s = max(whole_s - delay_s, 0.0)
     return {"delay_s": delay_s, "frames_per_s": frames_per_s, "pilot_delay_s": own_s}

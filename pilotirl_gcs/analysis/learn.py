@@ -11,7 +11,7 @@ import numpy as np
 
 from ..config.plant_file import load_plant_file
 from ..errors import InputError
-from ..learning.pooling import learn, learn_trials
+from ..learning.pooling import learn_trials
 from ..learning.result import Result
 from ..learning.settings import Estimator
 from ..learning.task import Task
@@ -70,12 +70,9 @@ def learn_files(
     settings = replace((recorded[0] if recorded else Task()).likelihood, **(likelihood or {}))
     system = files[0].plant
     axes = common_axes({file.trial.name: file.task.axes for file in files if file.task}, system)
+    target_known = any(file.target_known for file in files)
     with single_threaded_maths():
-        if any(file.target_known for file in files):
-            result = learn_trials(system, trials, estimator, settings, axes)
-        else:
-            task = Task(estimator=estimator, likelihood=settings, target_known=False)
-            result = learn(system, trials, task)
+        result = learn_trials(system, trials, estimator, settings, axes, target_known)
 
     warnings = (*_file_warnings(read), *_set_warnings(files), *result.warnings)
     used = {"estimator": estimator, "likelihood": asdict(settings)}

@@ -118,3 +118,8 @@ class PilotEstimate:
     target_shift: tuple[float, ...] | None = None
     """By axis, where the pilot was aiming beside the assumed target, if that was estimated."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def reported_delay_s(self) -> float | None:
+        """The extended cost's, if there is one: the paper's cost then overstates the delay."""
+        return self.delay_s if self.extended_delay_s is None else self.extended_delay_s

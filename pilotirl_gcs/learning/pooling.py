@@ -38,8 +38,10 @@ def learn_trials(
     estimator: Estimator = "auto",
     settings: LikelihoodSettings | None = None,
     axes: tuple[int, ...] | None = None,
+    target_known: bool = True,
 ) -> Result:
-    task = Task(estimator=estimator, likelihood=settings or LikelihoodSettings(), axes=axes)
+    likelihood = settings or LikelihoodSettings()
+    task = Task(estimator=estimator, likelihood=likelihood, axes=axes, target_known=target_known)
     if plant.A[:, list(plant.weighted)].any():
         # The observer's usual structure weighs only the states whose column of A is zero.
         task = replace(task, observer=replace(task.observer, structure="diagonal"))
@@ -114,7 +116,7 @@ def _exact_answer(
     observer: Estimate | None,
 ) -> _Answer | None:
     """The RHSO's answer, unless the data show that the pilot is no exact LQR."""
-    if not (is_exact_feedback(trials, wanted) or (observer and observer.cost)):
+    if not ((observer and observer.cost) or is_exact_feedback(trials, wanted)):
         return None
     learned, settings = task.learned_axes(plant), task.observer
     estimate, choice = observer or observe(plant, trials, settings, task.seed), Choice.EXACT
@@ -155,7 +157,6 @@ def _with_loop_figures(
     pilot: PilotEstimate, parts: list[Subsystem], exact: Estimate | None
 ) -> PilotEstimate:
     axes = list(pilot.axes)
-    delay_s = pilot.delay_s if pilot.extended_delay_s is None else pilot.extended_delay_s
     for part in parts:
         own = [axes[axis] for axis in part.axes]
         if not all(axis.ratio for axis in own):
@@ -165,7 +166,7 @@ def _with_loop_figures(
             K = np.hstack([K, np.zeros((len(own), len(own)))])
         else:
             K = optimal_gain(part, _weights(own, extended=True))
-        loop = PilotLoop(part, K, delay_s or 0.0)
+        loop = PilotLoop(part, K, pilot.reported_delay_s or 0.0)
         is_stable = loop.is_stable()
         for place, axis, figures in zip(part.axes, own, loop.figures(), strict=True):
             if is_stable:

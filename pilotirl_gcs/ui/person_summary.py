@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from ..analysis.display_delay import best_delay_s
 from ..learning.pilot_estimate import AxisResult
 from ..learning.result import Result
 from .blocks import Block, Line
@@ -27,7 +26,7 @@ def plain_words(result: Result, display: dict[str, Any] | None) -> list[str]:
             f"Reaction time: {display['pilot_delay_s']:.2f} s, "
             f"not counting the window's own {display['delay_s']:.2f} s."
         )
-    elif (delay_s := best_delay_s(result)) is not None:
+    elif (delay_s := result.reported_delay_s) is not None:
         lines.append(f"Reaction time: {delay_s:.2f} s.")
     return lines
 
