@@ -1,6 +1,5 @@
 """Simulator, stand-in Motive, bridge and flight together: on real sockets, in virtual time."""
 
-import threading
 from contextlib import ExitStack, closing
 from io import StringIO
 
@@ -21,7 +20,8 @@ from pilotirl_gcs.link.transports import open_transport
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tlog import open_tlog
 from pilotirl_gcs.sim.lab import Lab
-from pilotirl_gcs.ui.bridge_display import follow_bridge
+from pilotirl_gcs.ui.bridge_display import status_grid
+from pilotirl_gcs.ui.terminal import show
 
 TRUE_FRAME = {"axes": ["-y", "-x", "-z"], "misalignment_deg": [5, -12, 9]}
 QUARTER_TURN_WRONG = {"axes": ["-x", "y", "-z"]}
@@ -87,8 +87,8 @@ def test_a_body_hidden_in_flight_lands_it_and_the_log_holds_the_raw_pose(chain, 
     assert np.median(np.diff(raw.time_s)) == pytest.approx(0.02, abs=1e-4)
     assert len(read_log(report.log).own.samples) > 50
 
-    screen, done = Console(file=StringIO(), force_terminal=True, width=80), threading.Event()
-    follow_bridge(screen, lambda: done.set() or chain.bridge.status, str, True, done)
+    screen = Console(file=StringIO(), width=80)
+    show(screen, [status_grid(chain.bridge.status)])
     assert "the body is hidden" in screen.file.getvalue()
 
 

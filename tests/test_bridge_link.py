@@ -1,17 +1,13 @@
 """Sharing the link, on loopback sockets and pseudo-terminals."""
 
 import os
-import select
-import signal
 import socket
-import subprocess
-import threading
 import time
 from contextlib import closing
 
 import pytest
 from bridges import End, heartbeat
-from support import PILOTIRL, free_port, posix_only, run, strict_json
+from support import free_port, posix_only, run
 
 from pilotirl_gcs.bridge.hub import Hub
 from pilotirl_gcs.config.bridge import Bridge
@@ -189,39 +185,3 @@ def test_a_bridge_that_cannot_start_says_why(tmp_path, section, words):
     (tmp_path / "c.yaml").write_text(f"bridge: {section}")
     result = run("bridge", "--config", tmp_path / "c.yaml")
     assert (result.exit_code, words in result.output) == (2, True)
-
-
-@posix_only
-def test_while_the_vehicle_is_armed_only_a_typed_yes_quits(tmp_path):
-    vehicle = End()
-    (tmp_path / "c.yaml").write_text(f"bridge: {{vehicle: 'udpout:127.0.0.1:{vehicle.port}'}}")
-    command = [*PILOTIRL, "bridge", "--config", str(tmp_path / "c.yaml"), "--json"]
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(command, text=True, **pipes) as bridge:
-
-        def read_until(words):
-            assert any(words in line for line in bridge.stderr)
-
-        def stay_armed():
-            while bridge.poll() is None:
-                vehicle.send(vehicle.encode(heartbeat(armed=True)))
-                time.sleep(0.2)
-
-        watchdog = threading.Timer(90, bridge.kill)
-        watchdog.start()
-        try:
-            assert select.select([vehicle.socket], [], [], 60)[0]
-            assert vehicle.frames()
-            threading.Thread(target=stay_armed, daemon=True).start()
-            read_until(", armed")
-            for answer, outcome in (("no", "carries on"), ("yes", "has stopped")):
-                bridge.send_signal(signal.SIGINT)
-                bridge.send_signal(signal.SIGTERM)
-                read_until("Type yes to quit now")
-                print(answer, file=bridge.stdin, flush=True)
-                read_until(outcome)
-            assert bridge.wait() == 0
-            assert strict_json(bridge.stdout.read())["frames_from_vehicle"] > 0
-        finally:
-            watchdog.cancel()
-            bridge.kill()

@@ -15,6 +15,7 @@ from support import SAMPLE, fly, posix_only, run
 from pilotirl_gcs.learning.learner import TracePoint
 from pilotirl_gcs.ui import display
 from pilotirl_gcs.ui.arena_map import arena_map
+from pilotirl_gcs.ui.background import drawing_process
 from pilotirl_gcs.ui.dashboard import dashboard
 from pilotirl_gcs.ui.view import FlightViewer
 
@@ -79,7 +80,7 @@ def test_a_dashboard_that_fails_gives_the_terminal_back_to_plain_lines(
     done = threading.Event()
     with (tmp_path / "terminal").open("w") as terminal:
         console = Console(file=terminal, force_terminal=True, width=200)
-        with display.dashboard_process(console, True) as child:
+        with drawing_process(display.DASHBOARD, console, True) as child:
 
             def view():
                 if child.process.returncode is None:

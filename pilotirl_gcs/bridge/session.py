@@ -38,10 +38,11 @@ class BridgeSession:
         self._hub.wait(self._feed.source.waitables() if self._feed else [])
 
     def step(self) -> None:
-        self._hub.relay(self._clock.now())
-        now_s = self._clock.now()
+        # The pose goes first: EKF2 takes its delay to be constant, whatever else is waiting.
         if self._feed:
-            self._feed.step(now_s)
+            self._feed.step(self._clock.now())
+        now_s = self._clock.now()
+        self._hub.relay(now_s)
         if now_s - self._reported_at_s >= _REPORT_PERIOD_S:
             self._reported_at_s, self.status = now_s, self._snapshot(now_s)
             self._report(now_s)

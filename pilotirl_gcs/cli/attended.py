@@ -14,8 +14,9 @@ from ..flight.path_flight import PathFlight
 from ..flight.session import Flight, FlightReport
 from ..flight.status import Operator
 from ..pilots.cockpit import check_link_suits_pilot
+from ..ui.background import drawing_process, in_background
 from ..ui.blocks import Line, sentence
-from ..ui.display import dashboard_process, follow_flight, in_background
+from ..ui.display import DASHBOARD, follow_flight
 from ..ui.terminal import show
 from ..ui.window.remote import NoWindow, PilotWindow
 
@@ -63,7 +64,7 @@ def fly_attended(
     path: PathFlight | None = None,
 ) -> FlightReport:
     operator = Operator(confirmed=True if yes or config.is_simulated else None)
-    with landing_on_signals(operator), dashboard_process(console, live) as dashboard:
+    with landing_on_signals(operator), drawing_process(DASHBOARD, console, live) as dashboard:
         flight = Flight(config, log, operator, speed=speed, watched=True, seat=window, path=path)
         with in_background(partial(follow_flight, console, flight, dashboard)):
             if not window:

@@ -1,4 +1,4 @@
-"""`pilotirl bridge`: the loop on this thread, the display on another, and when it may quit."""
+"""`pilotirl bridge`: the loop, its display, and when it may quit."""
 
 import os
 import sys
@@ -11,9 +11,9 @@ from ..config.schema import Config
 from ..flight.scheduling import prompt_scheduling
 from ..flight.status import Operator
 from ..link.clock import WallClock
+from ..ui.background import drawing_process, in_background
 from ..ui.blocks import Line
-from ..ui.bridge_display import follow_bridge
-from ..ui.display import in_background
+from ..ui.bridge_display import TABLE, follow_bridge
 from .attended import landing_on_signals
 from .output import Output
 
@@ -58,11 +58,15 @@ class QuitRequest:
 
 
 def run_bridge(config: Config, output: Output, *, live: bool) -> None:
-    operator = Operator()
+    operator, console = Operator(), output.console
     request = QuitRequest(operator)
-    # The signals that would land a flight ask the bridge to quit.
-    with landing_on_signals(operator), closing(BridgeSession(config, WallClock())) as bridge:
-        show = partial(follow_bridge, output.console, lambda: bridge.status, request.question, live)
+    with (
+        # The signals that would land a flight ask the bridge to quit.
+        landing_on_signals(operator),
+        closing(BridgeSession(config, WallClock())) as bridge,
+        drawing_process(TABLE, console, live) as table,
+    ):
+        show = partial(follow_bridge, console, lambda: bridge.status, request.question, table)
         with in_background(show), prompt_scheduling() as chore:
             while not request.is_granted(bridge.is_armed):
                 bridge.wait()

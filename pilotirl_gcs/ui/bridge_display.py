@@ -5,13 +5,16 @@ import threading
 import time
 from collections.abc import Callable
 
-from rich.console import Console, Group
-from rich.live import Live
+from rich.console import Console
 
 from ..bridge.status import BridgeStatus, LinkStatus, MocapStatus
+from ..flight.child import Child
 from ..link.bridge_report import TiltVerdict, Tracking
+from .background import feed_process
 from .blocks import Grid, Line, Tone
-from .terminal import as_table, as_text, show
+from .terminal import show
+
+TABLE = "pilotirl_gcs.ui.bridge_table"
 
 _FRAME_S = 0.25
 _LINE_S = 30.0
@@ -33,14 +36,20 @@ def follow_bridge(
     console: Console,
     status: Callable[[], BridgeStatus],
     notice: Callable[[], str],
-    live: bool,
+    table: Child | None,
     done: threading.Event,
 ) -> None:
-    """A table that is redrawn on a terminal. Elsewhere, a line for each change."""
-    if live and console.is_terminal and not console.is_dumb_terminal:
-        _follow_live(console, status, notice, done)
-    else:
-        _follow_in_lines(console, status, notice, done)
+    """The live table if there is one. Otherwise, or if it fails, a line for each change."""
+
+    def view() -> tuple[Grid, str]:
+        return status_grid(status()), notice()
+
+    if table:
+        failure = feed_process(console, table, view, _FRAME_S, done)
+        if failure is None:
+            return
+        show(console, [Line(f"The live table failed ({failure}). The bridge goes on.", "warn")])
+    _follow_in_lines(console, status, notice, done)
 
 
 def status_grid(status: BridgeStatus) -> Grid:
@@ -50,27 +59,6 @@ def status_grid(status: BridgeStatus) -> Grid:
         rows.append([name, line])
         rows += [["", Line(text, "quiet")] for text in figures.get(name, [])]
     return Grid([], rows)
-
-
-def _follow_live(
-    console: Console,
-    status: Callable[[], BridgeStatus],
-    notice: Callable[[], str],
-    done: threading.Event,
-) -> None:
-    while not done.is_set():
-        with Live(
-            console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
-        ) as screen:
-            while not (notice() or done.is_set()):
-                hint = as_text(Line("Ctrl-C quits.", "quiet"))
-                screen.update(Group(as_table(status_grid(status())), hint), refresh=True)
-                done.wait(_FRAME_S)
-        # Redrawing would wipe out what is being typed, so the table stands still meanwhile.
-        if question := notice():
-            show(console, [Line(question, "bad")])
-        while question and notice() == question and not done.wait(_FRAME_S):
-            pass
 
 
 def _follow_in_lines(

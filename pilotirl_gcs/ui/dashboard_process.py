@@ -2,7 +2,8 @@
 
 from rich.live import Live
 
-from ..flight.child import Channel, channel_to_parent
+from ..flight.child import Channel
+from .background import draw_for_parent
 from .dashboard import dashboard
 from .terminal import make_console
 from .view import View
@@ -24,13 +25,5 @@ def _draw_views(channel: Channel) -> None:
         screen.stop()
 
 
-def main() -> None:
-    channel = channel_to_parent()
-    try:
-        _draw_views(channel)
-    except Exception as error:
-        channel.send(repr(error))
-
-
 if __name__ == "__main__":
-    main()
+    draw_for_parent(_draw_views)

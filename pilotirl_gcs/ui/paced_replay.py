@@ -10,7 +10,8 @@ from ..analysis.replay import Replay
 from ..learning.learner import Learner
 from ..link.clock import VirtualClock
 from ..model.state import POSE, ned_state
-from .display import dashboard_process, follow, in_background
+from .background import drawing_process, in_background
+from .display import DASHBOARD, follow
 from .progress import Progress
 from .view import View
 
@@ -40,7 +41,7 @@ def learn_paced(replay: Replay, speed: float, console: Console, live: bool) -> L
     )
     refresh_at_s = 0.0
     with (
-        dashboard_process(console, live) as dashboard,
+        drawing_process(DASHBOARD, console, live) as dashboard,
         in_background(partial(follow, console, lambda: view, dashboard)),
     ):
         for sample in replay.samples():

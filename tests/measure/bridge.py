@@ -24,6 +24,7 @@ from pilotirl_gcs.sim.natnet_server import NatNetServer
 from . import report
 
 TICK_S = 1 / 360
+GOAL = "at most 2 ms more"
 PROBE = mav.MAVLINK_MSG_ID_SYSTEM_TIME
 POSE = mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
 
@@ -95,7 +96,18 @@ def running_bare_relay(port, end):
 
 
 def resident_mb(process):
-    return int(subprocess.check_output(["ps", "-o", "rss=", "-p", str(process.pid)])) / 1000
+    """With that of the process that draws its display."""
+    listing = subprocess.check_output(["ps", "-A", "-o", "pid=", "-o", "ppid=", "-o", "rss="])
+    rows = np.array(listing.split(), dtype=int).reshape(-1, 3)
+    return sum(kb for pid, parent, kb in rows if process.pid in (pid, parent)) / 1000
+
+
+def stolen_s():
+    """How long a virtual machine's host has kept a core waiting, on average. Only Linux tells."""
+    if sys.platform != "linux":
+        return 0.0
+    ticks = int(Path("/proc/stat").read_text().split()[8])
+    return ticks / os.sysconf("SC_CLK_TCK") / os.cpu_count()
 
 
 def bridge(seconds=12):
@@ -114,6 +126,7 @@ def bridge(seconds=12):
         running_bridge(port, [station, watcher], mocap) as process,
     ):
         began_s, ticks = time.perf_counter(), round(seconds / TICK_S)
+        stolen_before_s = stolen_s()
         for tick in range(10 * ticks):
             time.sleep(max(began_s + tick * TICK_S - time.perf_counter(), 0))
             for end in (vehicle, station, watcher, direct, relayed):
@@ -131,14 +144,14 @@ def bridge(seconds=12):
     poses_s = np.array(vehicle.poses_s)
     poses_ms = 1000 * (poses_s - np.array(frames_s)[np.searchsorted(frames_s, poses_s) - 1])
     bare_ms = np.percentile(direct.probes_ms, 99)
-    for name, delays_ms in (
-        ("vehicle to client: bridge", station.probes_ms),
-        ("client to vehicle: bridge", vehicle.probes_ms),
-        ("pose to vehicle: bridge", poses_ms),
-        ("for comparison: bare relay", relayed.probes_ms),
+    for name, delays_ms, goal in (
+        ("vehicle to client: bridge", station.probes_ms, GOAL),
+        ("client to vehicle: bridge", vehicle.probes_ms, GOAL),
+        ("pose to vehicle: bridge", poses_ms, GOAL),
+        ("vehicle to client: bare relay", relayed.probes_ms, "the machine's own share"),
     ):
-        p99_ms = np.percentile(delays_ms, 99)
-        report(f"p99 {name} / direct", p99_ms, bare_ms, "ms", "at most 2 ms more")
+        report(f"p99 {name} / direct", np.percentile(delays_ms, 99), bare_ms, "ms", goal)
+    report("time taken by the host / run", stolen_s() - stolen_before_s, 10 * seconds, "s", "")
     medians_ms = np.median(station.probes_ms), np.median(direct.probes_ms)
     report("median vehicle to client: bridge / direct", *medians_ms, "ms", "")
     report("frames relayed / sent", len(station.probes_ms), len(direct.probes_ms), "", "all")
