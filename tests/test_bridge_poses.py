@@ -16,6 +16,9 @@ from pilotirl_gcs.config.bridge import Mocap
 from pilotirl_gcs.config.loading import parse_config
 from pilotirl_gcs.flight.mocap_check import MocapWatch, mocap_checks
 from pilotirl_gcs.link.bridge_report import BridgeReport, TiltVerdict, Tracking
+from pilotirl_gcs.link.dialect import mav
+from pilotirl_gcs.link.framing import Encoder, FrameSplitter
+from pilotirl_gcs.link.telemetry import Telemetry, TelemetryReader
 
 GOOD, JUMPED = Tracking.GOOD, Tracking.JUMPED
 MOCAP = {"system": "optitrack", "body": "RaceQuad", "axes": ["x", "z", "-y"]}
@@ -148,7 +151,7 @@ def report(**fields):
 
 
 def levels(report, **keys):
-    checks = mocap_checks(report, [0.0] * 12, 0.1, parse_config(keys))
+    checks = mocap_checks(Telemetry(bridge=report), 0.1, parse_config(keys))
     return [check.level for check in checks]
 
 
@@ -164,6 +167,30 @@ def test_preflights_rows():
     assert levels(report(tilt_test=TiltVerdict.NOT_DONE)) == ["pass", "warn"]
     assert levels(report(tilt_test=TiltVerdict.REQUIRED)) == ["pass", "fail"]
     assert levels(report(tilt_test=TiltVerdict.FAILED)) == ["pass", "fail"]
+
+
+SITL_UID = 5283920058631409231  # As PX4 v1.17 sent it.
+BOARD_UID = 0x3133511338373431
+
+
+@pytest.mark.parametrize(
+    ("uid", "required", "level"),
+    [
+        (0, None, "warn"),
+        (SITL_UID, None, "warn"),
+        (SITL_UID + 6, None, "warn"),
+        (BOARD_UID, None, "fail"),
+        (BOARD_UID, False, "warn"),
+    ],
+)
+def test_an_aircraft_behind_a_router_on_loopback_still_needs_the_tilt_test(uid, required, level):
+    version = mav.MAVLink_autopilot_version_message(0, 0, 0, 0, 0, *[[0] * 8] * 3, 0, 0, uid)
+    reader = TelemetryReader(255, 190)
+    reader.take(*FrameSplitter().feed(Encoder(1, 1).encode(version)), 0)
+    reader.telemetry.bridge = report(tilt_test=TiltVerdict.NOT_DONE)
+    config = parse_config({"bridge": BRIDGE | {"mocap": MOCAP | {"require_tilt_test": required}}})
+    checks = {check.name: check.level for check in mocap_checks(reader.telemetry, 0.1, config)}
+    assert checks["tilt test"] == level
 
 
 @pytest.mark.parametrize(

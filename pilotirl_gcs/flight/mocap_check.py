@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from ..bridge.agreement import MOST_SKEW_S, MOST_TILT_APART_RAD, tilt_apart_rad
 from ..config.schema import Config
 from ..link.bridge_report import BridgeReport, TiltVerdict, Tracking
+from ..link.telemetry import Telemetry
 from ..model.state import YAW, wrap
 from .checks import Check, graded
 
@@ -69,10 +70,9 @@ class MocapWatch:
         return None
 
 
-def mocap_checks(
-    report: BridgeReport, state: list[float], now_s: float, config: Config
-) -> Iterator[Check]:
+def mocap_checks(telemetry: Telemetry, now_s: float, config: Config) -> Iterator[Check]:
     """Preflight's rows. A lab with a bridge program of its own gets none."""
+    report, state = telemetry.bridge, telemetry.state.tolist()
     if report.vehicles > 1:
         fix = "Switch the others off, or give each its own MAV_SYS_ID and set system_id"
         yield Check("bridge", "fail", f"it hears {report.vehicles} vehicles", fix)
@@ -92,7 +92,12 @@ def mocap_checks(
             f"Check EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_RNG_CTRL. {_CALIBRATE}",
             fail=not difference.is_small(state, _MOST_APART_BEFORE_FLIGHT_M),
         )
-    yield _tilt_test(report.tilt_test)
+    # The bridge takes a vehicle on loopback for a simulator, but a router there can lead to either.
+    is_waived = config.bridge.mocap.require_tilt_test is False
+    is_required = report.tilt_test == TiltVerdict.REQUIRED or (
+        telemetry.is_hardware and not is_waived
+    )
+    yield _tilt_test(report.tilt_test, is_required)
 
 
 def _loss(report: BridgeReport, now_s: float) -> str | None:
@@ -101,7 +106,7 @@ def _loss(report: BridgeReport, now_s: float) -> str | None:
     return report.tracking.words if report.tracking else "the bridge's poses stopped arriving"
 
 
-def _tilt_test(verdict: TiltVerdict) -> Check:
+def _tilt_test(verdict: TiltVerdict, is_required: bool) -> Check:
     name = "tilt test"
     if verdict == TiltVerdict.PASSED:
         return Check(name, "pass", "the body tilts as the vehicle does, so the axes are right")
@@ -112,6 +117,6 @@ def _tilt_test(verdict: TiltVerdict) -> Check:
         name,
         "not done, and a level vehicle looks the same in a frame that is a quarter turn wrong",
         "With the bridge running, hold the vehicle 20° nose down for a second, then 20° to a side",
-        fail=verdict == TiltVerdict.REQUIRED,
+        fail=is_required,
         warn=True,
     )

@@ -44,7 +44,7 @@ def identity_check(link: Px4Link) -> Check:
 
 def vehicle_checks(t: Telemetry, now_s: float, config: Config) -> Iterator[Check]:
     yield _estimator(t, now_s, config)
-    yield from mocap_checks(t.bridge, t.state.tolist(), now_s, config)
+    yield from mocap_checks(t, now_s, config)
     yield _battery(t, config)
     yield _position(t, config)
     if not _is_hovering(t):

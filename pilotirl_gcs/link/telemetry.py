@@ -24,6 +24,8 @@ _TEXT_CHUNK = 50
 _DEFAULT_SETPOINT_TIMEOUT_S = 1.0
 # CURRENT_MODE has no stamp. This soon after Offboard began, another mode may be late news.
 _LATE_NEWS_S = 0.3
+# In place of a processor's serial number, PX4 SITL gives these letters, plus its system id less 1.
+_SITL_UID = int.from_bytes(b"ITALDINO")
 
 
 @dataclass
@@ -47,6 +49,8 @@ class Telemetry:
     motors_stopped: bool = False
     """By the kill switch or a termination, and at present."""
     firmware: Firmware | None = None
+    is_hardware: bool = False
+    """Whether the autopilot has given a serial number, which no simulator has."""
 
     interventions: dict[Intervention, str] = field(default_factory=dict)
     """Each kind that has been seen, however briefly, with its description."""
@@ -213,6 +217,7 @@ class TelemetryReader:
 
     def _version(self, m: Message, now_s: float) -> None:
         self.telemetry.firmware = Firmware.unpack(m.flight_sw_version)
+        self.telemetry.is_hardware = m.uid != 0 and not _SITL_UID <= m.uid < _SITL_UID + 255
 
     def _landed(self, m: Message, now_s: float) -> None:
         self.telemetry.landed_state, self.telemetry.landed_at_s = m.landed_state, now_s
