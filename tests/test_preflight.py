@@ -92,6 +92,7 @@ NO_PILOT = {"safety pilot": "warn", "COM_RC_OVERRIDE": "warn"}
         ({"parameters": {"EKF2_HGT_REF": 0}}, {"sources": "fail"}),
         ({"parameters": {"EKF2_EV_CTRL": 9}}, {"sources": "fail"}),
         ({"parameters": {"EKF2_EV_CTRL": 3}}, {"sources": "fail"}),
+        ({"parameters": {"EKF2_BARO_CTRL": 0}}, {"barometer": "warn"}),
         ({"parameters": {"NAV_RCL_ACT": 6}}, {"NAV_RCL_ACT": "fail"}),
         ({"parameters": {"NAV_DLL_ACT": 5}}, {"NAV_RCL_ACT": "fail"}),
         ({"parameters": {"GF_ACTION": 4}}, {"GF_ACTION": "warn"}),

@@ -36,6 +36,7 @@ PX4_PARAMETERS: dict[str, float] = {
     "EKF2_EV_CTRL": 11,
     "EKF2_HGT_REF": 3,
     "EKF2_MAG_TYPE": 5,
+    "EKF2_BARO_CTRL": 1,
     "RC_MAP_KILL_SW": 5,
 }
 

@@ -16,6 +16,7 @@ _PLAIN_PARAMETERS = (
     "EKF2_EV_CTRL",
     "EKF2_HGT_REF",
     "EKF2_MAG_TYPE",
+    "EKF2_BARO_CTRL",
     "COM_RC_IN_MODE",
     "RC_MAP_KILL_SW",
     "MAV_FWDEXTSP",
@@ -48,6 +49,9 @@ def setup_checks(t: Telemetry, now_s: float, config: Config) -> Iterator[Check]:
         fix = "Check these in QGroundControl"
         yield Check("parameters", "warn", f"no answer for {', '.join(missing)}", fix)
     yield _sources(t, p)
+    if flies_on_vision(t) and not _has_second_height(t, p):
+        detail = "off: if motion capture is lost, PX4 may land and keep its motors running"
+        yield Check("barometer", "warn", detail, "Set EKF2_BARO_CTRL to 1")
     yield from _safety_pilot(t, now_s, p)
     yield from failsafe_checks(p, t.has_sticks)
     yield _obedience(p, config)
@@ -116,6 +120,11 @@ def _sources(t: Telemetry, p: dict[str, float]) -> Check:
     if rangefinder_leads(t):
         detail += ". When low and slow, the rangefinder leads the height (EKF2_RNG_CTRL 1)"
     return Check(name, "pass", detail)
+
+
+def _has_second_height(t: Telemetry, p: dict[str, float]) -> bool:
+    """Without a height, PX4 cannot tell that it has landed."""
+    return p.get("EKF2_BARO_CTRL") != 0 or (t.has_rangefinder and p.get("EKF2_RNG_CTRL") != 0)
 
 
 def _safety_pilot(t: Telemetry, now_s: float, p: dict[str, float]) -> Iterator[Check]:
