@@ -24,6 +24,7 @@ class End:
         self.socket.bind(("127.0.0.1", 0))
         self.socket.setblocking(False)
         self.port, self.peer = self.socket.getsockname()[1], None
+        self.splitter = FrameSplitter()
         self.encode = Encoder(system, component, signer.sign if signer else None).encode
 
     def send(self, data, port=None):
@@ -34,7 +35,7 @@ class End:
         with suppress(BlockingIOError):
             while True:
                 data, self.peer = self.socket.recvfrom(65535)
-                frames += FrameSplitter().feed(data)
+                frames += self.splitter.feed(data)
         return frames
 
     def relayed(self):

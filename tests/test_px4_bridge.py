@@ -77,7 +77,7 @@ class Lab:
             self.dtrack = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         else:
             self.server = stack.enter_context(closing(NatNetServer(system, self.rng)))
-        self.start(*PILOTIRL, "bridge", "--config", folder / "c.yaml")
+        self.start_bridge()
         self.done = threading.Event()
         watcher = threading.Thread(target=self.watch)
         watcher.start()
@@ -89,6 +89,9 @@ class Lab:
         self.stack.callback(process.wait)
         self.stack.callback(process.kill)
         return process
+
+    def start_bridge(self):
+        self.bridge = self.start(*PILOTIRL, "bridge", "--config", self.folder / "c.yaml")
 
     def watch(self):
         with closing(open_transport(TRUTH)) as truth:
@@ -177,6 +180,7 @@ def test_a_trial_is_flown_while_a_second_client_listens(lab, system):
     for frame in lab.reports:
         report.take(frame, 0)
         assert report.tilt_test != TiltVerdict.FAILED
+    assert lost == 0
     assert longest_gap_s < 0.5
     assert 30 < rate_hz < 51
 
@@ -209,6 +213,20 @@ def test_a_body_hidden_in_flight_ends_in_a_landing(lab, system):
     print(f"down {math.dist(place[:2], lab.poses[-1][:2]):.2f} m to the side")
     assert ending["outcome"] == "aborted"
     assert "motion capture" in ending["reason"]
+
+
+def test_a_bridge_that_is_restarted_in_flight_ends_it_in_a_landing(lab):
+    lab = lab(MOTIVE)
+    flight = lab.fly(60)
+    flight.wait_for_trial(5)
+    place = lab.poses[-1]
+    lab.bridge.kill()
+    lab.bridge.wait()
+    lab.start_bridge()
+    ending = ending_of(flight)
+    lab.wait_until_disarmed()
+    print(f"down {math.dist(place[:2], lab.poses[-1][:2]):.2f} m to the side")
+    assert ending["outcome"] == "aborted"
 
 
 def test_a_frame_that_is_a_quarter_turn_wrong_is_not_armed_in(lab):
