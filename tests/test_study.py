@@ -67,6 +67,14 @@ def test_a_folder_of_flights_can_be_studied_and_a_bad_file_is_named(first, tmp_p
         assert f'download="{plot}.pdf"' in page
 
 
+def test_a_stack_too_small_for_the_baseline_still_gives_both_columns(tmp_path):
+    config = tmp_path / "c.yaml"
+    config.write_text("observer: {stack_size: 40}")
+    found = study("--config", config, "--trials", 1, "--duration", 10, "--out", tmp_path / "logs")
+    assert found["rhso"]["mean"] < 1e-8
+    assert len(found["hso"]["gain_errors"]) == 1
+
+
 def test_flights_of_another_config_are_not_mixed_in(first):
     outcome = run("study", "--duration", 11, "--out", first[0])
     assert (outcome.exit_code, "another config" in outcome.stderr) == (2, True)

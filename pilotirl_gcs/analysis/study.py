@@ -17,12 +17,15 @@ from ..flight.session import Flight
 from ..flight.status import Operator
 from ..learning.rhso import Estimate
 from ..learning.threads import single_threaded_maths
+from ..logs.flight_log import FlightLog
 from ..logs.reading import read_log
 from ..model.lqr import LqrSolution, gain_error
 from .replay import Replay, ReplayOptions, prepare_replay
 from .study_folder import Slot
 
 PAPER_MEAN, PAPER_VARIANCE = 2.6997e-8, 8.3316e-15
+# The HSO takes all 12 states at once, so S has 12 · 13 / 2 unknowns.
+_LEAST_HSO_STACK = 78
 
 _operator = Operator(confirmed=True)
 
@@ -94,7 +97,7 @@ def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
         "outcome": "cut short" if log.own else "recorded"
     }
     with single_threaded_maths():
-        baseline = prepare_replay(log, ReplayOptions(estimator="hso"))
+        baseline = _baseline(log)
         hso = _observed(baseline)
         rhso = rhso or _observed(prepare_replay(log, ReplayOptions(estimator="rhso")))
     return Trial(
@@ -136,6 +139,15 @@ def _start_worker() -> None:
 
     signal.signal(signal.SIGINT, stop)
     threading.Thread(target=follow_parent, daemon=True).start()
+
+
+def _baseline(log: FlightLog) -> Replay:
+    """The RHSO can fly with a smaller stack than the HSO can use."""
+    replay = prepare_replay(log, ReplayOptions(estimator="hso"))
+    if replay.task.observer.stack_size >= _LEAST_HSO_STACK:
+        return replay
+    larger = {"stack_size": _LEAST_HSO_STACK}
+    return prepare_replay(log, ReplayOptions(estimator="hso", observer=larger))
 
 
 def _observed(replay: Replay) -> Estimate:
