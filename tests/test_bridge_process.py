@@ -18,7 +18,7 @@ SHOW_CURSOR = "\x1b[?25h"
 
 
 class Bridging:
-    """The vehicle is armed, and beats while the screen is being read."""
+    """The vehicle sends one heartbeat, which says that it is armed."""
 
     def __init__(self, stack, folder, on_terminal):
         self.vehicle, self.shown = End(), ""
@@ -37,22 +37,25 @@ class Bridging:
         os.close(terminal)
         stack.enter_context(self.process)
         stack.callback(self.process.kill)
+        self.read_until("Vehicle")
+        assert self.vehicle.frames()
+        self.vehicle.send(self.vehicle.encode(heartbeat(armed=True)))
         self.read_until(", armed")
 
     def read_until(self, words):
         deadline_s = time.monotonic() + 60
         while words not in self.shown:
             assert time.monotonic() < deadline_s, self.shown
-            if self.vehicle.frames() or self.vehicle.peer:
-                self.vehicle.send(self.vehicle.encode(heartbeat(armed=True)))
             if select.select([self.screen], [], [], 0.1)[0]:
                 self.shown += os.read(self.screen, 65536).decode(errors="replace")
         self.shown = self.shown.partition(words)[2]
 
     def ask_to_quit(self, answer):
         self.process.send_signal(signal.SIGINT)
-        self.process.send_signal(signal.SIGTERM)
         self.read_until("Type yes to quit now")
+        self.process.send_signal(signal.SIGTERM)
+        time.sleep(0.1)
+        assert self.process.poll() is None
         print(answer, file=self.process.stdin, flush=True)
 
 
@@ -72,7 +75,7 @@ def test_while_the_vehicle_is_armed_only_a_typed_yes_quits(bridging, on_terminal
     bridge.ask_to_quit("yes")
     bridge.read_until("has stopped")
     assert bridge.process.wait() == 0
-    assert strict_json(bridge.process.stdout.read())["frames_from_vehicle"] > 0
+    assert strict_json(bridge.process.stdout.read())["frames_from_vehicle"] == 1
 
 
 @pytest.mark.skipif(not shutil.which("pkill"), reason="pkill is not installed")
