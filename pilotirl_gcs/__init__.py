@@ -6,7 +6,7 @@ The names in `__all__` are the public Python API. Every submodule is internal.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Estimate",
     "InputError",
@@ -26,7 +26,7 @@ __all__ = [
 if TYPE_CHECKING:
     from .api import LearnedCost, Recording, learn_cost, load_model, read_flight
     from .errors import InputError
-    from .learning.rhso import Estimate, Rhso
+    from .learning.rhso.observer import Estimate, Rhso
     from .learning.settings import ObserverSettings
     from .learning.status import Status
     from .model.lqr import LqrSolution, solve_lqr
@@ -34,14 +34,14 @@ if TYPE_CHECKING:
 
 # Loaded on first use, so that `pilotirl --help` does not wait for NumPy.
 _HOMES = {
-    "Estimate": ".learning.rhso",
+    "Estimate": ".learning.rhso.observer",
     "InputError": ".errors",
     "LearnedCost": ".api",
     "LqrSolution": ".model.lqr",
     "ObserverSettings": ".learning.settings",
     "QuadcopterModel": ".model.quadcopter",
     "Recording": ".api",
-    "Rhso": ".learning.rhso",
+    "Rhso": ".learning.rhso.observer",
     "Status": ".learning.status",
     "learn_cost": ".api",
     "load_model": ".api",

@@ -4,8 +4,8 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
+from helpers.support import fly
 from hypothesis import settings
-from support import fly
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

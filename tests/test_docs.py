@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from support import ROOT, run
+from helpers.support import ROOT, run
 
 import pilotirl_gcs
 from pilotirl_gcs.config.schema import Config

@@ -5,8 +5,8 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from linear_pilots import trial
-from support import ROOT, ratios, replayed, run, strict_json
+from helpers.linear_pilots import trial
+from helpers.support import ROOT, ratios, replayed, run, strict_json
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.loading import load_config, parse_config
@@ -15,8 +15,8 @@ from pilotirl_gcs.config.saved_pilot import read_saved_pilot
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.learning.pooling import learn_trials
 from pilotirl_gcs.learning.trial import Plant
-from pilotirl_gcs.logs import records
 from pilotirl_gcs.logs.reading import read_log
+from pilotirl_gcs.logs.tlog import records
 
 FIRST = ROOT / "tests" / "formats" / "1"
 Q = [0.8, 1.5, 0.5, 2]

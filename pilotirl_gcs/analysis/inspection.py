@@ -3,8 +3,8 @@
 from typing import Any
 
 from ..errors import InputError
+from ..logs.exclusions import Obstacle, Purpose
 from ..logs.flight_log import FlightLog, Span
-from ..logs.obstacles import Obstacle, Purpose
 from ..logs.stretches import airborne_time, usable_stretches
 from ..logs.time_use import TimeUse, time_use
 

@@ -17,8 +17,8 @@ from ..learning.settings import Estimator
 from ..learning.task import LearningTask
 from ..learning.trial import Trial
 from ..logs.flight_log import FlightLog, Span
-from ..logs.records import OwnFlight
 from ..logs.stretches import WHOLE_LOG, Usable, states_at, usable_stretches
+from ..logs.tlog.records import OwnFlight
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import QuadcopterModel, has_paper_gains
 from ..model.state import YAW, Pose, Sample, ned_state, task_state, turned

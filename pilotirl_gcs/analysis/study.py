@@ -15,7 +15,7 @@ import numpy as np
 from ..errors import InputError
 from ..flight.session import Flight
 from ..flight.status import Operator
-from ..learning.rhso import Estimate
+from ..learning.rhso.observer import Estimate
 from ..learning.threads import single_threaded_maths
 from ..logs.flight_log import FlightLog
 from ..logs.reading import read_log

@@ -12,7 +12,7 @@ from ..config.loading import parse_config, recorded
 from ..config.schema import Config
 from ..errors import InputError
 from ..logs.reading import read_log
-from ..logs.records import read_header
+from ..logs.tlog.records import read_header
 from ..model.state import SETPOINT_PERIOD_S
 
 _TRIAL_NAME = re.compile(r"trial-(?P<number>\d+)(-try\d+)?")

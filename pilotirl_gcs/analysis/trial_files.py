@@ -10,9 +10,9 @@ from ..config.plant_file import PlantFile
 from ..errors import InputError
 from ..learning.task import Task
 from ..learning.trial import Plant, Trial
-from ..logs.csv_table import MissingColumns, is_table
-from ..logs.csv_trials import SAMPLE_COLUMNS, plant_trial, read_samples
 from ..logs.reading import read_log
+from ..logs.tables.csv_table import MissingColumns, is_table
+from ..logs.tables.trials import SAMPLE_COLUMNS, plant_trial, read_samples
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import QuadcopterModel
 from .replay import STATE, TARGET, TIME, ReplayOptions, prepare_replay, table_trial

@@ -10,7 +10,7 @@ from ..link.dialect import mav
 from .frames import Frames
 from .gate import Gate
 from .hub import Hub
-from .source import SILENCE_S, Sighting, Source, Vector
+from .mocap.source import SILENCE_S, Sighting, Source, Vector
 from .tilt_test import TiltTest
 from .vehicle import Vehicle
 
@@ -30,10 +30,10 @@ class SentPose:
 
 def open_source(settings: Mocap) -> Source:
     if settings.system == "optitrack":
-        from .natnet_source import NatNetSource
+        from .mocap.natnet_source import NatNetSource
 
         return NatNetSource(settings)
-    from .library_source import LibrarySource
+    from .mocap.library_source import LibrarySource
 
     return LibrarySource(settings)
 

@@ -12,7 +12,7 @@ import math
 from ..config.bridge import Mocap, axes_matrix
 from ..errors import InputError
 from . import quaternions
-from .source import Quaternion, Vector
+from .mocap.source import Quaternion, Vector
 
 
 class Frames:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..link.bridge_report import Tracking
 from . import quaternions
-from .source import Quaternion, Sighting, Vector
+from .mocap.source import Quaternion, Sighting, Vector
 
 _OLDEST_S = 0.2
 _UNIT_LENGTH_SLACK = 0.05

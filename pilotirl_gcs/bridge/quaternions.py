@@ -2,7 +2,7 @@
 
 import math
 
-from .source import Quaternion, Vector
+from .mocap.source import Quaternion, Vector
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 

@@ -8,7 +8,7 @@ import math
 
 from ..link.bridge_report import TiltVerdict
 from .agreement import MOST_SKEW_S, MOST_TILT_APART_RAD, tilt_apart_rad
-from .source import Vector
+from .mocap.source import Vector
 
 _TELLING_TILT_RAD = math.radians(12)
 _AGREED_RAD = math.radians(6)

@@ -7,7 +7,7 @@ from statistics import median
 
 from ..link.dialect import Message, mav
 from ..link.framing import Frame
-from .source import Vector
+from .mocap.source import Vector
 
 # Long enough to ride out a blackout. After it, nothing that the bridge sends arrives anyway.
 _ARMED_MEMORY_S = 10.0

@@ -14,10 +14,10 @@ from ..flight.path_flight import PathFlight
 from ..flight.session import Flight, FlightReport
 from ..flight.status import Operator
 from ..pilots.cockpit import check_link_suits_pilot
-from ..ui.background import drawing_process, in_background
-from ..ui.blocks import Line, sentence
-from ..ui.display import DASHBOARD, follow_flight
-from ..ui.terminal import show
+from ..ui.dashboard.background import drawing_process, in_background
+from ..ui.dashboard.display import DASHBOARD, follow_flight
+from ..ui.summaries.blocks import Line, sentence
+from ..ui.summaries.terminal import show
 from ..ui.window.remote import NoWindow, PilotWindow
 
 # Suspending the process would starve the vehicle of setpoints, so Ctrl-Z lands too.

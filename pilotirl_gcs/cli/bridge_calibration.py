@@ -4,18 +4,18 @@ from contextlib import closing
 
 from rich.console import Console
 
-from ..bridge.calibration import CalibrationError
-from ..bridge.recording import CalibrationSession, Findings
+from ..bridge.calibration.fit import CalibrationError
+from ..bridge.calibration.recording import CalibrationSession, Findings
 from ..config.schema import Config
 from ..link.clock import WallClock
-from ..ui.blocks import Line, sentence
-from ..ui.calibration_summary import (
+from ..ui.summaries.blocks import Line, sentence
+from ..ui.summaries.calibration import (
     INSTRUCTIONS,
     calibration_blocks,
     calibration_data,
     progress_line,
 )
-from ..ui.terminal import show
+from ..ui.summaries.terminal import show
 from .output import Output
 
 

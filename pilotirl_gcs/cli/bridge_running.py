@@ -11,9 +11,9 @@ from ..config.schema import Config
 from ..flight.scheduling import prompt_scheduling
 from ..flight.status import Operator
 from ..link.clock import WallClock
-from ..ui.background import drawing_process, in_background
-from ..ui.blocks import Line
-from ..ui.bridge_display import TABLE, follow_bridge
+from ..ui.dashboard.background import drawing_process, in_background
+from ..ui.dashboard.bridge_display import TABLE, follow_bridge
+from ..ui.summaries.blocks import Line
 from .attended import landing_on_signals
 from .output import Output
 

@@ -29,8 +29,8 @@ def command(
     """
     from ..config.loading import load_config
     from ..flight.session import check_only
-    from ..ui.blocks import Line
-    from ..ui.flight_summary import checks_blocks
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.flight import checks_blocks
     from .output import Output
 
     checks = check_only(load_config(config, model, link=link, duration_s=duration, seed=seed))

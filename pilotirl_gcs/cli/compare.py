@@ -21,9 +21,9 @@ def command(
       pilotirl compare results/*.json --csv pilots.csv --report pilots.html
     """
     from ..analysis.compare import compare_files
-    from ..ui.blocks import Line
     from ..ui.comparison_csv import comparison_csv
-    from ..ui.comparison_summary import comparison_blocks
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.comparison import comparison_blocks
     from .output import Output, check_outputs, write_file
 
     check_outputs(csv, report, inputs=results)

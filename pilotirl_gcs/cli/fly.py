@@ -12,7 +12,7 @@ from . import options
 if TYPE_CHECKING:
     from ..config.schema import Config
     from ..flight.session import FlightReport
-    from ..ui.blocks import Block
+    from ..ui.summaries.blocks import Block
 
 window_option = click.option(
     "--window/--no-window", default=None, help="The pilot's window. [default: for a person]"
@@ -64,10 +64,10 @@ def command(
     from ..config.loading import load_config
     from ..flight.path_flight import PathFlight
     from ..learning.status import Status
-    from ..ui.blocks import Line
-    from ..ui.flight_summary import ending_blocks
-    from ..ui.person_summary import display_blocks
-    from ..ui.result_summary import result_blocks
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.flight import ending_blocks
+    from ..ui.summaries.person import display_blocks
+    from ..ui.summaries.result import result_blocks
     from .attended import fly_attended, pilots_window
     from .output import Output, check_outputs, save_result
 
@@ -117,7 +117,7 @@ def _following(log: Path) -> tuple[list["Block"], dict[str, Any] | None]:
 
     from ..analysis.path_following import following
     from ..logs.reading import read_log
-    from ..ui.path_summary import following_blocks
+    from ..ui.summaries.path import following_blocks
 
     flown = following(read_log(log))
     return following_blocks(flown), asdict(flown) if flown else None

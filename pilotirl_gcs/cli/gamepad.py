@@ -25,8 +25,8 @@ def command(config: Path | None, calibrate: bool) -> None:
     from ..config.loading import load_config
     from ..pilots.gamepad import Device, Reading
     from ..ui import gamepad_setup
-    from ..ui.blocks import Line
-    from ..ui.terminal import as_table, make_console, show
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.terminal import as_table, make_console, show
 
     mapping = load_config(config).pilot.gamepad
     device, console = Device(mapping.device), make_console(stderr=calibrate)

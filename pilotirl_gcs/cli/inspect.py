@@ -18,7 +18,7 @@ def command(log: Path, as_json: bool) -> None:
     """
     from ..analysis.inspection import inspect_log
     from ..logs.reading import read_log
-    from ..ui.log_summary import inspection_blocks
+    from ..ui.summaries.log import inspection_blocks
     from .output import Output
 
     found = inspect_log(read_log(log))

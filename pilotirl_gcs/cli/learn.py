@@ -43,9 +43,9 @@ def command(
     from ..analysis.learn import learn_files
     from ..config.model_file import load_model
     from ..learning.status import Status
-    from ..ui.blocks import Line
-    from ..ui.person_summary import display_blocks
-    from ..ui.result_summary import result_blocks
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.person import display_blocks
+    from ..ui.summaries.result import result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
     if plant and model:

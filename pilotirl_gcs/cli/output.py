@@ -12,8 +12,8 @@ import click
 
 from ..config.text_files import read_text
 from ..errors import InputError
-from ..ui.blocks import Block, Line
-from ..ui.terminal import make_console, show
+from ..ui.summaries.blocks import Block, Line
+from ..ui.summaries.terminal import make_console, show
 
 _KEPT_KINDS = (".tlog", ".ulg")
 

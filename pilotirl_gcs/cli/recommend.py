@@ -32,11 +32,11 @@ def command(
     from ..config.course_file import load_course
     from ..config.loading import load_config
     from ..config.saved_pilot import read_learned_pilot
-    from ..flight.course_guard import envelope
-    from ..logs.path_file import path_csv
+    from ..flight.safety.course_guard import envelope
+    from ..logs.tables.path_file import path_csv
     from ..planning.recommendation import recommend
-    from ..ui.blocks import Line
-    from ..ui.path_summary import advice_blocks, advice_json
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.path import advice_blocks, advice_json
     from .output import Output, check_outputs, write_file
 
     check_outputs(out, report, inputs=[result, course, config])

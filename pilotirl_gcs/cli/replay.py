@@ -73,11 +73,11 @@ def command(
     from ..logs.flight_log import Span
     from ..logs.reading import read_log
     from ..model.state import Pose
-    from ..ui.blocks import Line
     from ..ui.csv_export import samples_csv
-    from ..ui.path_summary import following_blocks
-    from ..ui.person_summary import display_blocks
-    from ..ui.result_summary import result_blocks
+    from ..ui.summaries.blocks import Line
+    from ..ui.summaries.path import following_blocks
+    from ..ui.summaries.person import display_blocks
+    from ..ui.summaries.result import result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
     check_outputs(csv, report, save, inputs=[log, model])
@@ -95,7 +95,7 @@ def command(
         if speed in (None, math.inf):
             learner = replay.learn()
         else:
-            from ..ui.paced_replay import learn_paced
+            from ..ui.dashboard.paced_replay import learn_paced
 
             learner = learn_paced(replay, speed or 1, output.console, live=not no_dashboard)
         result = replay.result(learner)

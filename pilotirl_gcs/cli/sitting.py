@@ -8,9 +8,9 @@ from rich.console import Console
 
 from ..analysis.study_folder import Slot, is_long_enough, practice_slot
 from ..flight.session import FlightReport
-from ..ui.blocks import Line
-from ..ui.flight_summary import ending_blocks
-from ..ui.terminal import show
+from ..ui.summaries.blocks import Line
+from ..ui.summaries.flight import ending_blocks
+from ..ui.summaries.terminal import show
 from ..ui.window import prompts
 from ..ui.window.remote import PilotWindow
 from .attended import fly_attended

@@ -7,10 +7,10 @@ from ..analysis.learn import Learned, learn_files
 from ..analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, Trial
 from ..errors import InputError
 from ..learning.status import Status
-from ..ui.blocks import Block, Line
-from ..ui.person_summary import display_blocks, plain_words
-from ..ui.result_summary import result_blocks
-from ..ui.study_summary import study_blocks, unfinished_blocks
+from ..ui.summaries.blocks import Block, Line
+from ..ui.summaries.person import display_blocks, plain_words
+from ..ui.summaries.result import result_blocks
+from ..ui.summaries.study import study_blocks, unfinished_blocks
 from .output import save_result, write_file
 
 

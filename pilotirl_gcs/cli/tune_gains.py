@@ -40,8 +40,8 @@ def command(
     from ..analysis.tune import tune_on_logs
     from ..logs.flight_log import Span
     from ..model.quadcopter import QuadcopterModel
-    from ..ui.blocks import Line, number
-    from ..ui.tuning_summary import tuning_blocks
+    from ..ui.summaries.blocks import Line, number
+    from ..ui.summaries.tuning import tuning_blocks
     from .output import Output, check_outputs, write_file
 
     if out and out.exists() and not force:

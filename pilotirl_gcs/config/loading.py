@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..learning.rhso import Rhso
+from ..learning.rhso.observer import Rhso
 from ..link.address import parse_address
 from ..link.signing import Signer
 from ..model.state import AXES

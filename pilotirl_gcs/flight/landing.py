@@ -11,8 +11,8 @@ from ..model.state import POSE
 from .arming import disarm_on_ground
 from .guidance import STILL, toward
 from .helm import HandedOver, Helm
+from .safety.supervisor import Stage, Supervisor, estimator_lacks, flies_other_setpoints
 from .status import FlightStatus, Phase
-from .supervisor import Stage, Supervisor, estimator_lacks, flies_other_setpoints
 
 _BRAKING_S = 1.5
 _DESCENT_M_S = 0.5

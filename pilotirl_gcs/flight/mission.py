@@ -11,8 +11,8 @@ from .guidance import STILL, pose_error, toward
 from .helm import Helm
 from .plan import Plan
 from .recorder import Recorder
+from .safety.supervisor import Breach, Stage
 from .status import FlightStatus, Phase
-from .supervisor import Breach, Stage
 
 _TAKEOFF_TIMEOUT_S = 20.0
 _SLOWEST_TRANSIT_M_S = 0.2

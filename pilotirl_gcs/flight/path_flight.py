@@ -9,7 +9,7 @@ import numpy as np
 from ..config.course_file import course_keys, load_course
 from ..config.schema import Arena, Config, Start, TargetSeries
 from ..errors import InputError
-from ..logs.path_file import load_path
+from ..logs.tables.path_file import load_path
 from ..model.state import Pose
 from ..planning.course import Course
 from ..planning.path import TimedPath

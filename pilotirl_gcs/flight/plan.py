@@ -12,7 +12,7 @@ from ..model.closed_loop import ClosedLoop, closed_loops
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose, turned, wrap
 from ..pilots.excitation import Multisine
 from .path_flight import PathFlight
-from .supervisor import braking_times_s
+from .safety.supervisor import braking_times_s
 
 # A random start or target keeps this far from the walls.
 _WALL_MARGIN_M = 0.7

@@ -6,8 +6,8 @@ from .. import __version__
 from ..arrays import Array
 from ..config.loading import recorded
 from ..config.schema import Config
-from ..logs import records
-from ..logs.tlog_writer import TlogWriter
+from ..logs.tlog import records
+from ..logs.tlog.writer import TlogWriter
 from ..model.state import Sample
 from .learner_thread import QUARANTINE_S, LearnerThread
 from .path_flight import PathFlight

@@ -12,7 +12,7 @@ from ..learning.result import Result
 from ..learning.task import LearningTask
 from ..learning.threads import single_threaded_maths
 from ..model.state import Sample
-from .child import Channel, Child, channel_to_parent
+from ..processes import Channel, Child, channel_to_parent
 
 _REFRESH_S = 0.5
 # Fitting may take this share of the time.

@@ -6,17 +6,17 @@ from ..link.px4_link import Px4Link
 from ..link.requests import RefusedError, Steps
 from ..pilots.base import Intent, Pilot
 from .arming import take_command
-from .checks import Check
-from .course_guard import CourseGuard
 from .helm import HandedOver, Helm, Intervened
 from .landing import Landing
 from .mission import Abort, Mission
 from .plan import Plan
-from .preflight import changeable_checks, run_preflight
+from .preflight.check import Check
+from .preflight.checklist import changeable_checks, run_preflight
+from .preflight.setup_checks import has_transmitter
 from .recorder import Recorder
-from .setup_checks import has_transmitter
+from .safety.course_guard import CourseGuard
+from .safety.supervisor import Breach, Supervisor
 from .status import Ending, FlightStatus, Operator, Phase
-from .supervisor import Breach, Supervisor
 
 _CONFIRMATION_TIMEOUT_S = 300.0
 

@@ -14,18 +14,18 @@ from ..link.clock import Clock, VirtualClock, WallClock
 from ..link.px4_link import Px4Link
 from ..link.signing import Signer
 from ..link.transports import Transport, open_transport
-from ..logs.tlog_writer import TlogWriter, check_new
+from ..logs.tlog.writer import TlogWriter, check_new
 from ..model.state import SETPOINT_PERIOD_S
 from ..pilots.cockpit import check_link_suits_pilot, make_pilot
 from ..pilots.seat import Seat
 from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator
-from .checks import Check
 from .learner_thread import LearnerThread
 from .loop import run_steps
 from .path_flight import PathFlight
 from .plan import make_plan
-from .preflight import run_preflight
+from .preflight.check import Check
+from .preflight.checklist import run_preflight
 from .recorder import Recorder
 from .scheduling import prompt_scheduling
 from .script import FlightScript

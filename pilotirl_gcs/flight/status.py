@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import Literal
 
 from ..model.state import Pose, Sample
-from .checks import Check
+from .preflight.check import Check
 
 
 class Phase(StrEnum):

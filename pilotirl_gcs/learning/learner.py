@@ -10,7 +10,7 @@ from ..model.state import Pose, Sample, ned_state
 from .findings import Caveat
 from .pooling import learn
 from .result import Result
-from .rhso import Rhso
+from .rhso.observer import Rhso
 from .sample_store import SampleStore
 from .task import LearningTask
 from .trial import Plant

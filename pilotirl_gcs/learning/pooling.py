@@ -7,14 +7,14 @@ import numpy as np
 from ..model.lqr import LqrSolution, riccati_residual, solve_lqr
 from .cost_law import Weights, optimal_gain
 from .drift import drifts
-from .exact import is_exact_feedback, observe, observed_pilot
 from .findings import Caveat, Choice
 from .likelihood.estimator import estimate_likelihood
 from .noise_growth import efforts
 from .pilot_estimate import AxisResult, PilotEstimate
 from .pilot_loop import PilotLoop
 from .result import Result
-from .rhso import Estimate
+from .rhso.exact import is_exact_feedback, observe, observed_pilot
+from .rhso.observer import Estimate
 from .settings import Estimator, LikelihoodSettings
 from .status import Status, worst
 from .subsystem import Subsystem, subsystems

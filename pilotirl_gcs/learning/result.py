@@ -7,7 +7,7 @@ from ..model.lqr import LqrSolution, gain_error
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import Pose
 from .pilot_estimate import AxisResult, PilotEstimate
-from .rhso import Estimate
+from .rhso.observer import Estimate
 from .status import Status
 from .trial import Plant
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Indices, Mask, true_runs
 from ..model.state import euler_rates, wrap
 from .interventions import Event
-from .records import OwnFlight
+from .tlog.records import OwnFlight
 
 LONGEST_STATE_GAP_S = 0.35
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import true_runs
 from ..link.dialect import mav
 from ..link.interventions import Intervention, describe, in_current_mode, in_heartbeat, in_text
-from .tlog_frames import Messages, Tlog
+from .tlog.frames import Messages, Tlog
 
 # Signs of one kind this close together are one event: a heartbeat or two may lie between them.
 _SAME_EVENT_S = 3.0

@@ -76,10 +76,10 @@ def _parse(path: Path, file: IO[bytes], start: bytes) -> FlightLog:
             "UDP: record with `pilotirl fly` or QGroundControl"
         )
     if start.startswith(_ULOG):
-        from .ulog import read_ulog
+        from .ulog.reader import read_ulog
 
         return read_ulog(path, file)
-    from .tlog import NoFramesError, read_tlog
+    from .tlog.reader import NoFramesError, read_tlog
 
     try:
         return read_tlog(path, file)

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Array, Mask, true_runs
 from ..errors import InputError
+from .exclusions import Obstacle, Purpose, check_streams, obstacles
 from .flight_log import CommandSource, FlightLog, Series, Span, within
-from .obstacles import Obstacle, Purpose, check_streams, obstacles
 from .time_use import (
     LONGEST_COMMAND_GAP_S,
     SHORTEST_STRETCH_S,

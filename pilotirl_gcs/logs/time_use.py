@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, Mask, true_runs
+from .exclusions import NEAR_GROUND, Obstacle
 from .flight_log import CommandSource, FlightLog, Span, within
-from .obstacles import NEAR_GROUND, Obstacle
 
 SHORTEST_STRETCH_S = 5.0
 LONGEST_COMMAND_GAP_S = 0.6

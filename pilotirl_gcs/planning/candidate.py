@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .course import Course
-from .motion import ROWS_PER_KNOT, Motion
+from .dynamics import ROWS_PER_KNOT, Motion
 from .path import BAND_SIGMAS, LONGEST_PATH_S, PATH_STEP_S, TimedPath
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure
-from .straying import Scatter, Straying, spread_along
+from .tracking_error import Scatter, Straying, spread_along
 from .trajectory import Solution
 
 # The pilot holds the start for this long, besides their delay, before the vehicle sets off.

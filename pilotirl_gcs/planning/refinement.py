@@ -13,12 +13,12 @@ import numpy as np
 from ..arrays import Array
 from .candidate import Candidate, Judge, check_duration
 from .course import Course
-from .motion import KNOT_STEP_S
+from .dynamics import KNOT_STEP_S
 from .path import LONGEST_PATH_S
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure, sigmas_for
 from .routes import Route, Traveller
-from .straying import Scatter, Straying, spread_along
+from .tracking_error import Scatter, Straying, spread_along
 from .trajectory import Planes, Program
 
 # The knots go on for this long after the route ends, while the slowest axis settles.

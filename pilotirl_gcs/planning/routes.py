@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Array, Indices
 from .course import Course
-from .straying import spread_along
+from .tracking_error import spread_along
 
 _NODES = 8000
 _FEWEST_ALONG_AN_AXIS = 4

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError
-from .motion import KNOT_STEP_S, ROWS_PER_KNOT, Motion
+from .dynamics import KNOT_STEP_S, ROWS_PER_KNOT, Motion
 from .pilot import Envelope
 
 # For a metre of slack at one knot, in units of the cost of the same flight with nothing in the way.

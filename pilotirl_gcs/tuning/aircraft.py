@@ -6,7 +6,7 @@ from ..model.px4_loops import Px4Loops
 from ..model.quadcopter import MAIN_GAINS, QuadcopterModel
 from ..model.state import AXES, RATE_NAMES
 from .free_run import Segment, fit_percent
-from .motion import ByAxis, commanded, exercising, hold_out
+from .movement import ByAxis, commanded, exercising, hold_out
 from .parameter_fit import Group, fit_group
 from .structures import PX4_GROUPS, paper_groups
 from .verdicts import (

@@ -14,7 +14,7 @@ from ..arrays import Array, Indices
 from ..model.px4_loops import Px4Loops
 from ..model.quadcopter import QuadcopterModel
 from .fit_errors import FitErrors
-from .motion import ByAxis
+from .movement import ByAxis
 
 Model = TypeVar("Model", QuadcopterModel, Px4Loops)
 

@@ -2,7 +2,7 @@
 
 from ..model.response import AxisResponse
 from .free_run import Segment, fit_percent, rms_error
-from .motion import hardly_moved
+from .movement import hardly_moved
 
 POOR_FIT_PERCENT = 40.0
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..analysis.replay import Replay
-from ..logs.csv_trials import SAMPLE_COLUMNS
+from ..logs.tables.trials import SAMPLE_COLUMNS
 
 
 def samples_csv(replay: Replay) -> str:

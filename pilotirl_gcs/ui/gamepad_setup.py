@@ -7,7 +7,7 @@ import numpy as np
 from ..config.devices import Gamepad
 from ..errors import InputError
 from ..pilots.gamepad import Reading, check_mapping, deflections
-from .blocks import Grid, Line
+from .summaries.blocks import Grid, Line
 
 _MOVES = {
     "forward": ("fly forward", "fly backward"),

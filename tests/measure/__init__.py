@@ -7,7 +7,7 @@ from importlib import import_module
 from pathlib import Path
 
 import numpy as np
-from support import fly, replayed
+from helpers.support import fly, replayed
 
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 

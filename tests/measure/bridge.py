@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from bridges import End, calibration_errors, heartbeat
-from support import PILOTIRL, free_port
+from helpers.bridges import End, calibration_errors, heartbeat
+from helpers.support import PILOTIRL, free_port
 
 from pilotirl_gcs.config.bridge import Mocap
 from pilotirl_gcs.link.dialect import mav

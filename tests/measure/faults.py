@@ -3,11 +3,11 @@
 import tempfile
 
 import numpy as np
-from support import fly, ratios, replayed
+from helpers.support import fly, ratios, replayed
 
 from pilotirl_gcs.link.dialect import OFFBOARD, TERMINATION, mav
 from pilotirl_gcs.logs.interventions import in_tlog
-from pilotirl_gcs.logs.tlog import open_tlog
+from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 from .paper import exact_flight
 

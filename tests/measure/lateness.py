@@ -15,8 +15,8 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 import numpy as np
-from pixel_pilot import Desktop, has_xvfb
-from support import PILOTIRL, free_port
+from helpers.pixel_pilot import Desktop, has_xvfb
+from helpers.support import PILOTIRL, free_port
 
 from . import QUIET, report
 

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from slider import slider_trial, write_trials
-from support import PILOTIRL
+from helpers.slider import slider_trial, write_trials
+from helpers.support import PILOTIRL
 
 from . import measure, report
 

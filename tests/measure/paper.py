@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from literal_rhso import LiteralRhso
-from support import CONFIGS, PILOTIRL, fly, ratios
+from helpers.literal_rhso import LiteralRhso
+from helpers.support import CONFIGS, PILOTIRL, fly, ratios
 
 from pilotirl_gcs import ObserverSettings, QuadcopterModel, Rhso
 from pilotirl_gcs.logs.reading import read_log

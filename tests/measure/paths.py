@@ -7,23 +7,23 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-import unsteady
 import yaml
-from courses import ENVELOPE, box, course, fly_path, forest, pillar, wall_with_gap
-from support import CONFIGS, PILOTIRL, ROOT, fly
+from helpers import unsteady
+from helpers.courses import ENVELOPE, box, course, fly_path, forest, pillar, wall_with_gap
+from helpers.support import CONFIGS, PILOTIRL, ROOT, fly
 
 from pilotirl_gcs.cli.output import json_text
 from pilotirl_gcs.config.model_file import load_model
 from pilotirl_gcs.config.saved_pilot import read_learned_pilot
 from pilotirl_gcs.config.schema import Pilot
-from pilotirl_gcs.flight.course_guard import CourseGuard
 from pilotirl_gcs.flight.landing import Landing
 from pilotirl_gcs.flight.learner_thread import LearnerThread
+from pilotirl_gcs.flight.safety.course_guard import CourseGuard
 from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import SETPOINT_PERIOD_S
 from pilotirl_gcs.planning.recommendation import recommend
-from pilotirl_gcs.planning.straying import Straying
+from pilotirl_gcs.planning.tracking_error import Straying
 
 from . import measure, report
 

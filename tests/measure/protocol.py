@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from pixel_pilot import Desktop, PixelPilot, has_xvfb
-from support import CONFIGS, PILOTIRL
+from helpers.pixel_pilot import Desktop, PixelPilot, has_xvfb
+from helpers.support import CONFIGS, PILOTIRL
 
 from pilotirl_gcs.analysis.learn import learn_files
 from pilotirl_gcs.analysis.study_folder import plan_study

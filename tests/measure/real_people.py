@@ -1,7 +1,7 @@
 """Each person's first five trials against their last five."""
 
 import numpy as np
-import people
+from helpers import people
 
 from pilotirl_gcs.learning.pooling import learn_trials
 

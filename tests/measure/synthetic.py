@@ -3,10 +3,9 @@
 import tempfile
 from functools import partial
 
-import linear_pilots
 import numpy as np
-import unsteady
-from support import fly, ratios
+from helpers import linear_pilots, unsteady
+from helpers.support import fly, ratios
 
 from pilotirl_gcs.analysis.replay import table_trial
 from pilotirl_gcs.learning.pooling import learn_trials

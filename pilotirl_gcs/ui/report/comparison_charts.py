@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ...analysis.compare import Comparison
 from ...config.saved_result import Kind, Quantity
-from ..comparison_summary import quantity_title
+from ..summaries.comparison import quantity_title
 from .page import COLOURS, Chart, literal, plain_log_ticks
 
 _GROUPS: dict[str, tuple[str, tuple[Kind, ...]]] = {

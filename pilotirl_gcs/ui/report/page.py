@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator
 
 from ... import __version__
 from ...text import printable
-from ..blocks import Block, Grid, Line
+from ..summaries.blocks import Block, Grid, Line
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]

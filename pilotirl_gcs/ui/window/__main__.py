@@ -11,8 +11,8 @@ os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
 import pygame
 
 from ...config.schema import Window
-from ...flight.child import Channel, channel_to_parent
 from ...pilots.seat import DisplayTiming
+from ...processes import Channel, channel_to_parent
 from .canvas import PAGE, Canvas
 from .inputs import Inputs
 from .messages import Failure, Prompt, Report, Scene, Stage

@@ -3,7 +3,7 @@
 from ...config import schema
 from ...flight.status import FlightStatus, Phase
 from ...pilots.desk import pointer_axes
-from ..blocks import sentence
+from ..summaries.blocks import sentence
 from .messages import Prompt
 
 _MOTIONS = ("forward, back", "left, right", "up, down", "turn")

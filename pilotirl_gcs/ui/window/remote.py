@@ -4,9 +4,9 @@ import time
 
 from ...config.schema import Config
 from ...errors import InputError
-from ...flight.child import Child
 from ...flight.session import Flight
 from ...pilots.seat import Controls, DisplayTiming
+from ...processes import Child
 from .messages import Failure, Prompt, Report
 from .staging import scene_of, stage_of
 

@@ -1,0 +1,181 @@
+"""Gathering what a calibration needs. No pose goes to the vehicle meanwhile."""
+
+import math
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, Mask
+from ...config.loading import load_signer
+from ...config.schema import Config
+from ...errors import InputError
+from ...link.bridge_report import Tracking
+from ...link.clock import Clock
+from ...link.dialect import Message, mav
+from ..feed import open_source
+from ..gate import Gate
+from ..hub import Hub
+from ..mocap.source import Sighting
+from ..status import vehicle_status
+from .fit import Calibration, CalibrationError, Progress, calibrate, progress
+from .rates import ImuTrack, PoseTrack
+
+_IMU_RATE_HZ = 50
+_REVIEW_PERIOD_S = 1.0
+_SHORTEST_S, _LONGEST_S = 12.0, 120.0
+_REBOOT_US = 3_000_000
+# Clocks are matched over this long: enough to average the jitter out, and too short to drift.
+_CLOCK_WINDOW_S = 2.0
+
+
+@dataclass(frozen=True)
+class Findings:
+    calibration: Calibration
+    round_trip_s: float | None
+
+    @property
+    def delay_s(self) -> float:
+        """From exposure until the pose reaches PX4, which is what EKF2_EV_DELAY stands for.
+
+        The lag is between arrivals here. The IMU's data took the downlink to come, and the pose
+        has the uplink still to go.
+        """
+        return max(self.calibration.lag_s + (self.round_trip_s or 0), 0)
+
+
+class CalibrationSession:
+    """Construction raises InputError, and `step` CalibrationError."""
+
+    def __init__(self, config: Config, clock: Clock) -> None:
+        self._clock, self._timeout_s = clock, config.connect_timeout_s
+        self._hub = Hub(config.bridge, config.system_id, load_signer(config))
+        with ExitStack() as on_failure:
+            on_failure.callback(self._hub.close)
+            if not config.bridge.mocap.system:
+                raise InputError("there is nothing to calibrate. Add bridge.mocap to the config")
+            self._source = open_source(config.bridge.mocap)
+            on_failure.pop_all()
+        self._gate, self._trouble = Gate(), Tracking.NO_DATA
+        self._sightings: list[Sighting] = []
+        self._resets: list[int] = []
+        self._imu: list[Message] = []
+        self._imu_arrivals_s: list[float] = []
+        self._began_s = self._imu_at_s = self._sighted_at_s = self._good_at_s = clock.now()
+        self._reviewed_at_s = -math.inf
+        self.progress: Progress | None = None
+        """None until both the poses and the IMU flow."""
+
+    def wait(self) -> None:
+        self._hub.wait(self._source.waitables())
+
+    def step(self) -> Findings | None:
+        """Gives the findings once there has been enough motion."""
+        now_s = self._clock.now()
+        for frame in self._hub.relay(now_s):
+            if frame.message_id == mav.MAVLINK_MSG_ID_HIGHRES_IMU:
+                self._take_imu(frame.decode(), now_s)
+        if self._hub.is_armed(now_s):
+            raise CalibrationError("the vehicle is armed. Disarm it, and take the propellers off")
+        for sighting in self._source.poll(now_s):
+            self._take_sighting(sighting)
+        if now_s - self._reviewed_at_s < _REVIEW_PERIOD_S:
+            return None
+        self._reviewed_at_s = now_s
+        return self._review(now_s)
+
+    def close(self) -> None:
+        self._ask_for_imu(interval_us=0)  # Zero puts PX4's own rate back.
+        self._hub.close()
+        self._source.close()
+
+    def _take_imu(self, m: Message, now_s: float) -> None:
+        if self._imu and m.time_usec < self._imu[-1].time_usec - _REBOOT_US:
+            raise CalibrationError("the vehicle restarted. Run the calibration again")
+        is_finite = math.isfinite(m.xgyro + m.ygyro + m.zgyro + m.xacc + m.yacc + m.zacc)
+        if is_finite and not (self._imu and m.time_usec <= self._imu[-1].time_usec):
+            self._imu.append(m)
+            self._imu_arrivals_s.append(now_s)
+            self._imu_at_s = now_s
+
+    def _take_sighting(self, sighting: Sighting) -> None:
+        self._sighted_at_s = sighting.arrived_s
+        verdict = self._gate.judge(sighting, armed=False)
+        if verdict == Tracking.GOOD:
+            self._sightings.append(sighting)
+            self._resets.append(self._gate.resets)
+            self._good_at_s = sighting.arrived_s
+        else:
+            self._trouble = verdict
+
+    def _review(self, now_s: float) -> Findings | None:
+        self._ask_for_imu(1e6 / _IMU_RATE_HZ)
+        if problem := self._problem(now_s):
+            raise CalibrationError(problem)
+        if not (self._imu and self._sightings and self._hub.vehicle):
+            return None
+        poses, elapsed_s = self._poses(), now_s - self._began_s
+        self.progress = progress(poses)
+        if elapsed_s > _LONGEST_S or (self.progress.is_enough and elapsed_s > _SHORTEST_S):
+            return Findings(calibrate(poses, self._imu_track()), self._hub.vehicle.round_trip_s)
+        return None
+
+    def _problem(self, now_s: float) -> str | None:
+        problems = []
+        if now_s - self._sighted_at_s > self._timeout_s:
+            problems.append(self._source.explain_silence(now_s))
+        elif now_s - self._good_at_s > self._timeout_s:
+            problems.append(f"{self._trouble.words}. Keep the markers in the cameras' view")
+        if now_s - self._imu_at_s > self._timeout_s:
+            vehicle = vehicle_status(self._hub, 0, now_s)
+            problems.append(
+                "the vehicle sends no HIGHRES_IMU, though it was asked to. Check that it hears "
+                "this computer"
+                if vehicle.is_connected
+                else f"the vehicle on {vehicle.link}: {vehicle.who}"
+            )
+        return ". Also, ".join(problems) or None
+
+    def _ask_for_imu(self, interval_us: float) -> None:
+        if vehicle := self._hub.vehicle:
+            parameters = mav.MAVLINK_MSG_ID_HIGHRES_IMU, interval_us, 0, 0, 0, 0, 0
+            target = vehicle.system, vehicle.component
+            command = mav.MAV_CMD_SET_MESSAGE_INTERVAL
+            self._hub.tell_vehicle(
+                mav.MAVLink_command_long_message(*target, command, 0, *parameters)
+            )
+
+    def _poses(self) -> PoseTrack:
+        """Each is timed at its usual arrival: its exposure plus the median latency."""
+        taken_s = np.array([sighting.time_s for sighting in self._sightings])
+        arrived_s = np.array([sighting.arrived_s for sighting in self._sightings])
+        kept = _rising(taken_s)
+        return PoseTrack(
+            (taken_s + np.median(arrived_s - taken_s))[kept],
+            np.array([sighting.position for sighting in self._sightings])[kept],
+            np.array([sighting.rotation for sighting in self._sightings])[kept],
+            np.array(self._resets)[kept],
+        )
+
+    def _imu_track(self) -> ImuTrack:
+        stamps_s = np.array([m.time_usec for m in self._imu]) / 1e6
+        time_s = _usual_arrivals(stamps_s, np.array(self._imu_arrivals_s))
+        kept = _rising(time_s)
+        return ImuTrack(
+            time_s[kept],
+            np.array([(m.xgyro, m.ygyro, m.zgyro) for m in self._imu])[kept],
+            np.array([(m.xacc, m.yacc, m.zacc) for m in self._imu])[kept],
+        )
+
+
+def _usual_arrivals(stamps_s: Array, arrivals_s: Array) -> Array:
+    """The stamps on our clock, free of the link's jitter and of the two clocks' drift."""
+    windows = max(round((stamps_s[-1] - stamps_s[0]) / _CLOCK_WINDOW_S), 1)
+    parts = np.array_split(np.arange(len(stamps_s)), min(windows, len(stamps_s)))
+    middles_s = [np.median(stamps_s[part]) for part in parts]
+    offsets_s = [np.median(arrivals_s[part] - stamps_s[part]) for part in parts]
+    return np.asarray(stamps_s + np.interp(stamps_s, middles_s, offsets_s))
+
+
+def _rising(time_s: Array) -> Mask:
+    return np.concatenate([[True], time_s[1:] > np.maximum.accumulate(time_s)[:-1]])

@@ -1,0 +1,74 @@
+"""Preflight's findings on the flight that is planned. They need only the config."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...config.schema import Config
+from ...model.closed_loop import Margins
+from ...model.quadcopter import has_paper_gains
+from ...model.state import AXES
+from ..plan import Plan, pilot_loops
+from .check import Check, graded
+
+_SLIM_GAIN_MARGIN = 1.4
+_SLIM_DELAY_MARGIN_S = 0.05
+_NEAR_WALL_M = 0.3
+_FIT = "Fly identify.yaml, run tune-gains on its log, and pass the result as --model"
+
+
+def margin_check(axis: str, margins: Margins) -> Check:
+    detail = "unstable"
+    if margins.stable:
+        detail = (
+            f"gain margin {margins.gain_margin:.1f}x, delay margin {margins.delay_margin_s:.2f} s"
+        )
+    slim = margins.gain_margin < _SLIM_GAIN_MARGIN or margins.delay_margin_s < _SLIM_DELAY_MARGIN_S
+    fix = f"Lower pilot.q or raise pilot.r for {axis}, or cut the delay"
+    return graded(f"{axis} loop", detail, fix, fail=not margins.stable, warn=slim)
+
+
+def plan_checks(config: Config, plan: Plan, round_trip_s: float) -> Iterator[Check]:
+    for name, pose in (("start", plan.start), ("target", config.target)):
+        place = pose.as_array()[:3]
+        clearance = config.arena.clearance(place).min()
+        yield graded(
+            name,
+            f"({place[0]:.2f}, {place[1]:.2f}, {place[2]:.2f}) m, {abs(clearance):.2f} m "
+            f"{'inside' if clearance > 0 else 'outside'} the arena",
+            f"Move {name} away from the walls, or widen arena. Up is negative z",
+            fail=clearance <= 0,
+            warn=clearance < _NEAR_WALL_M,
+        )
+    mismatched = not config.is_simulated or config.sim.airframe != "paper"
+    undetermined = config.model.undetermined_axes if mismatched else ()
+    for name, loop in zip(AXES, pilot_loops(config, round_trip_s), strict=True):
+        if config.pilot.by_hand(name):
+            continue
+        margins = loop.margins()
+        if name in undetermined and margins.stable:
+            yield Check(f"{name} loop", "warn", "not determined, so its margins are unknown", _FIT)
+        else:
+            yield margin_check(name, margins)
+    if mismatched and has_paper_gains(config.model):
+        detail = "the paper's gains, never fitted to this aircraft: the margins may be wrong"
+        yield Check("model", "warn", detail, _FIT)
+    elif undetermined:
+        axes = ", ".join(undetermined)
+        detail = f"{axes} never determined by a flight: the margins there may be wrong"
+        yield Check("model", "warn", detail, _FIT)
+    else:
+        structure = "PX4" if config.model.px4 else "the paper"
+        yield Check("model", "pass", f"margins use {structure}'s structure")
+    if room := plan.room:
+        side, axis = np.unravel_index((room.available_m - room.needed_m).argmin(), (2, 3))
+        # Rounded down, so that the figure can be copied into the config.
+        largest = math.floor(min(room.largest_amplitude, 10) * 1e4) / 1e4
+        yield graded(
+            "excitation room",
+            f"needs {room.needed_m[side, axis]:.2f} m of {room.available_m[side, axis]:.2f} m "
+            f"toward {'-+'[side]}{AXES[axis]}; the largest amplitude that fits is {largest:g}",
+            f"Set excitation.amplitude to {largest:g} or less, move target, or widen arena",
+            fail=not room.fits,
+        )

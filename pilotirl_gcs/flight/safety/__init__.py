@@ -1,0 +1,1 @@
+"""What is watched in flight, and ends a flight early."""

@@ -1,0 +1,122 @@
+"""PX4's estimate against the raw pose, where the link runs through `pilotirl bridge`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ...bridge.agreement import MOST_SKEW_S, MOST_TILT_APART_RAD, tilt_apart_rad
+from ...config.schema import Config
+from ...link.bridge_report import BridgeReport, TiltVerdict, Tracking
+from ...link.telemetry import Telemetry
+from ...model.state import YAW, wrap
+from ..preflight.check import Check, graded
+
+# In flight, vibration puts a sound estimate 0.25 m from the pose on PX4 SITL, and at times 0.44 m.
+_MOST_APART_BEFORE_FLIGHT_M, _MOST_APART_IN_FLIGHT_M = 0.3, 0.5
+_MOST_HEADING_APART_RAD = math.radians(20)
+# EKF2 stops fusing after this long without a pose.
+_POSE_TIMEOUT_S = 0.4
+# One late packet must not end a flight.
+_PARTED_FOR_S = 0.3
+_CALIBRATE = "Run `pilotirl bridge --calibrate`, and copy its lines into the config"
+
+
+@dataclass(frozen=True)
+class _Difference:
+    position_m: float
+    heading_rad: float
+    tilt_rad: float
+
+    @classmethod
+    def between(cls, report: BridgeReport, state: list[float]) -> "_Difference":
+        return cls(
+            math.dist(report.position, state[:3]),
+            abs(wrap(report.angles[2] - state[YAW])),
+            tilt_apart_rad(report.angles, state[6:8]),
+        )
+
+    def is_small(self, state: list[float], most_apart_m: float) -> bool:
+        """Each limit grows by how far the vehicle moves in the time that the two may be apart."""
+        return (
+            self.position_m <= most_apart_m + math.hypot(*state[3:6]) * MOST_SKEW_S
+            and self.heading_rad <= _MOST_HEADING_APART_RAD + abs(state[11]) * MOST_SKEW_S
+            and self.tilt_rad <= MOST_TILT_APART_RAD + math.hypot(*state[9:11]) * MOST_SKEW_S
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.position_m:.2f} m, {math.degrees(self.heading_rad):.0f}° of heading and "
+            f"{math.degrees(self.tilt_rad):.0f}° of tilt"
+        )
+
+
+class MocapWatch:
+    """The supervisor's part. With no bridge on the link, it never objects."""
+
+    def __init__(self) -> None:
+        self._agreed_at_s: float | None = None
+
+    def check(self, now_s: float, report: BridgeReport, state: list[float]) -> str | None:
+        """`state` must be finite."""
+        if report.tracking in (None, Tracking.NOT_CONFIGURED):
+            return None
+        if loss := _loss(report, now_s):
+            return f"motion capture was lost: {loss}"
+        difference = _Difference.between(report, state)
+        if self._agreed_at_s is None or difference.is_small(state, _MOST_APART_IN_FLIGHT_M):
+            self._agreed_at_s = now_s
+        if now_s - self._agreed_at_s > _PARTED_FOR_S:
+            return f"PX4's estimate and motion capture parted, by {difference}"
+        return None
+
+
+def mocap_checks(telemetry: Telemetry, now_s: float, config: Config) -> Iterator[Check]:
+    """Preflight's rows. A lab with a bridge program of its own gets none."""
+    report, state = telemetry.bridge, telemetry.state.tolist()
+    if report.vehicles > 1:
+        fix = "Switch the others off, or give each its own MAV_SYS_ID and set system_id"
+        yield Check("bridge", "fail", f"it hears {report.vehicles} vehicles", fix)
+    if report.tracking in (None, Tracking.NOT_CONFIGURED):
+        if config.bridge.mocap.system and not config.is_simulated:
+            detail = "no poses come from `pilotirl bridge`, so PX4's estimate goes unchecked"
+            fix = "Start the bridge with this config, and set link to one of its bridge.share"
+            yield Check("motion capture", "warn", detail, fix)
+        return
+    if loss := _loss(report, now_s):
+        yield Check("motion capture", "fail", loss, "The bridge's display says more")
+    elif all(map(math.isfinite, state)):
+        difference = _Difference.between(report, state)
+        yield graded(
+            "motion capture",
+            f"it differs from PX4's estimate by {difference}",
+            f"Check EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_RNG_CTRL. {_CALIBRATE}",
+            fail=not difference.is_small(state, _MOST_APART_BEFORE_FLIGHT_M),
+        )
+    # The bridge takes a vehicle on loopback for a simulator, but a router there can lead to either.
+    is_waived = config.bridge.mocap.require_tilt_test is False
+    is_required = report.tilt_test == TiltVerdict.REQUIRED or (
+        telemetry.is_hardware and not is_waived
+    )
+    yield _tilt_test(report.tilt_test, is_required)
+
+
+def _loss(report: BridgeReport, now_s: float) -> str | None:
+    if now_s - report.pose_at_s <= _POSE_TIMEOUT_S:
+        return None
+    return report.tracking.words if report.tracking else "the bridge's poses stopped arriving"
+
+
+def _tilt_test(verdict: TiltVerdict, is_required: bool) -> Check:
+    name = "tilt test"
+    if verdict == TiltVerdict.PASSED:
+        return Check(name, "pass", "the body tilts as the vehicle does, so the axes are right")
+    if verdict == TiltVerdict.FAILED:
+        detail = "the body did not tilt as the vehicle did, so the axes or the body are wrong"
+        return Check(name, "fail", detail, _CALIBRATE)
+    return graded(
+        name,
+        "not done, and a level vehicle looks the same in a frame that is a quarter turn wrong",
+        "With the bridge running, hold the vehicle 20° nose down for a second, then 20° to a side",
+        fail=is_required,
+        warn=True,
+    )

@@ -1,0 +1,1 @@
+"""The paper's observer, for a pilot who is exact."""

@@ -1,0 +1,77 @@
+"""The rows that one sample adds to the history stack.
+
+With z = [X, U], the Hamiltonian 2 X'S (AX + BU) + X'QX + U'RU is a quadratic form z'Mz, and M
+is linear in the weights. An optimal pilot makes it zero (the paper's sigma_delta) and stationary
+in U (its sigma_Delta_u). So each weight has one M, and a sample's rows are z'Mz and 2 (Mz)[n:].
+"""
+
+import numpy as np
+
+from ...arrays import Array, Mask
+from ..structure import Problem
+
+
+class Regressor:
+    """Weights are the upper triangles of S, Q and R in turn, less r1, which is pinned at 1."""
+
+    def __init__(self, problem: Problem) -> None:
+        A, B = problem.A, problem.B
+        n, m = B.shape
+        self._n = n
+        masks = (np.ones((n, n), dtype=bool), problem.q_mask, problem.r_mask)
+        self._bases = S, Q, R = [_symmetric_basis(mask) for mask in masks]
+        self._r1 = len(S) + len(Q)
+
+        forms = np.zeros((self._r1 + len(R), n + m, n + m))
+        forms[: len(S), :n, :n] = A.T @ S + S @ A
+        forms[: len(S), :n, n:] = S @ B
+        forms[: len(S), n:, :n] = B.T @ S
+        forms[len(S) : self._r1, :n, :n] = Q
+        forms[self._r1 :, n:, n:] = R
+        # r1's term is known, so it moves to the right-hand side: the last column.
+        self._forms = np.concatenate([np.delete(forms, self._r1, axis=0), -forms[[self._r1]]])
+        self.unknowns = len(forms) - 1
+
+    def rows(self, z: Array) -> Array:
+        """[Sigma, Sigma_u] for one sample: 1 + m rows."""
+        Mz = self._forms @ z
+        rows = np.empty((1 + len(z) - self._n, len(Mz)))
+        rows[0] = Mz @ z
+        rows[1:] = 2 * Mz[:, self._n :].T
+        return rows
+
+    def rows_for_gain(self, K: Array) -> Array:
+        """[Sigma, Sigma_u] that says the same of every sample with U = -K X at once."""
+        law = np.vstack([np.eye(self._n), -K])
+        Mz = self._forms @ law
+        parts = [law.T @ Mz, Mz[:, self._n :]]
+        return np.hstack([part.reshape(len(Mz), -1) for part in parts]).T
+
+    def unpack(self, weights: Array, r1: float = 1.0) -> tuple[Array, Array, Array]:
+        """S, Q and R."""
+        S, Q, R = self._bases
+        return (
+            S.T @ weights[: len(S)],
+            Q.T @ weights[len(S) : self._r1],
+            R[1:].T @ weights[self._r1 :] + r1 * R[0],
+        )
+
+    def pack(self, S: Array, Q: Array, R: Array) -> Array:
+        entries = [
+            np.tensordot(np.triu(basis), matrix)
+            for basis, matrix in zip(self._bases, (S, Q, R), strict=True)
+        ]
+        return np.delete(np.concatenate(entries), self._r1)
+
+
+def column_norms(matrix: Array) -> Array:
+    """What to divide by to give each column unit length. An empty column stays as it is."""
+    norms = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+    return np.where(norms > 0, norms, 1.0)
+
+
+def _symmetric_basis(mask: Mask) -> Array:
+    rows, columns = np.nonzero(np.triu(mask))
+    basis = np.zeros((len(rows), *mask.shape))
+    basis[np.arange(len(rows)), rows, columns] = basis[np.arange(len(rows)), columns, rows] = 1
+    return basis

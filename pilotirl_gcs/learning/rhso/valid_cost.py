@@ -1,0 +1,110 @@
+"""From the observer's raw weights to a cost that is one: Q >= 0, R > 0 and the same gain."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...model.lqr import LqrSolution, gain_error, solve_lqr
+from ..structure import Problem, decoupled_blocks, pose_problem
+from .regressor import Regressor, column_norms
+
+
+def valid_cost(problem: Problem, raw: LqrSolution, tolerance: float) -> LqrSolution | None:
+    """A valid cost whose LQR gain is within a relative `tolerance` of the raw one, or None."""
+    for Q, R in _candidates(problem, raw, tolerance):
+        try:
+            cost = solve_lqr(problem.A, problem.B, _nearest_semidefinite(Q), R)
+        except InputError:
+            continue
+        if gain_error(cost.K, raw.K) <= tolerance * np.linalg.norm(raw.K, 2):
+            return cost
+    return None
+
+
+def normalised(problem: Problem, raw: LqrSolution) -> tuple[Array, Array]:
+    """Q and R with each block divided by its first r. That also undoes a negative scale."""
+    Q, R = raw.Q.copy(), raw.R.copy()
+    for block in decoupled_blocks(problem):
+        scale = raw.R[block.inputs[0], block.inputs[0]] or math.nan
+        Q[block.states] /= scale
+        R[block.inputs] /= scale
+    return Q, R
+
+
+def _candidates(
+    problem: Problem, raw: LqrSolution, tolerance: float
+) -> Iterator[tuple[Array, Array]]:
+    """Equivalent costs, the simplest first: a full structure admits many."""
+    if not problem.is_diagonal():
+        for structure in ("position_heading", "diagonal"):
+            yield _solve_by_block(pose_problem(problem.A, problem.B, structure), raw.K)
+    yield normalised(problem, raw)
+    yield from _most_definite(problem, raw.K, tolerance)
+
+
+def _solve_by_block(problem: Problem, K: Array) -> tuple[Array, Array]:
+    Q, R = np.zeros(problem.q_mask.shape), np.zeros(problem.r_mask.shape)
+    for block in decoupled_blocks(problem):
+        states, inputs = block.states, block.inputs
+        regressor = Regressor(block.of(problem))
+        rows = regressor.rows_for_gain(K[np.ix_(inputs, states)])
+        scale = column_norms(rows[:, :-1])
+        weights = np.linalg.lstsq(rows[:, :-1] / scale, rows[:, -1])[0] / scale
+        _, Q[np.ix_(states, states)], R[np.ix_(inputs, inputs)] = regressor.unpack(weights)
+    return Q, R
+
+
+def _most_definite(problem: Problem, K: Array, tolerance: float) -> Iterator[tuple[Array, Array]]:
+    """Of all costs with gain K and r1 = 1, the one with the largest t in Q >= t I, R >= t I.
+
+    R also keeps a floor of its own, since the best t is 0 where Q has to be singular.
+    """
+    import clarabel
+    from scipy.linalg import null_space
+    from scipy.sparse import csc_matrix
+
+    regressor = Regressor(problem)
+    rows = regressor.rows_for_gain(K)
+    sigma, rcond = rows[:, :-1], tolerance * 1e-3
+    anchor = np.linalg.lstsq(sigma, rows[:, -1], rcond=rcond)[0]
+    freedom = null_space(sigma, rcond=rcond)
+    if not freedom.size:
+        return
+    _, Q, R = regressor.unpack(anchor)
+    moves = [regressor.unpack(direction, r1=0)[1:] for direction in freedom.T]
+    n, m = problem.B.shape
+
+    # Clarabel's form: minimise c'x with b - Ax in the cones, for x = [moves, t].
+    offset = _stack(Q, R, R - 1e-4 * np.eye(m))
+    columns = [-_stack(dQ, dR, dR) for dQ, dR in moves]
+    columns.append(_stack(np.eye(n), np.eye(m), np.zeros((m, m))))
+    objective = np.zeros(len(columns))
+    objective[-1] = -1
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    solution = clarabel.DefaultSolver(
+        csc_matrix((len(columns), len(columns))),
+        objective,
+        csc_matrix(np.array(columns).T),
+        offset,
+        [clarabel.PSDTriangleConeT(size) for size in (n, m, m)],
+        settings,
+    ).solve()
+    yield regressor.unpack(anchor + freedom @ np.array(solution.x[:-1]))[1:]
+
+
+def _stack(*matrices: Array) -> Array:
+    """Triangles in Clarabel's order, with off-diagonal entries times sqrt(2)."""
+    weighted = [math.sqrt(2) * M + (1 - math.sqrt(2)) * np.diag(np.diag(M)) for M in matrices]
+    return np.concatenate([M[np.tril_indices(len(M))] for M in weighted])
+
+
+def _nearest_semidefinite(Q: Array) -> Array:
+    """Rounding leaves a true zero slightly negative. The gain check rejects anything larger."""
+    if not np.isfinite(Q).all() or not np.triu(Q, 1).any():
+        return np.maximum(Q, 0)
+    values, vectors = np.linalg.eigh(Q)
+    return np.asarray((vectors * np.maximum(values, 0)) @ vectors.T)

@@ -1,0 +1,1 @@
+"""Trials and paths that are stored as tables of numbers."""

@@ -1,0 +1,119 @@
+"""The log-only frames that make a tlog a self-contained pilotirl flight.
+
+docs/file-formats.md specifies them. They are V2_EXTENSION frames and are never sent.
+"""
+
+import json
+import struct
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, Indices
+from ...errors import InputError
+from ...link.dialect import GCS_SYSTEM, mav
+from ...link.framing import Encoder, FrameSplitter
+from ...model.state import Sample
+
+FLIGHT_FORMAT = 1
+# A component of their own keeps them out of the ground station's sequence numbers.
+RECORD_COMPONENT = 25
+HEADER, SAMPLE, DISCARD, ENDING, STICKS = range(0xC750, 0xC755)
+
+_PAYLOAD = 249
+# Room for both copies of a study's header.
+_HEADER_WITHIN_BYTES = 1 << 15
+_ADDRESS = struct.Struct("<HBBB")
+_PIECE = struct.Struct("<HH")
+_SAMPLE = struct.Struct("<25d")
+_STICKS = struct.Struct("<5d")
+
+
+@dataclass(frozen=True)
+class OwnFlight:
+    """A row of `samples` is time, state (12), command (4), excitation (4) and target (4)."""
+
+    header: dict[str, Any] | None
+    ending: dict[str, Any] | None
+    log_time_s: Array
+    samples: Array
+    sticks: Array
+    """A person's, as they were read. A row is the trial's time, forward, right, down and yaw."""
+
+
+class RecordEncoder:
+    def __init__(self) -> None:
+        self._encoder = Encoder(GCS_SYSTEM, RECORD_COMPONENT)
+
+    def document(self, kind: int, content: dict[str, Any]) -> list[bytes]:
+        text = json.dumps(content, separators=(",", ":")).encode()
+        room = _PAYLOAD - _PIECE.size
+        pieces = [text[at : at + room] for at in range(0, len(text), room)]
+        return [self._frame(kind, _PIECE.pack(i, len(pieces)) + p) for i, p in enumerate(pieces)]
+
+    def sample(self, s: Sample) -> bytes:
+        vectors = *s.state.tolist(), *s.command.tolist(), *s.excitation.tolist()
+        return self._frame(SAMPLE, _SAMPLE.pack(s.time_s, *vectors, *vars(s.target).values()))
+
+    def sticks(self, time_s: float, sticks: Array) -> bytes:
+        return self._frame(STICKS, _STICKS.pack(time_s, *sticks.tolist()))
+
+    def discard(self, since_s: float) -> bytes:
+        """Withdraws every sample from `since_s` on."""
+        return self._frame(DISCARD, struct.pack("<d", since_s))
+
+    def _frame(self, kind: int, payload: bytes) -> bytes:
+        address = _ADDRESS.pack(kind, 0, 0, 0)
+        return self._encoder.frame(mav.MAVLINK_MSG_ID_V2_EXTENSION, address + payload)
+
+
+def decode_records(time_s: Array, kinds: Indices, payloads: Any) -> OwnFlight | None:
+    """None for a log that pilotirl did not write. `payloads` holds one row of bytes a frame."""
+    header = _document(payloads[kinds == HEADER])
+    if header is None and not (kinds == SAMPLE).any():
+        return None
+    if header and header.get("format_version") != FLIGHT_FORMAT:
+        raise InputError(
+            f"the flight has format {header.get('format_version')}, which is newer than this "
+            "release reads. Upgrade pilotirl"
+        )
+    samples = np.ascontiguousarray(payloads[kinds == SAMPLE, : _SAMPLE.size]).view("<f8")
+    discards = np.ascontiguousarray(payloads[kinds == DISCARD, :8]).view("<f8")
+    kept = np.isfinite(samples).all(axis=1) & (samples[:, 0] < discards.min(initial=np.inf))
+    # Time must not go back, which it would in two logs joined end to end.
+    kept[1:] &= samples[1:, 0] > np.fmax.accumulate(samples[:-1, 0])
+    ending = _document(payloads[kinds == ENDING])
+    sticks = np.ascontiguousarray(payloads[kinds == STICKS, : _STICKS.size]).view("<f8")
+    sticks = sticks[np.isin(sticks[:, 0], samples[kept, 0])]
+    return OwnFlight(header, ending, time_s[kinds == SAMPLE][kept], samples[kept], sticks)
+
+
+def read_header(path: Path) -> dict[str, Any] | None:
+    """A flight's header, without reading the rest. None if the file has none or is unreadable."""
+    try:
+        with path.open("rb") as file:
+            frames = FrameSplitter().feed(file.read(_HEADER_WITHIN_BYTES))
+    except OSError:
+        return None
+    return _document(
+        frame.payload[_ADDRESS.size :].ljust(_PAYLOAD, b"\0")
+        for frame in frames
+        if frame.message_id == mav.MAVLINK_MSG_ID_V2_EXTENSION
+        and frame.payload.startswith(_ADDRESS.pack(HEADER, 0, 0, 0))
+    )
+
+
+def _document(payloads: Any) -> dict[str, Any] | None:
+    """The header is written twice, so a piece lost from one copy comes from the other."""
+    pieces: dict[int, bytes] = {}
+    total = 0
+    for row in map(bytes, payloads):
+        index, total = _PIECE.unpack_from(row)
+        pieces.setdefault(index, row[_PIECE.size :].rstrip(b"\0"))
+    try:
+        content = json.loads(b"".join(pieces[index] for index in range(total)))
+    except (KeyError, ValueError):
+        return None
+    return content if isinstance(content, dict) else None

@@ -1,0 +1,1 @@
+"""What the terminal shows while a flight or the bridge runs."""

@@ -1,0 +1,77 @@
+"""Showing a flight on the terminal. Whatever goes wrong here, the flight goes on."""
+
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+
+from rich.console import Console
+
+from ...flight.session import Flight
+from ...flight.status import Phase
+from ...processes import Child
+from ..summaries.blocks import Line
+from ..summaries.flight import checks_blocks
+from ..summaries.terminal import show
+from .background import feed_process
+from .view import FlightViewer, View, progress_line
+
+DASHBOARD = "pilotirl_gcs.ui.dashboard.process"
+
+_FRAME_S = 0.1
+_LINE_S = 5.0
+
+
+def follow(
+    console: Console, view: Callable[[], View], dashboard: Child | None, done: threading.Event
+) -> None:
+    """The dashboard if there is one. Otherwise, or if it fails, plain lines."""
+    if dashboard:
+        failure = feed_process(console, dashboard, view, _FRAME_S, done)
+        if failure is None:
+            return
+        show(console, [Line(f"The dashboard failed ({failure}). The flight goes on.", "warn")])
+
+    phase, said, due_s, finished = None, set[str](), 0.0, False
+    while not finished:
+        finished = done.wait(_FRAME_S)
+        now = view()
+        show(console, [Line(text) for text in now.texts if text not in said])
+        said = set(now.texts)
+        if not finished and (now.phase != phase or time.monotonic() >= due_s):
+            show(console, [Line(progress_line(now))])
+            phase, due_s = now.phase, time.monotonic() + _LINE_S
+
+
+def follow_flight(
+    console: Console, flight: Flight, dashboard: Child | None, done: threading.Event
+) -> None:
+    """Preflight's table, the question before arming, and then the flight."""
+    status, operator, simulated = flight.status, flight.operator, flight.config.is_simulated
+    try:
+        if not simulated:
+            show(console, [Line(f"Preflight on {flight.config.link} ...")])
+        while status.phase == Phase.PREFLIGHT and not done.wait(0.02):
+            pass
+        show(
+            console, checks_blocks([c for c in status.checks if not simulated or c.level != "pass"])
+        )
+        if status.phase == Phase.CONFIRMING:
+            operator.confirmed = _confirm(console, flight.link.telemetry.armed)
+    finally:
+        operator.confirmed = bool(operator.confirmed)
+    if operator.confirmed and not done.is_set():
+        follow(console, FlightViewer(flight).view, dashboard, done)
+
+
+def _confirm(console: Console, hovering: bool) -> bool:
+    action = "Take over the hovering vehicle" if hovering else "Arm and take off"
+    console.print(f"{action}? Clear the arena, then type yes: ", end="")
+    # Not input(): a thread left waiting in it would crash the interpreter's exit.
+    answer = b""
+    while (byte := os.read(sys.stdin.fileno(), 1)) not in (b"", b"\n"):
+        answer += byte
+    if not (byte and sys.stdin.isatty()):
+        console.print()
+    return answer.strip().lower() in (b"y", b"yes")

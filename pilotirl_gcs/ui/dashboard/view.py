@@ -1,0 +1,124 @@
+"""One moment of a flight or a replay, as the dashboard and the progress lines show it."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from ...arrays import Array
+from ...config.schema import Arena
+from ...learning.result import Result
+from ...link.dialect import mode_name
+from ...model.state import POSE, Pose, Sample
+from ..summaries.blocks import number
+from .progress import Progress
+
+if TYPE_CHECKING:
+    from ...flight.session import Flight
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    """It is small, because it is sent to the dashboard's process ten times a second."""
+
+    phase: str
+    vehicle: str
+    link: str
+    duration_s: float
+    pose: Array
+    target: Pose
+    arena: Arena
+    sample: Sample | None
+    flown: tuple[int, ...]
+    progress: Progress
+    result: Result | None
+    stack_size: int
+    has_truth: bool
+    texts: list[str]
+
+    @property
+    def trial_s(self) -> float:
+        return self.sample.time_s if self.sample else 0.0
+
+    @property
+    def reports_observer(self) -> bool:
+        """Whether the result is the RHSO's or the HSO's, as it is until a pilot proves inexact."""
+        return not self.result or self.result.is_exact
+
+
+def progress_line(view: View) -> str:
+    """The dashboard for a pipe."""
+    x, y, z, _ = view.pose
+    line = (
+        f"{view.trial_s:5.0f}/{view.duration_s:g} s  {view.phase}: at ({x:.2f}, {y:.2f}, {z:.2f}) m"
+    )
+    if view.result and view.sample:
+        ratios = " ".join(number(view.result.axes[axis].ratio) for axis in view.flown)
+        line += f", {view.result.status}, q/r {ratios}"
+    return line
+
+
+class FlightViewer:
+    """Reads a running flight from another thread, and never writes to it."""
+
+    def __init__(self, flight: "Flight") -> None:
+        self._flight, config = flight, flight.config
+        self._truth = config.pilot.cost(config.model)
+        self._progress = Progress()
+        self._stack_size = config.observer.settings().stack_size
+        self._counted: tuple[float, Counter[str]] = 0.0, Counter()
+        self._rates = "-"
+
+    def view(self) -> View:
+        flight = self._flight
+        flight.await_spare_time()
+        t, status = flight.link.telemetry, flight.status
+        battery = "" if t.battery_percent is None else f", battery {t.battery_percent} %"
+        texts = [f"{at_s:6.1f} s  PX4: {text.strip()}" for at_s, text in t.texts]
+        troubles = [
+            flight.log.problem,
+            flight.learner.failure,
+            None if status.ending else flight.pilot.trouble,
+            status.ending and status.ending.reason,
+        ]
+        result = flight.learner.latest
+        self._progress = self._progress.updated(flight.learner.trace, result, self._truth)
+        return View(
+            phase=status.phase,
+            vehicle=f"{mode_name(t.mode)}, {'armed' if t.armed else 'disarmed'}{battery}",
+            link=self._link(),
+            duration_s=flight.config.duration_s,
+            pose=t.state[POSE],
+            target=status.target,
+            arena=flight.config.arena,
+            sample=status.sample,
+            flown=flight.config.pilot.flown,
+            progress=self._progress,
+            result=result,
+            stack_size=self._stack_size,
+            has_truth=self._truth is not None,
+            texts=texts + [f"pilotirl: {trouble}" for trouble in troubles if trouble],
+        )
+
+    def _link(self) -> str:
+        link = self._flight.link
+        now_s, t, (then_s, before) = link.now_s, link.telemetry, self._counted
+        if now_s - then_s >= 1:
+            self._counted = now_s, t.counts.copy()
+            position, attitude = (
+                (self._counted[1][name] - before[name]) / (now_s - then_s)
+                for name in ("LOCAL_POSITION_NED", "ATTITUDE")
+            )
+            self._rates = f"position {position:.0f} Hz, attitude {attitude:.0f} Hz"
+
+        def ms(seconds: float | None) -> str:
+            return (
+                f"{1000 * max(seconds, 0):.0f} ms"
+                if seconds is not None and math.isfinite(seconds)
+                else "-"
+            )
+
+        return (
+            f"{self._rates}, age {ms(t.state_age_s(now_s))}, round trip {ms(t.round_trip_s)}, "
+            f"gap {ms(link.worst_gap_s)}"
+        )

@@ -1,0 +1,145 @@
+"""A recommended path in words and as JSON, and how a flight kept to it."""
+
+from typing import Any
+
+import numpy as np
+
+from ...analysis.path_following import Following
+from ...planning.course import Course
+from ...planning.path import BAND_SHARE
+from ...planning.pilot import LearnedPilot
+from ...planning.recommendation import Advice, Recommendation, TightSpot
+from .blocks import Block, Grid, Line, sentence
+
+_BAND = f"{100 * BAND_SHARE:g} % band"
+# A smaller chance than this rests on tails that no recording has shown.
+_SMALLEST_CHANCE = 1e-4
+_AT_AN_END_M = 0.1
+_LIKELY_STOP = 0.2
+# One flight is a short sample, so it takes this small a share in the band to mean anything.
+_POOR_SHARE = 0.7
+
+
+def advice_blocks(advice: Advice, course: Course, pilot: LearnedPilot) -> list[Block]:
+    spots = [_too_tight(spot, course) for spot in advice.too_tight]
+    if advice.best is None:
+        if not spots:
+            return [Line(f"No path: {_refusal(advice, course)}.", "bad")]
+        return [
+            Line(f"No path keeps the risk under {_chance(course.risk)} for this pilot.", "bad"),
+            *(Line(sentence(text)) for text in spots),
+            Line("Make that much more room, or accept a higher risk."),
+        ]
+    return [
+        Line(f"Found a path that takes {advice.best.path.time_s[-1]:.1f} s.", "good"),
+        _figures(advice.best, advice.ways_tried, course),
+        *(Line(f"Ruled out: {text}.") for text in spots),
+        *(Line(f"Warning: {text}.", "warn") for text in _warnings(advice.best, pilot)),
+        Line(
+            "The data cannot weigh one axis against another, so 1 m/s of command is taken to "
+            "cost the same on each.",
+            "quiet",
+        ),
+    ]
+
+
+def advice_json(advice: Advice, course: Course, pilot: LearnedPilot) -> dict[str, Any]:
+    names, best = course.solids().names, advice.best
+    data: dict[str, Any] = dict.fromkeys(
+        ("path", "band", "duration_s", "cost", "clearance_m", "risk", "stop_risk")
+    )
+    if best:
+        path, under_way = best.path, best.path.time_s >= 0
+        data |= {
+            "path": np.column_stack([path.time_s, path.position])[under_way],
+            "band": path.band[under_way],
+            "duration_s": path.time_s[-1],
+            "cost": best.cost,
+            "clearance_m": best.clearance_m,
+            "risk": best.risk,
+            "stop_risk": best.stop_risk,
+        }
+    data["reason"] = None if best else _refusal(advice, course)
+    data["too_tight"] = [
+        {**vars(spot), "solids": [names[index] for index in spot.solids]}
+        for spot in advice.too_tight
+    ]
+    data["warnings"] = _warnings(best, pilot) if best else []
+    return data
+
+
+def following_blocks(flown: Following | None) -> list[Block]:
+    if flown is None:
+        return []
+    verdict = Line(
+        f"The {_BAND} held the vehicle for {100 * flown.in_band:.0f} % of {flown.flown_s:.1f} s.",
+        "good" if flown.in_band >= _POOR_SHARE else "warn",
+    )
+    clearance = Line(f"{flown.clearance_m:.2f} m, to {flown.nearest}")
+    if flown.clearance_m <= 0:
+        clearance = Line(f"touched {flown.nearest}, by {-flown.clearance_m:.2f} m", "bad")
+    strayed = f"{flown.rms_error_m:.2f} m (root mean square), {flown.worst_error_m:.2f} m at most"
+    rows: list[list[str | Line]] = [
+        ["off the path", strayed],
+        ["least clearance", clearance],
+        ["from the goal", f"{flown.goal_error_m:.2f} m at the end"],
+    ]
+    return [verdict, Grid([], rows)]
+
+
+def _figures(best: Recommendation, ways_tried: int, course: Course) -> Grid:
+    path, nearest = best.path, course.solids().names[best.nearest_solid]
+    length_m = np.linalg.norm(np.diff(path.position, axis=0), axis=1).sum()
+    band = ", ".join(f"{axis} ±{m:.2f}" for axis, m in zip("xyz", path.band.max(0), strict=True))
+    ways = f", the least of {ways_tried} ways round" if ways_tried > 1 else ""
+    rows: list[list[str | Line]] = [
+        ["length", f"{length_m:.1f} m, at up to {path.speed.max():.2f} m/s"],
+        ["cost", f"{best.cost:.4g} m²/s{ways}"],
+        ["least clearance", f"{best.clearance_m:.2f} m, to {nearest}"],
+        [_BAND, f"{band} m at its widest"],
+        ["chance of touching", f"{_chance(best.risk)} ({_chance(course.risk)} is allowed)"],
+        ["chance of an abort", f"{_chance(best.stop_risk)}, for want of room to stop"],
+    ]
+    return Grid([], rows)
+
+
+def _warnings(best: Recommendation, pilot: LearnedPilot) -> list[str]:
+    warnings = []
+    if best.stop_risk > _LIKELY_STOP:
+        warnings.append(
+            "the path leaves little room to stop, so the supervisor may well end the flight"
+        )
+    if not any(axis.remnant.density.any() for axis in pilot.axes):
+        warnings.append("the result is of an exact pilot, and a person would stray much further")
+    return warnings
+
+
+def _refusal(advice: Advice, course: Course) -> str:
+    if advice.too_tight:
+        return _too_tight(advice.too_tight[0], course)
+    return "the obstacles leave no opening between the start and the goal"
+
+
+def _too_tight(spot: TightSpot, course: Course) -> str:
+    names = " and ".join(course.solids().names[index] for index in spot.solids)
+    place = "({:z.2f}, {:z.2f}, {:z.2f})".format(*spot.place)
+    for name, end in (("start", course.start), ("goal", course.goal)):
+        if np.linalg.norm(spot.place - end) < _AT_AN_END_M:
+            place = f"the {name}"
+    # Rounded up, so that the figure is enough.
+    lacking_m = np.ceil(100 * spot.lacking_m) / 100
+    if len(spot.solids) == 1:
+        return (
+            f"at {place} the path is {spot.width_m:.2f} m from {names}, "
+            f"which is {lacking_m:.2f} m too near"
+        )
+    return (
+        f"the passage between {names}, at {place}, is {spot.width_m:.2f} m wide, "
+        f"which is {lacking_m:.2f} m too tight"
+    )
+
+
+def _chance(chance: float) -> str:
+    if chance < _SMALLEST_CHANCE:
+        return f"under {100 * _SMALLEST_CHANCE:g} %"
+    return f"{float(f'{100 * chance:.2g}'):g} %"

@@ -1,0 +1,220 @@
+"""What was learned, in the words that a researcher would quote."""
+
+import math
+from collections.abc import Callable
+
+from ...learning.pilot_estimate import AxisResult, Interval
+from ...learning.response.parts import FEWEST_PARTS
+from ...learning.result import Result
+from ...learning.status import Status
+from ...model.lqr import LqrSolution
+from ...model.state import AXES, POSE_UNITS, RATE_UNITS
+from .blocks import Block, Grid, Line, number, sentence
+
+_NAMES = {
+    "rhso": "RHSO",
+    "hso": "HSO",
+    "response": "response estimator",
+    "likelihood": "likelihood estimator",
+}
+_VERDICTS = {
+    Status.NOT_ENOUGH_DATA: "undetermined",
+    Status.POOR_FIT: "poor fit",
+    Status.DIVERGED: "diverged",
+}
+_ADVICE = {
+    Status.NOT_ENOUGH_DATA: "Fly longer, with excitation or a series of targets on every axis.",
+    Status.POOR_FIT: (
+        "Check --model. On `replay`, also check --target, or narrow --start and --end to one "
+        "steady task."
+    ),
+    Status.DIVERGED: "The default estimator is regularised against this.",
+}
+_ADVICE_FOR_A_PLANT = {
+    Status.NOT_ENOUGH_DATA: "Record more or longer trials, with excitation on every command.",
+    Status.POOR_FIT: "Check the plant file, and that each trial is of one steady task.",
+}
+
+Column = Callable[[AxisResult], str]
+
+
+def result_blocks(result: Result, truth: LqrSolution | None) -> list[Block]:
+    warnings = [Line(f"Warning: {warning}", "warn") for warning in result.all_warnings()]
+    if not result.samples:
+        return [Line(f"No cost ({result.status}): there are no samples.", "bad"), *warnings]
+    blocks: list[Block] = [_headline(result), _basis(result)]
+    if any(axis.ratio for axis in result.axes):
+        blocks += _paper_cost(result)
+    if result.has_extended:
+        blocks += _extended_cost(result)
+    if any(axis.explained for axis in result.axes):
+        blocks += _explained(result)
+    elif any(axis.fit_percent is not None for axis in result.axes):
+        blocks.append(_command_fits(result))
+    return [*blocks, *_refusals(result), *_details(result, truth), *warnings]
+
+
+def _headline(result: Result) -> Line:
+    if result.status != Status.CONVERGED:
+        some = "No whole cost" if any(axis.ratio for axis in result.axes) else "No cost"
+        advice = _ADVICE if result.model else _ADVICE | _ADVICE_FOR_A_PLANT
+        return Line(f"{some} ({result.status}). {advice[result.status]}", "bad")
+    since = "" if result.converged_at_s is None else f" after {result.converged_at_s:.1f} s"
+    return Line(f"Learned the pilot's cost (converged{since}).", "good")
+
+
+def _basis(result: Result) -> Line:
+    trials = f" in {len(result.trials)} trials" if result.trials else ""
+    return Line(
+        f"Estimator: the {_NAMES[result.estimator]}, because {result.estimator_reason}. "
+        f"Data: {result.duration_s:.0f} s{trials}."
+    )
+
+
+def _table(result: Result, columns: dict[str, Column]) -> Grid:
+    """A row for each axis that the pilot flew. One with no cost gets its verdict instead."""
+    rows: list[list[str | Line]] = []
+    for axis in result.learned_axes:
+        if axis.ratio:
+            rows.append([axis.name, *(column(axis) for column in columns.values())])
+        else:
+            rows.append([axis.name, Line(_VERDICTS.get(axis.status, "-"), "warn")])
+    return Grid(["axis", *columns], rows)
+
+
+def _range(interval: Interval | None) -> str:
+    return f"{interval[0]:.3g} to {interval[1]:.3g}" if interval else "-"
+
+
+def _with_range(value: float | None, interval: Interval | None) -> str:
+    return f"{number(value)} ({_range(interval)})" if interval else number(value)
+
+
+def _delay_line(delay_s: float, interval: Interval | None) -> Line:
+    low, high = interval or (delay_s, delay_s)
+    return Line(f"Reaction delay: {delay_s:.2f} s ({low:.2f} to {high:.2f} s).")
+
+
+def _paper_cost(result: Result) -> list[Block]:
+    def worth(axis: AxisResult) -> str:
+        command = f"{math.sqrt(axis.ratio or 0):.3g}"
+        if not result.model:
+            return f"an error of 1 = a command of {command}"
+        index = AXES.index(axis.name)
+        return f"1 {POSE_UNITS[index]} of error = {command} {RATE_UNITS[index]} of command"
+
+    columns: dict[str, Column] = {
+        "q/r": lambda axis: number(axis.ratio, ".6g" if result.is_exact else ".3g")
+    }
+    if not result.is_exact:
+        columns["95 %"] = lambda axis: _range(axis.interval)
+    columns["equal in cost"] = worth
+    if not result.has_extended:
+        columns["bandwidth"] = lambda axis: number(axis.bandwidth_hz, ".2f", "Hz")
+    if any(axis.velocity_ratio is not None for axis in result.axes):
+        columns["q_velocity/r"] = lambda a: _with_range(a.velocity_ratio, a.velocity_interval)
+    if any(axis.r != 1 for axis in result.axes):
+        columns["r"] = lambda axis: number(axis.r)
+    blocks: list[Block] = [_table(result, columns)]
+    if result.has_extended:
+        blocks.insert(0, Line("The best fit of the paper's cost, q x² + r u²:"))
+    if not result.is_exact and result.delay_s is not None:
+        blocks.append(_delay_line(result.delay_s, result.delay_interval_s))
+    return blocks
+
+
+def _extended_cost(result: Result) -> list[Block]:
+    def on_error(axis: AxisResult) -> str:
+        return _with_range(axis.extended.ratio, axis.extended.interval) if axis.extended else "-"
+
+    def on_integral(axis: AxisResult) -> str:
+        if not (axis.extended and axis.extended.integral_ratio):
+            return "none needed"
+        return _with_range(axis.extended.integral_ratio, axis.extended.integral_interval)
+
+    columns: dict[str, Column] = {
+        "q/r (95 %)": on_error,
+        "q_integral/r (95 %)": on_integral,
+        "bandwidth": lambda axis: number(axis.bandwidth_hz, ".2f", "Hz"),
+    }
+    blocks: list[Block] = [
+        Line(
+            "A cost that also weighs accumulated error, q_integral (∫x)², predicts better:", "good"
+        ),
+        _table(result, columns),
+        _delay_line(result.extended_delay_s or 0.0, result.extended_delay_interval_s),
+    ]
+    if names := [a.name for a in result.axes if a.extended and a.extended.trades_off]:
+        blocks.append(
+            Line(
+                f"{', '.join(names)}: the two weights trade off, since both raise the gain on the "
+                "error. Quote them together: q/r alone is poorly determined."
+            )
+        )
+    return blocks
+
+
+def _explained(result: Result) -> list[Block]:
+    def share(field: str) -> Column:
+        return lambda axis: f"{100 * getattr(axis.explained, field):.0f} %"
+
+    columns: dict[str, Column] = {
+        "paper's cost": share("paper"),
+        "extended": share("extended"),
+        "any linear": share("any_linear"),
+        "crossover": lambda axis: number(axis.crossover_hz, ".2f", "Hz"),
+        "phase margin": lambda axis: number(axis.phase_margin_deg, ".0f", "deg"),
+    }
+    heading = "The share of the motion that each predicts on held-out data, and the pilot's loop:"
+    return [Line(heading), _table(result, columns)]
+
+
+def _command_fits(result: Result) -> Grid:
+    def unit(axis: AxisResult) -> str:
+        return RATE_UNITS[AXES.index(axis.name)] if result.model else ""
+
+    return Grid(
+        ["axis", "held-out fit: LQR", "any linear feedback", "noise rms", "noise memory"],
+        [
+            [
+                axis.name,
+                number(axis.fit_percent, ".0f", "%"),
+                number(axis.free_fit_percent, ".0f", "%"),
+                number(axis.noise_std, ".2g", unit(axis)),
+                number(axis.noise_tau_s, ".2f", "s"),
+            ]
+            for axis in result.learned_axes
+        ],
+    )
+
+
+def _refusals(result: Result) -> list[Block]:
+    names_by_text: dict[str, list[str]] = {}
+    for axis in result.learned_axes:
+        if axis.reason:
+            text = f"{_VERDICTS.get(axis.status, 'no ratio')}: {axis.reason}"
+            names_by_text.setdefault(text, []).append(axis.name)
+    return [Line(f"{', '.join(names)}: {text}") for text, names in names_by_text.items()]
+
+
+def _details(result: Result, truth: LqrSolution | None) -> list[Block]:
+    lines = []
+    if result.interval_dof:
+        parts = result.interval_dof + 1
+        lines.append(
+            "the intervals include how much the trials differ"
+            if len(result.trials) >= FEWEST_PARTS
+            else f"the intervals come from {parts} parts of the data. It takes four trials or "
+            "more to cover how much a person differs between trials"
+        )
+    if result.target and result.target_estimated and result.delay_s is not None:
+        t = result.target
+        lines.append(
+            f"estimated target: ({t.x:.2f}, {t.y:.2f}, {t.z:.2f}) m, heading {t.yaw:.2f} rad"
+        )
+    if (error := result.gain_error(truth)) is not None:
+        line = f"gain error against the true pilot: {error:.2g}"
+        if result.estimator == "rhso":
+            line += ". That tests the observer, not the aircraft's model"
+        lines.append(line)
+    return [Line(sentence(line)) for line in lines]

@@ -1,0 +1,44 @@
+"""Blocks on a terminal. Nothing is read as markup, so text from outside stays text."""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ...text import printable
+from .blocks import Block, Grid, Line
+
+STYLES = {"plain": "", "good": "bold green", "warn": "yellow", "bad": "bold red", "quiet": "dim"}
+
+
+def make_console(*, stderr: bool = False) -> Console:
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = max(console.width, 100)
+    return console
+
+
+def show(console: Console, blocks: Iterable[Block]) -> None:
+    for block in blocks:
+        if isinstance(block, Line):
+            # Unbroken in a pipe, so that a path or a message can be searched for.
+            console.print(as_text(block), soft_wrap=not console.is_terminal)
+        else:
+            console.print(as_table(block))
+
+
+def as_text(cell: str | Line) -> Text:
+    line = Line(cell) if isinstance(cell, str) else cell
+    return Text(printable(line.text), STYLES[line.tone])
+
+
+def as_table(grid: Grid) -> Table:
+    headed = bool(grid.headings)
+    table = Table(box=box.SIMPLE_HEAD if headed else None, show_header=headed, pad_edge=False)
+    for heading in grid.headings or [""] * len(grid.rows[0]):
+        table.add_column(heading, overflow="fold")
+    for row in grid.rows:
+        table.add_row(*map(as_text, row))
+    return table

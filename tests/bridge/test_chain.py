@@ -1,0 +1,139 @@
+"""Simulator, stand-in Motive, bridge and flight together: on real sockets, in virtual time."""
+
+from contextlib import ExitStack, closing
+from io import StringIO
+
+import numpy as np
+import pytest
+from helpers.support import GENTLE, ON_TARGET, ROOT, free_port
+from rich.console import Console
+
+from pilotirl_gcs.bridge.calibration.fit import CalibrationError
+from pilotirl_gcs.bridge.calibration.recording import CalibrationSession
+from pilotirl_gcs.bridge.session import BridgeSession
+from pilotirl_gcs.config.loading import load_config, load_signer, parse_config
+from pilotirl_gcs.flight.session import Connection, Flight
+from pilotirl_gcs.flight.status import Operator
+from pilotirl_gcs.link.bridge_report import TiltVerdict, Tracking
+from pilotirl_gcs.link.clock import VirtualClock
+from pilotirl_gcs.link.transports import open_transport
+from pilotirl_gcs.logs.reading import read_log
+from pilotirl_gcs.logs.tlog.reader import open_tlog
+from pilotirl_gcs.sim.lab import Lab
+from pilotirl_gcs.ui.dashboard.bridge_display import status_grid
+from pilotirl_gcs.ui.summaries.terminal import show
+
+TRUE_FRAME = {"axes": ["-y", "-x", "-z"], "misalignment_deg": [5, -12, 9]}
+QUARTER_TURN_WRONG = {"axes": ["-x", "y", "-z"]}
+
+
+class Chain:
+    """It is also the flight's transport, and runs the rest whenever the flight listens."""
+
+    def __init__(self, stack, believed, *, carried=False, kind=BridgeSession, **keys):
+        port = free_port()
+        mocap = {"system": "optitrack", "server": f"127.0.0.1:{free_port()}", "body": "RaceQuad"}
+        links = {"vehicle": f"udpin:127.0.0.1:{free_port()}", "share": [f"udpout:127.0.0.1:{port}"]}
+        keys |= {"link": f"udpin:127.0.0.1:{port}", "pilot": GENTLE, "start": ON_TARGET}
+        truth, self.config = (
+            parse_config(keys | {"bridge": links | {"mocap": mocap | TRUE_FRAME | change}})
+            for change in ({}, believed)
+        )
+        self.clock = VirtualClock()
+        self.lab = stack.enter_context(closing(Lab(truth, is_carried=carried)))
+        self.bridge = stack.enter_context(closing(kind(self.config, self.clock)))
+        self.radio = stack.enter_context(closing(open_transport(self.lab.link_to_bridge())))
+        self.station = stack.enter_context(closing(open_transport(self.config.link)))
+        self.send, self.pin, self.close = self.station.send, self.station.pin, self.station.close
+
+    def step(self):
+        for packet, _ in self.radio.receive():
+            self.lab.feed(packet)
+        for packet in self.lab.run_until(self.clock.now()):
+            self.radio.send(packet)
+        return self.bridge.step()
+
+    def run(self, seconds, step_s=0.02):
+        for _ in range(round(seconds / step_s)):
+            self.clock.sleep_until(self.clock.now() + step_s)
+            if outcome := self.step():
+                return outcome
+        return None
+
+    def receive(self):
+        self.step()
+        return self.station.receive()
+
+    def fly(self, folder):
+        connection = Connection(self, self.clock, load_signer(self.config))
+        return Flight(self.config, folder / "f.tlog", Operator(True), connection=connection).run()
+
+
+@pytest.fixture
+def chain():
+    with ExitStack() as stack:
+        yield lambda believed=None, **options: Chain(stack, believed or {}, **options)
+
+
+def test_a_body_hidden_in_flight_lands_it_and_the_log_holds_the_raw_pose(chain, tmp_path):
+    chain = chain(sim={"faults": {"mocap_loss_at_s": 12}}, target=[1, -0.5, -1, 0.4])
+    report = chain.fly(tmp_path)
+    assert (report.ending.outcome, report.disarmed) == ("aborted", True)
+    assert "motion capture" in report.ending.reason
+    assert chain.lab.simulator.airframe.on_ground
+    assert {c.name: c.level for c in report.checks}["motion capture"] == "pass"
+    raw = open_tlog(report.log).messages("VISION_POSITION_ESTIMATE")
+    assert raw.floats("x", "y", "z", "yaw")[-1] == pytest.approx([1, -0.5, -1, 0.4], abs=0.3)
+    assert np.median(np.diff(raw.time_s)) == pytest.approx(0.02, abs=1e-4)
+    assert len(read_log(report.log).own.samples) > 50
+
+    screen = Console(file=StringIO(), width=80)
+    show(screen, [status_grid(chain.bridge.status)])
+    assert "the body is hidden" in screen.file.getvalue()
+
+
+def test_a_quarter_turn_is_refused_once_the_vehicle_has_been_carried_in(chain, tmp_path):
+    """With signing, and a vehicle that boots with an old stamp, to try those on the way."""
+    (tmp_path / "key").write_text("secret")
+    signed = {"signing_key_file": str(tmp_path / "key"), "sim": {"faults": {"stale_signing": True}}}
+    right, wrong = chain(carried=True), chain(QUARTER_TURN_WRONG, carried=True, **signed)
+    right.run(10)
+    assert right.bridge.status.mocap.tilt_test == TiltVerdict.PASSED
+    ending = wrong.fly(tmp_path).ending
+    assert (ending.outcome, "did not tilt as the vehicle did" in ending.reason) == ("refused", True)
+
+
+def test_a_calibration_finds_the_frame_and_the_whole_delay(chain):
+    """The cameras take 10 ms, and the link 20 ms each way."""
+    chain = chain(
+        QUARTER_TURN_WRONG, carried=True, kind=CalibrationSession, sim={"latency_s": 0.02}
+    )
+    findings = chain.run(60, step_s=0.01)
+    assert list(findings.calibration.axes) == TRUE_FRAME["axes"]
+    assert findings.calibration.misalignment_deg() == pytest.approx([5, -12, 9], abs=1)
+    assert findings.delay_s == pytest.approx(0.03, abs=0.012)
+
+
+@pytest.mark.parametrize(
+    ("believed", "keys", "words"),
+    [
+        ({}, {"sim": {"hovering": True}}, "is armed"),
+        ({"body": "Quad"}, {"connect_timeout_s": 2}, r"It has RaceQuad.*sends no HIGHRES_IMU"),
+    ],
+)
+def test_a_calibration_that_cannot_go_on_says_why(chain, believed, keys, words):
+    with pytest.raises(CalibrationError, match=words):
+        chain(believed, kind=CalibrationSession, **keys).run(5)
+
+
+def test_a_stored_config_and_a_stored_flight_keep_what_the_bridge_put_in_them():
+    folder = ROOT / "tests" / "formats" / "1"
+    mocap = load_config(folder / "config-bridge.yaml").bridge.mocap
+    assert (mocap.port, mocap.body, mocap.rate_hz, mocap.require_tilt_test) == (1520, 2, 40, True)
+    log = folder / "bridge-flight.tlog"
+    recorded = parse_config(read_log(log).own.header["config"]).bridge.mocap
+    assert (recorded.axes, recorded.misalignment_deg) == (mocap.axes, mocap.misalignment_deg)
+    raw = open_tlog(log).messages("VISION_POSITION_ESTIMATE")
+    assert raw.floats("x", "y", "z", "yaw")[-1] == pytest.approx([1, -0.5, 0, 0.4], abs=0.01)
+    tracking, tilt_test = open_tlog(log).messages("NAMED_VALUE_INT").fields["value"][[-1, -2]]
+    assert (tracking, tilt_test) == (Tracking.GOOD, TiltVerdict.REQUIRED)

@@ -1,0 +1,137 @@
+"""The protocol for people: its excitation, its sitting, and what it stores."""
+
+import io
+from contextlib import closing
+from dataclasses import replace
+from types import SimpleNamespace
+
+import click
+import numpy as np
+import pytest
+from helpers.pixel_pilot import Desktop, PixelPilot, has_xvfb
+from helpers.support import CONFIGS, ROOT, run, strict_json
+from measure.protocol import PIXEL_DELAY_S, PIXEL_Q, person_config
+from rich.console import Console
+
+from pilotirl_gcs import InputError
+from pilotirl_gcs.analysis.study_folder import personal_folder, plan_study
+from pilotirl_gcs.cli import sitting
+from pilotirl_gcs.config.loading import load_config, parse_config
+from pilotirl_gcs.flight.plan import make_plan
+from pilotirl_gcs.flight.status import Ending
+from pilotirl_gcs.logs.reading import read_log
+
+STORED = ROOT / "tests" / "formats" / "1"
+
+
+@pytest.mark.parametrize("name", ["person", "gamepad"])
+def test_the_excitation_repeats_and_keeps_to_peoples_band_with_no_line_shared(name):
+    config = load_config(CONFIGS / f"{name}.yaml")
+    plan = make_plan(config)
+    signal = np.array([plan.excitation.at(time_s) for time_s in np.arange(0, 40, 0.1)])
+    amplitudes, hertz = np.abs(np.fft.rfft(signal, axis=0)) / 200, np.fft.rfftfreq(400, 0.1)
+    lines, axes = np.nonzero(amplitudes > 1e-9)
+    assert len(set(lines)) == len(lines)
+    assert axes.tolist() == list(config.pilot.flown) * 6
+    assert hertz[lines[[0, -1]]] == pytest.approx([0.1, 1.5])
+    assert amplitudes[lines, axes] == pytest.approx(0.25 * np.minimum(1, 0.3 / hertz[lines]))
+    assert plan.room.fits
+
+
+def test_more_sinusoids_than_a_period_has_room_for_are_refused():
+    with pytest.raises(InputError, match=r"excitation: 300 frequencies .* only 200"):
+        parse_config({"excitation": {"period_s": 20}})
+
+
+def test_a_study_of_an_inexact_pilot_ends_with_the_pooled_cost(tmp_path):
+    pilot = {"kind": "lqr", "q": [2, 0.7, 1, 1], "delay_s": 0.24, "noise_std": 0.03}
+    config, flights = person_config(tmp_path, pilot, duration_s=25), tmp_path / "flights"
+    options = "--trials 2 --workers 1 --name Synthetic --json"
+    saved = tmp_path / "saved.json"
+    outcome = run("study", "--config", config, "--out", flights, "--save", saved, *options.split())
+    found = strict_json(outcome.stdout)["pilot"]
+    assert (outcome.exit_code, found["source"]["name"], found["samples"]) == (0, "Synthetic", 2500)
+    x, y, z, yaw = found["cost_ratios"].values()
+    assert ([x, y], z, yaw) == (pytest.approx([2, 0.7], rel=0.2), None, None)
+    assert found == strict_json(saved.read_text())
+    assert "Forward and back: being 10 cm off costs as much as steering at 14 cm/s" in (
+        outcome.stderr
+    )
+
+
+def test_each_person_has_a_folder_of_their_own():
+    assert personal_folder("../Ann Lee").as_posix() == "flights/person-ann-lee"
+    assert personal_folder(None).name.startswith("person-20")
+
+
+@pytest.fixture
+def sit(tmp_path, monkeypatch):
+    """A sitting of two trials, whose flights end as told: an outcome and the seconds flown."""
+
+    def sit(endings, link="sim"):
+        events, script = [], iter(endings)
+
+        def fly(config, log, console, *, title, **_):
+            outcome, seconds = next(script)
+            events.append(f"{title}: {log.relative_to(tmp_path).as_posix()}")
+            result = SimpleNamespace(samples=50 * seconds)
+            return SimpleNamespace(
+                ending=Ending(outcome), result=result, log=log, interrupted=False
+            )
+
+        def show_notice(notice, _):
+            events.append("again" if "again" in notice.lines[0] else "rest")
+
+        monkeypatch.setattr(sitting, "fly_attended", fly)
+        monkeypatch.setattr(sitting, "ending_blocks", lambda *_: [])
+        config = load_config(CONFIGS / "gamepad.yaml", link=link)
+        config = replace(config, protocol=replace(config.protocol, rest_s=1))
+        window = SimpleNamespace(is_open=True, show_notice=show_notice)
+        seated = sitting.Sitting(Console(file=io.StringIO()), window, True, "Resume")
+        return events, [slot.log.stem for slot in seated.fly(plan_study(config, 2, tmp_path))]
+
+    return sit
+
+
+def test_a_sitting_has_a_practice_and_rests_and_repeats_a_trial_that_was_cut_short(sit):
+    whole, paused, crashed = ("completed", 45), ("completed", 20), ("aborted", 40)
+    events, counted = sit([("aborted", 3), paused, crashed, whole, whole])
+    assert events == [
+        *("Practice: practice/practice.tlog", "rest", "Trial 1 of 2: trial-01.tlog"),
+        *("again", "Trial 1 of 2: trial-01-try2.tlog"),
+        *("again", "Trial 1 of 2: trial-01-try3.tlog"),
+        *("rest", "Trial 2 of 2: trial-02.tlog"),
+    ]
+    assert counted == ["trial-01-try3", "trial-02"]
+
+
+@pytest.mark.parametrize(("link", "seconds"), [("sim", 0), ("udpin:127.0.0.1:9", 40)])
+def test_a_sitting_stops_if_nobody_flew_or_a_real_flight_went_wrong(sit, link, seconds):
+    with pytest.raises(click.ClickException, match=r"the study stopped\. Resume"):
+        sit([("completed", 30), ("aborted", seconds)], link)
+
+
+def test_a_stored_config_and_flight_of_a_person_open_whole():
+    config = load_config(STORED / "config-person.yaml")
+    assert (config.pilot.flown, config.protocol.trials, config.window.range_m) == ((0, 1), 5, 1.2)
+    own = read_log(STORED / "person-flight.tlog").own
+    assert parse_config(own.header["config"]).excitation == config.excitation
+    assert own.sticks.shape == (len(own.samples), 5)
+    assert own.sticks[:, 1:3].tolist() == own.samples[:, 13:15].tolist()
+    assert 0 < own.ending["display"]["delay_s"] < 0.1
+
+
+@pytest.mark.skipif(not has_xvfb(), reason="needs Xvfb and xdotool")
+def test_a_pilot_who_sees_only_pixels_and_moves_only_the_mouse_is_recovered(tmp_path, monkeypatch):
+    with closing(Desktop(tmp_path)) as desktop:
+        for name in ("DISPLAY", "SDL_VIDEODRIVER"):
+            monkeypatch.setenv(name, desktop.environment[name])
+        config = person_config(tmp_path, {}, duration_s=22, target=[0, 0, -0.8, 0])
+        with PixelPilot(desktop, load_config(config), PIXEL_Q, PIXEL_DELAY_S):
+            outcome = run("fly", "--config", config, "--out", tmp_path / "f.tlog", "--json")
+    found = strict_json(outcome.stdout)
+    assert found["flight"]["outcome"] == "completed"
+    if found["display"]["frames_per_s"] < 45 or found["duration_s"] < 21.9:
+        pytest.skip("this machine is too busy to fly in real time")
+    assert [found["cost_ratios"][axis] for axis in "xy"] == pytest.approx(PIXEL_Q[:2], rel=0.15)
+    assert found["display"]["pilot_delay_s"] == pytest.approx(PIXEL_DELAY_S, abs=0.05)

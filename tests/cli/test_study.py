@@ -1,0 +1,93 @@
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers.support import ROOT, SAMPLE, run, strict_json
+
+from pilotirl_gcs.analysis.study_folder import default_folder, plan_study
+from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.logs.reading import read_log
+
+
+def study(*arguments):
+    outcome = run("study", *arguments, "--json")
+    assert outcome.exit_code == 0, outcome.stderr
+    return strict_json(outcome.stdout)
+
+
+def fly_study(folder, workers=2):
+    return study("--trials", 3, "--duration", 10, "--out", folder, "--workers", workers)
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    return folder, fly_study(folder)
+
+
+def test_the_table_is_the_mean_and_variance_of_distinct_trials(first):
+    errors = first[1]["rhso"]["gain_errors"]
+    assert len(set(errors)) == 3
+    assert first[1]["rhso"]["mean"] == np.mean(errors) < 1e-10
+    assert first[1]["rhso"]["variance"] == np.var(errors, ddof=1)
+    assert len(first[1]["hso"]["gain_errors"]) == 3
+    assert first[1]["hso"]["gain_errors"] != errors
+
+
+def test_a_study_resumes_and_gives_the_same_on_any_number_of_workers(first, tmp_path):
+    folder, whole = first
+    shutil.copy(folder / "trial-01.tlog", tmp_path)
+    cut = (folder / "trial-02.tlog").read_bytes()[:200_000]
+    (tmp_path / "trial-02.tlog").write_bytes(cut)
+    resumed = fly_study(tmp_path, workers=1)
+    assert (resumed["rhso"], resumed["hso"]) == (whole["rhso"], whole["hso"])
+    assert (tmp_path / "trial-02.tlog").read_bytes() == cut
+    names = ["trial-01", "trial-02", "trial-02-try2", "trial-03"]
+    assert sorted(path.stem for path in tmp_path.iterdir()) == names
+    assert study(tmp_path, "--workers", 1)["rhso"] == whole["rhso"]
+
+
+def test_a_folder_of_flights_can_be_studied_and_a_bad_file_is_named(first, tmp_path):
+    shutil.copytree(first[0], tmp_path, dirs_exist_ok=True)
+    (tmp_path / "empty.tlog").touch()
+    found = study(tmp_path, "--report", tmp_path / "r.html")
+    assert found["rhso"] == first[1]["rhso"]
+    assert "empty.tlog" in found["left_out"][0]
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    for plot in (
+        "position",
+        "velocity",
+        "residual",
+        "gain-error",
+        "cost-error",
+        "final-cost-errors",
+    ):
+        assert f'download="{plot}.pdf"' in page
+
+
+def test_a_stack_too_small_for_the_baseline_still_gives_both_columns(tmp_path):
+    config = tmp_path / "c.yaml"
+    config.write_text("observer: {stack_size: 40}")
+    found = study("--config", config, "--trials", 1, "--duration", 10, "--out", tmp_path / "logs")
+    assert found["rhso"]["mean"] < 1e-8
+    assert len(found["hso"]["gain_errors"]) == 1
+
+
+def test_flights_of_another_config_are_not_mixed_in(first):
+    outcome = run("study", "--duration", 11, "--out", first[0])
+    assert (outcome.exit_code, "another config" in outcome.stderr) == (2, True)
+
+
+def test_a_study_begun_before_config_keys_were_added_resumes(tmp_path, monkeypatch):
+    released = ROOT / "tests" / "formats" / "1"
+    monkeypatch.chdir(tmp_path)
+    other, begun = (Path("flights", name) for name in ("study-00000000", "study-1234abcd"))
+    for folder, flight in ((other, SAMPLE), (begun, released / "flight.tlog")):
+        folder.mkdir(parents=True)
+        shutil.copy(flight, folder / "trial-01.tlog")
+    config = parse_config(read_log(begun / "trial-01.tlog").own.header["config"])
+    assert default_folder(config) == begun
+    assert [slot.flown for slot in plan_study(config, 2, begun)] == [True, False]
+    assert not default_folder(replace(config, seed=8)).exists()

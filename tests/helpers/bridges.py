@@ -1,0 +1,110 @@
+"""What the bridge's tests and measurements share."""
+
+import socket
+from contextlib import suppress
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from pilotirl_gcs.bridge.calibration.fit import calibrate, progress, right_handed_axes
+from pilotirl_gcs.bridge.calibration.rates import ImuTrack, PoseTrack
+from pilotirl_gcs.config.bridge import axes_matrix
+from pilotirl_gcs.link.dialect import mav
+from pilotirl_gcs.link.framing import Encoder, FrameSplitter
+from pilotirl_gcs.sim.hand import Hand
+
+ALL_AXES = right_handed_axes()
+
+
+class End:
+    """A vehicle or a client, on a loopback UDP port of its own."""
+
+    def __init__(self, system=1, component=1, signer=None):
+        self.socket = socket.socket(type=socket.SOCK_DGRAM)
+        self.socket.bind(("127.0.0.1", 0))
+        self.socket.setblocking(False)
+        self.port, self.peer = self.socket.getsockname()[1], None
+        self.splitter = FrameSplitter()
+        self.encode = Encoder(system, component, signer.sign if signer else None).encode
+
+    def send(self, data, port=None):
+        self.socket.sendto(data, ("127.0.0.1", port) if port else self.peer)
+
+    def frames(self):
+        frames = []
+        with suppress(BlockingIOError):
+            while True:
+                data, self.peer = self.socket.recvfrom(65535)
+                frames += self.splitter.feed(data)
+        return frames
+
+    def relayed(self):
+        """The bytes of each frame that is not the bridge's own."""
+        return [frame.data for frame in self.frames() if frame.component != 197]
+
+
+def heartbeat(armed=False):
+    mode = mav.MAV_MODE_FLAG_SAFETY_ARMED if armed else 0
+    return mav.MAVLink_heartbeat_message(
+        mav.MAV_TYPE_QUADROTOR, mav.MAV_AUTOPILOT_PX4, mode, 0, 3, 3
+    )
+
+
+def as_the_system_sees(poses, axes, misalignment):
+    """Positions and rotations, for rows of x, y, z, roll, pitch, yaw."""
+    W = axes_matrix(axes)
+    bodies = (Rotation.from_euler("xyz", poses[:, 3:]) * misalignment.inv()).as_matrix()
+    return poses[:, :3] @ W, Rotation.from_matrix(W.T @ bodies @ W)
+
+
+def dtrack_packet(frame, position=None, rotation_matrix=None):
+    """What a `vrpn_Tracker_DTrack` device takes. With no position, the body is hidden."""
+    bodies = "6d 0"
+    if position is not None:
+        millimetres = " ".join(f"{1000 * value:.3f}" for value in position)
+        columns = " ".join(f"{value:.6f}" for value in rotation_matrix.T.flat)
+        bodies = f"6d 1 [0 1.000][{millimetres} 0 0 0][{columns}]"
+    return f"fr {frame}\r\n6dcal 1\r\n{bodies}\r\n".encode()
+
+
+def hand_recording(seed, axes, misalignment, delay_s, seconds=20):
+    """With noise, jitter, lost packets, a hidden second, and the pivot 5 cm from the IMU."""
+    rng = np.random.default_rng(seed)
+    hand = Hand(rng)
+    time_s = np.arange(0, seconds, 1 / 100)
+    time_s = time_s[(rng.random(len(time_s)) > 0.05) & (np.abs(time_s - seconds / 3) > 0.5)]
+    poses = hand.pose(time_s)
+    poses[:, :3] += Rotation.from_euler("xyz", poses[:, 3:]).apply([0.03, 0, -0.04])
+    poses += rng.normal(size=poses.shape) * np.repeat([0.001, 0.005], 3)
+    positions, rotations = as_the_system_sees(poses, axes, misalignment)
+    quaternions = rotations.as_quat() * rng.choice([-1, 1], (len(time_s), 1))
+    arrivals_s = time_s + delay_s + rng.uniform(-0.003, 0.003, len(time_s))
+    imu_s = np.arange(0, seconds, 1 / 50)
+    imu_s = imu_s[rng.random(len(imu_s)) > 0.1]
+    felt = hand.imu(imu_s)
+    return (
+        PoseTrack(arrivals_s, positions, quaternions, np.zeros(len(time_s), dtype=int)),
+        ImuTrack(imu_s, felt[:, 3:], felt[:, :3]),
+    )
+
+
+def calibration_errors(seed):
+    """The first 24 seeds take each arrangement of the axes, at the largest error and delay."""
+    rng = np.random.default_rng([seed, 1])
+    share = 1 if seed < len(ALL_AXES) else rng.random()
+    direction = rng.normal(size=3)
+    turn = Rotation.from_rotvec(20 * share * direction / np.linalg.norm(direction), degrees=True)
+    axes, delay_s = ALL_AXES[seed % len(ALL_AXES)], 0.1 * share
+    # As in a real calibration, the hand goes on until it has done enough.
+    for seconds in (15, 30, 60, 120):
+        poses, imu = hand_recording(seed, axes, turn, delay_s, seconds)
+        if progress(poses).is_enough:
+            break
+    found = calibrate(poses, imu)
+    found_turn = Rotation.from_euler("xyz", found.misalignment_deg(), degrees=True)
+    return {
+        "axes found": [found.axes == axes],
+        "misalignment error (deg)": np.degrees((found_turn * turn.inv()).magnitude()),
+        "seconds": seconds,
+        "delay error (ms)": 1000 * abs(found.lag_s - delay_s),
+    }

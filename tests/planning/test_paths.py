@@ -1,0 +1,220 @@
+"""From a saved result to a flown path, through the commands and their files."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+from helpers.courses import (
+    ENVELOPE,
+    OPEN,
+    box,
+    course,
+    fly_path,
+    known_pilot,
+    pillar,
+    wall_with_gap,
+)
+from helpers.support import CONFIGS, ROOT, run, strict_json
+
+from pilotirl_gcs import InputError
+from pilotirl_gcs.analysis.path_following import following
+from pilotirl_gcs.config.course_file import course_keys, load_course, parse_course
+from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.config.saved_pilot import read_learned_pilot
+from pilotirl_gcs.config.schema import Pilot
+from pilotirl_gcs.flight.path_flight import PathFlight
+from pilotirl_gcs.logs.reading import read_log
+from pilotirl_gcs.logs.tables.path_file import load_path
+from pilotirl_gcs.pilots.base import Intent
+from pilotirl_gcs.pilots.surrogate import Surrogate
+from pilotirl_gcs.planning.course import GUST_TIME_S
+from pilotirl_gcs.planning.pilot import Weights
+from pilotirl_gcs.planning.recommendation import recommend
+from pilotirl_gcs.sim.airframes import STEP_S
+from pilotirl_gcs.sim.gusts import Wind
+
+FORMATS = ROOT / "tests" / "formats" / "1"
+RESULT, EXAMPLE = FORMATS / "result.json", CONFIGS / "courses" / "gap.yaml"
+LATE = {"q": [1] * 4, "r": [1] * 4, "delay_s": 0.4}
+
+
+def saved(folder, **changes):
+    (folder / "me.json").write_text(json.dumps(json.loads(RESULT.read_text()) | changes))
+    return folder / "me.json"
+
+
+def written(folder, **keys):
+    (folder / "course.yaml").write_text(yaml.safe_dump(OPEN | keys))
+    return folder / "course.yaml"
+
+
+@pytest.fixture(scope="module")
+def round_a_pillar():
+    layout = course([pillar(0, 0.1)])
+    return layout, recommend(known_pilot(0.03, delay_s=0.4), layout, ENVELOPE).best.path
+
+
+def test_a_twin_flies_the_example_course_and_its_log_replays(tmp_path):
+    path, page, log = tmp_path / "path.csv", tmp_path / "path.html", tmp_path / "flight.tlog"
+    planned = run(
+        "recommend", RESULT, "--course", EXAMPLE, "--out", path, "--report", page, "--json"
+    )
+    advice = strict_json(planned.stdout)
+    assert advice["path"][0] == pytest.approx([0, 0, 0, -2])
+    assert advice["path"][-1] == pytest.approx([advice["duration_s"], 4.5, 1, -2], abs=0.02)
+    assert advice["risk"] <= 0.01 and advice["clearance_m"] > 0 and advice["cost"] > 0
+    assert page.read_text(encoding="utf-8").count("<img") == 3
+
+    twin = {"pilot": {"kind": "learned", "result": str(RESULT)}, "sim": {"airframe": "px4"}}
+    (tmp_path / "twin.yaml").write_text(yaml.safe_dump(twin))
+    files = "--config", tmp_path / "twin.yaml", "--course", EXAMPLE, "--path", path, "--out", log
+    flown = run("fly", *files, "--speed", "max", "--json")
+    kept = strict_json(flown.stdout)["following"]
+    assert flown.exit_code == 0 and kept["in_band"] > 0.7 and kept["clearance_m"] > 0
+    assert read_log(log).own.header["config"]["sim"]["faults"]["gust_m_s"] == 0.1
+    assert strict_json(run("replay", log, "--json").stdout)["following"] == kept
+
+
+def test_the_marker_puts_a_late_pilot_who_integrates_on_the_path(tmp_path):
+    layout, q_integral = course([pillar(0, 0.1)]), 0.2
+    path = recommend(known_pilot(0, q_integral=q_integral, delay_s=0.4), layout, ENVELOPE).best.path
+    pilot = LATE | {"q_integral": [q_integral] * 4}
+    flown = fly_path(tmp_path, layout, path, pilot=pilot, sim={"hovering": True})
+    kept = following(read_log(flown.report.log))
+    assert flown.outcome == "completed" and kept.rms_error_m < 0.05 and kept.in_band > 0.9
+    assert np.linalg.norm(path.marker - path.position, axis=1).max() > 0.8
+
+
+def test_the_supervisor_stops_a_pilot_who_heads_for_an_obstacle(tmp_path, round_a_pillar):
+    layout, path = round_a_pillar
+    straight = replace(path, marker=path.marker * [1, 0, 1])
+    flown = fly_path(tmp_path, layout, straight, pilot=LATE, sim={"hovering": True})
+    assert "about to touch obstacle 1 (a cylinder)" in flown.reason and flown.landed
+    assert layout.solids().distances(np.array(flown.rig.path))[:, 0].min() > layout.vehicle_radius_m
+
+
+def test_the_marker_waits_for_a_pilot_who_pauses(tmp_path, monkeypatch, round_a_pillar):
+    paused = []
+
+    def let_go_for_a_while(rig):
+        if rig.trial_s > 1 and len(paused) < 200:
+            paused.append(rig.trial_s)
+
+    def intent(_):
+        return Intent.PAUSE if 0 < len(paused) < 200 else Intent.FLY
+
+    monkeypatch.setattr(Surrogate, "intent", intent)
+    flown = fly_path(
+        tmp_path, *round_a_pillar, let_go_for_a_while, pilot=LATE, sim={"hovering": True}
+    )
+    kept = following(read_log(flown.report.log))
+    assert len(set(paused)) == 1 and flown.outcome == "completed" and kept.worst_error_m < 0.15
+
+
+@pytest.mark.parametrize(
+    ("obstacle", "keys", "words"),
+    [
+        (box((0, 0.2), (-5, 5)), {}, "path: touches obstacle 1"),
+        (box((-3, -2), (-1, 1), (-1, -0.9)), {}, "way to start: touches obstacle 1"),
+        (box((2, 3), (-1, 1), (-1, 0)), {}, "way down: touches obstacle 1"),
+        (pillar(0, 0.1), {"limits": {"command_xy_m_s": 1}}, "path speed"),
+    ],
+)
+def test_preflight_refuses(tmp_path, round_a_pillar, obstacle, keys, words):
+    flown = fly_path(tmp_path, course([obstacle]), round_a_pillar[1], pilot=LATE, **keys)
+    assert flown.outcome == "refused" and words in flown.reason
+
+
+def test_a_course_never_widens_a_real_arena(round_a_pillar):
+    config = parse_config({"link": "udpin:127.0.0.1:14540"})
+    assert PathFlight(*round_a_pillar).configured(config).arena == config.arena
+
+
+def test_a_passage_that_is_too_tight_is_named_and_no_path_is_written(tmp_path):
+    tight, out = written(tmp_path, obstacles=wall_with_gap(0.45, 5)), tmp_path / "path.csv"
+    refused = run("recommend", RESULT, "--course", tight, "--out", out, "--json")
+    data = strict_json(refused.stdout)
+    assert (refused.exit_code, data["path"], out.exists()) == (1, None, False)
+    assert "between obstacle 1 (a box) and obstacle 2 (a box)" in data["reason"]
+    assert "0.45 m wide" in refused.stderr and data["too_tight"][0]["lacking_m"] > 0.05
+
+
+@pytest.mark.parametrize(
+    ("result", "keys", "words"),
+    [
+        ({"status": "poor_fit", "Q": None}, {}, "holds no cost"),
+        ({"model": None}, {}, "plant file"),
+        ({"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None, "yaw": 1}}, {}, "no cost for z"),
+        ({"delay_s": -1}, {}, "not a saved result"),
+        ({}, {"obstacles": [pillar(-2.5, 0)]}, "start is inside obstacle 1"),
+        ({}, {"obstacles": [pillar(3, 0)]}, "goal is 0.20 m from obstacle 1"),
+        ({}, {"start": [0, 0, 2]}, "start is outside the arena, past the floor"),
+        ({}, {"obstacles": [pillar(0, 3) for _ in range(51)]}, "may have 50"),
+        ({}, {"arena": OPEN["arena"] | {"x": [-30, 30]}}, "60 m long in x"),
+        ({}, {"obstacles": [pillar(0, 3), box((1, 0), (0, 1))]}, "obstacle 2: box: x must be"),
+        ({}, {"obstacles": [{"ball": {}}]}, "obstacle 1: must be `- box:"),
+        ({}, {"risc": 0.1}, "Did you mean risk?"),
+        ({}, {"format_version": 2}, "Upgrade pilotirl"),
+    ],
+)
+def test_bad_input_is_refused_by_name(tmp_path, result, keys, words):
+    refused = run("recommend", saved(tmp_path, **result), "--course", written(tmp_path, **keys))
+    assert refused.exit_code == 2 and words in refused.stderr
+
+
+def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
+    axes = json.loads(RESULT.read_text())["axes"]
+    axes["x"] |= {
+        "noise_std": 9,
+        "remnant": {"frequency_hz": [0, 0.1, 1], "density": [0, 4e-3, 1e-3]},
+    }
+    extended = {
+        "cost_ratios": {"x": 2, "y": 3, "z": None},
+        "integral_ratios": {"x": 0.5, "y": 0, "z": None},
+        "cost_ratio_intervals": {"x": [1.608, 2.392]},
+        "delay_s": 0.3,
+    }
+    partly = {"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None, "yaw": None}}
+    settings = Pilot(axes=("x", "y"), q=(1, 1, 6, 1), r=(1, 1, 2, 1))
+    x, _, z = read_learned_pilot(
+        saved(tmp_path, axes=axes, extended=extended, **partly), settings
+    ).axes
+    assert (x.weights, x.delay_s, x.doubts[0].q) == (Weights(2, 0, 0.5), 0.3, pytest.approx(2.2))
+    assert x.remnant.at(np.array([0.01, 1, 2])) == pytest.approx([4e-3, 1e-3, 2.5e-4])
+    assert (z.weights, z.delay_s) == (Weights(3), 0)
+    twin = parse_config({"pilot": {"kind": "learned", "result": "me.json"}}, tmp_path).pilot
+    assert (twin.axes, twin.q, twin.q_integral) == (("x", "y"), (2, 3, 1, 1), (0.5, 0, 0, 0))
+
+
+def test_the_stored_course_path_and_flight_open_whole():
+    layout = load_course(FORMATS / "course.yaml")
+    assert (layout.risk, layout.gust_m_s, layout.obstacles[1].radius_m) == (0.02, 0.1, 0.2)
+    assert parse_course(json.loads(json.dumps(course_keys(layout)))) == layout
+    stored = np.loadtxt(FORMATS / "path.csv", delimiter=",", skiprows=1)
+    assert (load_path(FORMATS / "path.csv", layout).table() == stored[:, :10]).all()
+    assert following(read_log(FORMATS / "path-flight.tlog")).rms_error_m < 0.1
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda lines: lines[:50], "from the course's goal"),
+        (lambda lines: [*lines[:5], *lines[4:]], "line 6: time_s does not increase"),
+        (lambda lines: [line.replace("marker", "m") for line in lines], "recommend --out"),
+        (lambda lines: [*lines[:-1], lines[-1][:-1] + "2"], "Upgrade pilotirl"),
+    ],
+)
+def test_a_damaged_path_is_refused(tmp_path, damage, words):
+    lines = (FORMATS / "path.csv").read_text().splitlines()
+    (tmp_path / "path.csv").write_text("\n".join(damage(lines)))
+    with pytest.raises(InputError, match=words):
+        load_path(tmp_path / "path.csv", load_course(FORMATS / "course.yaml"))
+
+
+def test_gusts_have_the_size_and_length_that_the_planner_assumes():
+    wind, lag = Wind((1, 0, 0), 0.5, np.random.default_rng(0)), round(GUST_TIME_S / STEP_S)
+    gusts = np.array([wind.step() for _ in range(100_000)]) - (1, 0, 0)
+    assert np.sqrt(np.mean(gusts**2)) == pytest.approx(0.5, rel=0.1)
+    assert np.mean(gusts[lag:] * gusts[:-lag]) / gusts.var() == pytest.approx(1 / np.e, abs=0.08)
