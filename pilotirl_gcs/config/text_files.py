@@ -2,6 +2,8 @@
 
 import codecs
 import re
+from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -10,9 +12,13 @@ import yaml
 from ..errors import InputError
 
 UNREADABLE = "\ufffd"
-DECIMAL = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+DECIMAL = r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
 _LARGEST_BYTES = 1 << 20
+# Aliases of aliases multiply, so that a few lines can stand for gigabytes.
+_MOST_REPEATED_CHARACTERS = 100_000
+_MOST_LEVELS = 32
+_TOO_DEEP = f"lists and mappings are nested more than {_MOST_LEVELS} deep. Flatten them"
 _NOT_UTF8 = "not UTF-8 text. Save the file as UTF-8"
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
@@ -53,7 +59,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         hint = ". Indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
         raise InputError(f"{path}, line {line}: {error.problem}{hint}") from error
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+    except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not YAML: {str(error).splitlines()[0]}") from error
     if document is None:
         return {}
@@ -73,26 +79,94 @@ def _read_small_file(path: Path) -> bytes:
     return data
 
 
+@dataclass(frozen=True)
+class _Extent:
+    """Of a value with all of its aliases written out."""
+
+    characters: int
+    levels: int
+
+
 class _Loader(yaml.SafeLoader):
-    """YAML 1.2's scalars: 2e-3 is a number, 010 is ten, and 1:30 is not ninety."""
+    """YAML 1.2's scalars: 2e-3 is a number, 010 is ten, and 1:30 is not ninety.
+
+    Each value is measured as it is parsed, before a merge key or anyone else expands it.
+    """
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}  # type: ignore[misc]
+
+    def __init__(self, text: str) -> None:
+        super().__init__(text)
+        self._extents: dict[yaml.Node, _Extent] = {}
+        self._level = self._repeated_characters = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        event = self.peek_event()  # type: ignore[no-untyped-call]
+        if self._level > _MOST_LEVELS:
+            raise _refusal(_TOO_DEEP, event)
+        self._level += 1
+        node: Any = super().compose_node(parent, index)
+        self._level -= 1
+        if isinstance(event, yaml.AliasEvent):
+            self._check_alias(event, self._extents.get(node))
+        else:
+            self._extents[node] = self._measure(node)
+        return node
+
+    def compose_mapping_node(self, anchor: Any) -> yaml.MappingNode:
+        node, seen = super().compose_mapping_node(anchor), set()
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _refusal("a key must be a plain name", key)
+            if key.value in seen:
+                raise _refusal(f"the key {key.value} is given twice. Remove one", key)
+            seen.add(key.value)
+        return node
+
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, TypeError, LookupError, AttributeError):
+            kind = node.tag.rpartition(":")[2]
+            raise _refusal(f"this value cannot be read as !!{kind}", node) from None
 
     def construct_scalar(self, node: Any) -> str:
         # Comments never get here, so they may be in any code page.
         if UNREADABLE in node.value:
-            raise yaml.MarkedYAMLError(problem=_NOT_UTF8, problem_mark=node.start_mark)
+            raise _refusal(_NOT_UTF8, node)
         return str(super().construct_scalar(node))
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, _ in node.value:
-            name = str(key.value)
-            if name in seen:
-                problem = f"the key {name} is given twice. Remove one"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-            seen.add(name)
         return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
+
+    def _measure(self, node: yaml.Node) -> _Extent:
+        if isinstance(node, yaml.ScalarNode):
+            return _Extent(1 + len(node.value), 0)
+        is_mapping = isinstance(node, yaml.MappingNode)
+        members = chain.from_iterable(node.value) if is_mapping else node.value
+        extents = [self._extents[member] for member in members]
+        return _Extent(
+            characters=1 + sum(extent.characters for extent in extents),
+            levels=1 + max((extent.levels for extent in extents), default=0),
+        )
+
+    def _check_alias(self, alias: yaml.AliasEvent, extent: _Extent | None) -> None:
+        """A value that is still being parsed has no extent yet."""
+        if extent is None:
+            raise _refusal(f"the alias *{alias.anchor} is inside its own value. Remove it", alias)
+        if self._level + extent.levels > _MOST_LEVELS:
+            raise _refusal(_TOO_DEEP, alias)
+        self._repeated_characters += extent.characters
+        if self._repeated_characters > _MOST_REPEATED_CHARACTERS:
+            raise _refusal(
+                f"aliases such as *{alias.anchor} repeat more than {_MOST_REPEATED_CHARACTERS:,} "
+                "characters in all. Write the values out, or nest fewer aliases",
+                alias,
+            )
+
+
+def _refusal(problem: str, place: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=place.start_mark)
 
 
 for _tag, _pattern in {

@@ -46,7 +46,6 @@ def load(tmp_path):
         ("seed: 1\nseed: 2", "line 2: the key seed is given twice"),
         ("pilot:\n\tkind: lqr", "Indent with spaces"),
         ("- 1", "key: value"),
-        ("pilot: &p {gamepad: *p}", "pilot.gamepad.gamepad: unknown key"),
         ("seed: !!python/object/apply:os.getpid []", "line 1"),
         ("format_version: 2", "Upgrade pilotirl"),
     ],

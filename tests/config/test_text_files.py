@@ -3,8 +3,11 @@
 import pytest
 
 from pilotirl_gcs import InputError
+from pilotirl_gcs.config.course_file import load_course
 from pilotirl_gcs.config.loading import load_config
-from pilotirl_gcs.config.text_files import read_text
+from pilotirl_gcs.config.model_file import load_model
+from pilotirl_gcs.config.plant_file import load_plant_file
+from pilotirl_gcs.config.text_files import read_text, read_yaml
 
 
 @pytest.fixture
@@ -49,3 +52,43 @@ def test_numbers_may_be_quoted_and_choices_in_any_case(saved):
 def test_quotes_do_not_excuse_a_doubtful_number(saved, text):
     with pytest.raises(InputError, match=r"must be a (whole )?number"):
         load_config(saved(text))
+
+
+def multiplying(first, later):
+    """Twelve lines, each of which holds the one before it nine times."""
+    lines = [f"a{n}: &a{n} " + later % ", ".join([f"*a{n - 1}"] * 9) for n in range(1, 12)]
+    return "\n".join([f"a0: &a0 {first}", *lines])
+
+
+@pytest.mark.parametrize(
+    ("text", "refusal"),
+    [
+        (multiplying("[1]", "[%s]"), r"line 6: aliases such as \*a4 repeat more than 100,000"),
+        (multiplying("[]", "[%s]"), "repeat more than"),
+        (multiplying("{k: 1}", "{<<: [%s]}"), "repeat more than"),
+        (f"a: &a {'x' * 20_000}\nb: [{'*a, ' * 6}]", "line 2: aliases"),
+        ("a: &a [1, *a]", r"\*a is inside its own value"),
+        ("a: &a {<<: *a}", r"\*a is inside its own value"),
+        ("a: " + "[" * 900, "nested more than 32 deep"),
+        (f"a: &a {'[' * 20}{']' * 20}\nb: {'[' * 20}*a{']' * 20}", "line 2: lists and mappings"),
+        ("a: &a [1]\n? *a\n: 2", "a key must be a plain name"),
+        ("a: !!bool perhaps", "cannot be read as !!bool"),
+        ("a: !!int [1]", "cannot be read as !!int"),
+    ],
+    ids=range(11),
+)
+def test_yaml_that_would_not_end_or_not_build_is_refused(saved, text, refusal):
+    with pytest.raises(InputError, match=refusal):
+        read_yaml(saved(text))
+
+
+@pytest.mark.parametrize("read", [load_config, load_model, load_plant_file, load_course])
+def test_every_kind_of_file_refuses_nested_aliases(saved, read):
+    with pytest.raises(InputError, match="repeat more than"):
+        read(saved(multiplying("[1]", "[%s]")))
+
+
+def test_aliases_and_merge_keys_still_share_values(saved):
+    text = "a: {b: {c: &c {<<: {x: 1, y: 2}, x: 3}}}\nd: {<<: *c, y: 4}\ne: *c"
+    document = read_yaml(saved(text))
+    assert (document["d"], document["e"]) == ({"x": 3, "y": 4}, {"x": 3, "y": 2})

@@ -1,0 +1,114 @@
+"""The window's own process: it draws the latest scene, and reports the mouse and the keys."""
+
+import math
+import os
+import time
+
+os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
+# SDL would turn SIGTERM into the pilot's own wish to leave.
+os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
+
+import pygame
+
+from ...config.schema import Window
+from ...errors import InputError
+from ...pilots.seat import DisplayTiming
+from ...processes import Channel
+from .canvas import PAGE, Canvas
+from .inputs import Inputs
+from .messages import Prompt, Report, Scene, Stage
+from .screen import draw_flight, draw_notice
+
+_FRAME_S = 1 / 60
+_SHARE_OF_DESKTOP = 0.9
+_UNSEEN_DRIVERS = ("offscreen", "dummy", "evdev")
+_NO_DISPLAY = "there is no display"
+
+
+class Viewer:
+    def __init__(self, channel: Channel, settings: Window) -> None:
+        self._channel, self._inputs = channel, Inputs()
+        self._canvas = Canvas(_open(settings))
+        self._stage: Stage | None = None
+        self._showing: Scene | Prompt = Prompt("Getting ready", [])
+        self._shown_stamp_s = self._shown_at_s = -math.inf
+        self._timing = DisplayTiming()
+        self._was_flying = False
+
+    def run(self) -> None:
+        due_s = time.perf_counter()
+        while not self._channel.closed:
+            self._take_messages()
+            self._draw()
+            self._report()
+            # A frame that was missed is skipped.
+            due_s = max(due_s + _FRAME_S, time.perf_counter())
+            self._take_events_until(due_s)
+
+    def _take_messages(self) -> None:
+        for message in self._channel.receive():
+            if isinstance(message, Stage):
+                self._stage, self._timing = message, DisplayTiming()
+            else:
+                self._showing = message
+
+    def _draw(self) -> None:
+        surface, scene = pygame.display.get_surface(), self._showing
+        if surface and (surface is not self._canvas.surface or surface.size != self._canvas.size):
+            self._canvas = Canvas(surface)
+        if isinstance(scene, Prompt):
+            draw_notice(self._canvas, scene)
+        elif self._stage:
+            draw_flight(self._canvas, self._stage, scene, pygame.key.get_focused())
+        pygame.display.flip()
+        if isinstance(scene, Scene) and pygame.display.get_active():
+            now_s = time.perf_counter()
+            if not scene.prompt and self._was_flying:
+                self._timing = self._timing.with_frame(self._shown_stamp_s, self._shown_at_s, now_s)
+            self._shown_stamp_s, self._shown_at_s = scene.stamp_s, now_s
+        self._was_flying = isinstance(scene, Scene) and not scene.prompt
+
+    def _take_events_until(self, due_s: float) -> None:
+        """A control is passed on as it moves, and not with the next frame."""
+        while True:
+            left_ms = int(1000 * (due_s - time.perf_counter()))
+            events = [pygame.event.wait(left_ms)] if left_ms > 0 else []
+            events = [event for event in events if event.type] + pygame.event.get()
+            for event in events:
+                self._inputs.take(event)
+            if events:
+                self._report()
+            if left_ms <= 0:
+                return
+
+    def _report(self) -> None:
+        report = Report(
+            controls=self._inputs.controls(self._canvas),
+            leaving=self._inputs.leaving,
+            shown_stamp_s=self._shown_stamp_s,
+            timing=self._timing,
+        )
+        self._channel.offer(report)
+
+
+def _open(settings: Window) -> pygame.Surface:
+    try:
+        pygame.display.init()
+    except pygame.error:
+        raise InputError(_NO_DISPLAY) from None
+    if pygame.display.get_driver() in _UNSEEN_DRIVERS:
+        raise InputError(_NO_DISPLAY)
+    if pygame.display.get_driver() == "x11":
+        # Otherwise each frame goes through OpenGL, which is slow where no GPU is behind it.
+        os.environ.setdefault("SDL_FRAMEBUFFER_ACCELERATION", "0")
+    pygame.font.init()
+    pygame.display.set_caption("pilotirl")
+    if settings.fullscreen:
+        return pygame.display.set_mode((0, 0), pygame.FULLSCREEN)
+    desktop = pygame.Vector2(pygame.display.get_desktop_sizes()[0]) * _SHARE_OF_DESKTOP
+    scale = min(1, desktop.x / PAGE.width, desktop.y / PAGE.height)
+    return pygame.display.set_mode(pygame.Vector2(PAGE.size) * scale, pygame.RESIZABLE)
+
+
+def show_window(channel: Channel, settings: Window) -> None:
+    Viewer(channel, settings).run()
