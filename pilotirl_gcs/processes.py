@@ -1,19 +1,31 @@
-"""Work in a process of its own, and talking to that process without ever waiting for it."""
+"""Work in a process of its own, and talking to that process without ever waiting for it.
 
+`multiprocessing` starts it and hands it a socket, on every system. Its own pipes will not do,
+since they block when the other side is frozen.
+"""
+
+import multiprocessing
 import os
 import pickle
+import pkgutil
 import select
 import signal
 import socket
-import subprocess
 import sys
+import traceback
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
+
+from .errors import InputError
+from .tracebacks import LOGGER
 
 _LENGTH_BYTES = 4
 _READ_BYTES = 1 << 16
 _PARTING_S = 2.0
 _NICENESS = 5
+# Ctrl-C and Ctrl-Break are the parent's to act on. SIGTTOU would stop a child that draws.
+_IGNORED_SIGNALS = ("SIGINT", "SIGBREAK", "SIGTTOU")
 
 
 class Channel:
@@ -21,12 +33,15 @@ class Channel:
 
     def __init__(self, end: socket.socket) -> None:
         end.setblocking(False)
+        if end.family == socket.AF_INET:
+            # Windows makes its pairs of TCP, which would hold small messages back.
+            end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._end = end
         self._unsent, self._unread = bytearray(), bytearray()
         self.closed = False
 
     def send(self, message: object) -> None:
-        """What the other side has no room for goes out with a later message."""
+        """What the other side has no room for goes out with a later call."""
         data = pickle.dumps(message)
         self._unsent += len(data).to_bytes(_LENGTH_BYTES) + data
         self._flush()
@@ -38,9 +53,10 @@ class Channel:
             self.send(message)
 
     def receive(self, wait_s: float = 0.0) -> list[Any]:
-        """All that has arrived. If nothing has, it waits that long for something."""
-        if wait_s > 0:
-            select.select([self._end], [], [], wait_s)
+        """All that has arrived. If nothing has, it waits up to that long for something."""
+        if wait_s > 0 and not self.closed:
+            select.select([self._end], [self._end] if self._unsent else [], [], wait_s)
+        self._flush()
         try:
             while data := self._end.recv(_READ_BYTES):
                 self._unread += data
@@ -57,6 +73,10 @@ class Channel:
             del self._unread[:end]
         return messages
 
+    def fileno(self) -> int:
+        """For `select`, until the channel is closed."""
+        return self._end.fileno()
+
     def close(self) -> None:
         self.closed = True
         self._end.close()
@@ -72,56 +92,100 @@ class Channel:
             self._unsent.clear()
 
 
-class Child:
-    """Runs a module as a process, which calls `channel_to_parent` and ends when that closes.
+@dataclass(frozen=True)
+class _Failure:
+    reason: str
+    traceback: str | None
 
-    It is in a process group of its own, so Ctrl-C and Ctrl-Z reach only the flight. With
-    `gives_way` it runs at a lower priority than the flight.
+
+class Child:
+    """Runs `job(channel, *arguments)` in a new process. The job ends when its channel closes.
+
+    `job` is named as "package.module:function", so that only the child imports it. Ctrl-C and
+    Ctrl-Z do not reach the child. What it prints is discarded, unless `prints_to` is the number of
+    our stdout or stderr. With `gives_way` it runs at a lower priority, except on Windows.
     """
 
     def __init__(
-        self, module: str, stdout: int = subprocess.DEVNULL, *, gives_way: bool = True
+        self, job: str, *arguments: object, prints_to: int | None = None, gives_way: bool = True
     ) -> None:
         ours, theirs = socket.socketpair()
-        command = [sys.executable, "-P", "-m", module]
-        shared: dict[str, Any] = {
-            "stdout": stdout,
-            "stderr": subprocess.DEVNULL,
-            "env": os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-        }
-        with theirs:
-            if sys.platform == "win32":
-                apart = subprocess.CREATE_NEW_PROCESS_GROUP
-                self.process = subprocess.Popen(
-                    command, stdin=subprocess.PIPE, creationflags=apart, **shared
-                )
-                with self.process.stdin as pipe:
-                    pipe.write(theirs.share(self.process.pid))
-            else:
-                self.process = subprocess.Popen(
-                    command, stdin=theirs.fileno(), process_group=0, **shared
-                )
-        if gives_way and sys.platform != "win32":
-            with suppress(OSError):
-                os.setpriority(os.PRIO_PROCESS, self.process.pid, os.nice(0) + _NICENESS)
         self.channel = Channel(ours)
+        self.failure: str | None = None
+        """Why it ended, in one line, once `receive` has found that it has."""
+        # Pickled here, so that the imports which they need come after the child has detached.
+        life = job, pickle.dumps(arguments), theirs, prints_to, gives_way
+        context = multiprocessing.get_context("spawn")
+        self.process = context.Process(target=_live, args=life, name=job, daemon=True)
+        with theirs:
+            self.process.start()
+
+    def receive(self, wait_s: float = 0.0) -> list[Any]:
+        """As `Channel.receive`. If the job raised, its traceback is logged: see `tracebacks`."""
+        if self.failure:
+            return []
+        # On Windows, the channel stays open if the child dies before it has taken its end.
+        has_ended = not self.process.is_alive()
+        messages = self.channel.receive(wait_s)
+        if messages and isinstance(last := messages[-1], _Failure):
+            self.failure = messages.pop().reason
+            if last.traceback:
+                LOGGER.error("%s failed in its own process\n%s", self.process.name, last.traceback)
+        elif has_ended or self.channel.closed:
+            self.failure = "its process ended"
+        if self.failure:
+            self.channel.close()
+        return messages
 
     def close(self) -> None:
-        """One that is frozen, or stuck on a write, is killed."""
+        """Waits for it to end. One that is frozen, or stuck on a write, is killed."""
         self.channel.close()
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(_PARTING_S)
+        self.process.join(_PARTING_S)
         self.kill()
+        self.process.join()
 
     def kill(self) -> None:
+        """Does not wait."""
         self.channel.close()
         self.process.kill()
-        self.process.wait()
 
 
-def channel_to_parent() -> Channel:
-    if sys.platform == "win32":
-        return Channel(socket.fromshare(sys.stdin.buffer.read()))
-    # Outside the terminal's foreground group, a write could otherwise stop this process.
-    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-    return Channel(socket.socket(fileno=os.dup(sys.stdin.fileno())))
+def _live(
+    job: str, arguments: bytes, end: socket.socket, prints_to: int | None, gives_way: bool
+) -> None:
+    """A child's whole life."""
+    channel = Channel(end)
+    try:
+        _detach(gives_way)
+        _redirect_output(prints_to)
+        pkgutil.resolve_name(job)(channel, *pickle.loads(arguments))
+        return
+    except InputError as error:
+        channel.send(_Failure(str(error), None))
+    except Exception as error:
+        channel.send(_Failure(repr(error), traceback.format_exc()))
+    # The parent hangs up first: TCP drops what is unread when the sender leaves abruptly.
+    while not channel.closed:
+        channel.receive(_PARTING_S)
+
+
+def _detach(gives_way: bool) -> None:
+    for name in _IGNORED_SIGNALS:
+        if number := getattr(signal, name, None):
+            signal.signal(number, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.setpgid(0, 0)
+        if gives_way:
+            with suppress(OSError):
+                os.nice(_NICENESS)
+
+
+def _redirect_output(prints_to: int | None) -> None:
+    """By descriptor, since libraries in C print too."""
+    nowhere = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(nowhere if prints_to is None else prints_to, 1)
+    os.dup2(nowhere, 2)
+    # Python chose how to write by what each descriptor was, which matters for Windows' console.
+    encoding = sys.stderr.encoding if prints_to == 2 else sys.stdout.encoding
+    sys.stdout = os.fdopen(1, "w", encoding=encoding, errors="replace", closefd=False)
+    sys.stderr = os.fdopen(2, "w", errors="replace", closefd=False)

@@ -12,7 +12,7 @@ from ..learning.result import Result
 from ..learning.task import LearningTask
 from ..learning.threads import single_threaded_maths
 from ..model.state import Sample
-from ..processes import Channel, Child, channel_to_parent
+from ..processes import Channel, Child
 
 _REFRESH_S = 0.5
 # Fitting may take this share of the time.
@@ -34,33 +34,25 @@ class RefreshTimer:
 
 class RunningResult:
     def __init__(self, task: LearningTask) -> None:
-        self._child = Child(__name__)
-        self._child.channel.send(task)
+        self._child = Child(f"{__name__}:_serve", task)
 
     def exchange(self, samples: list[Sample]) -> Result | None:
         """Hands over new samples, and gives the newest result if one has come."""
         self._child.channel.send(samples)
-        results: list[Result] = self._child.channel.receive()
+        results: list[Result] = self._child.receive()
         return results[-1] if results else None
 
     def close(self) -> None:
         self._child.kill()
 
 
-def _serve(channel: Channel) -> None:
-    timer, learner = RefreshTimer(), None
-    while not channel.closed:
-        messages = channel.receive(wait_s=_REFRESH_S)
-        for message in messages:
-            if learner is None:
-                learner = Learner(message)
-                continue
-            for sample in message:
-                learner.add(sample)
-        if messages and learner and (result := timer.result_if_due(learner)):
-            channel.offer(result)
-
-
-if __name__ == "__main__":
+def _serve(channel: Channel, task: LearningTask) -> None:
     with single_threaded_maths():
-        _serve(channel_to_parent())
+        timer, learner = RefreshTimer(), Learner(task)
+        while not channel.closed:
+            batches: list[list[Sample]] = channel.receive(wait_s=_REFRESH_S)
+            for batch in batches:
+                for sample in batch:
+                    learner.add(sample)
+            if batches and (result := timer.result_if_due(learner)):
+                channel.offer(result)

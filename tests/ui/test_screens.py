@@ -74,16 +74,16 @@ def test_text_from_the_vehicle_stays_text(views):
 
 @pytest.mark.parametrize("fault", ["killed", "broken"])
 def test_a_dashboard_that_fails_gives_the_terminal_back_to_plain_lines(
-    views, tmp_path, monkeypatch, fault
+    views, capfd, monkeypatch, fault
 ):
     monkeypatch.setenv("TERM", "xterm")
     done = threading.Event()
-    with (tmp_path / "terminal").open("w") as terminal:
+    with open(2, "w", closefd=False) as terminal:
         console = Console(file=terminal, force_terminal=True, width=200)
         with drawing_process(display.DASHBOARD, console, True) as child:
 
             def view():
-                if child.process.returncode is None:
+                if not child.failure:
                     return replace(views[1], arena=None)
                 done.set()
                 return views[1]
@@ -91,7 +91,7 @@ def test_a_dashboard_that_fails_gives_the_terminal_back_to_plain_lines(
             if fault == "killed":
                 child.process.kill()
             display.follow(console, view, child, done)
-    shown = (tmp_path / "terminal").read_text()
+    shown = capfd.readouterr().err
     assert re.search("dashboard failed.*Disarmed", shown, re.DOTALL)
     assert ("\x1b[?1049l" if fault == "killed" else "AttributeError") in shown
 

@@ -11,7 +11,8 @@ from contextlib import contextmanager, suppress
 
 from rich.console import Console
 
-from ...processes import Channel, Child, channel_to_parent
+from ...processes import Child
+from ...tracebacks import LOGGER
 
 _PARTING_S = 3.0
 
@@ -22,9 +23,12 @@ def in_background(job: Callable[[threading.Event], None]) -> Iterator[None]:
     done = threading.Event()
 
     def guarded() -> None:
-        # rich raises SystemExit on a broken pipe.
-        with suppress(Exception, SystemExit):
+        try:
             job(done)
+        except (OSError, SystemExit):
+            pass  # The terminal has gone. rich raises SystemExit on a broken pipe.
+        except Exception:
+            LOGGER.exception("the display failed")
 
     thread = threading.Thread(target=guarded, name="display", daemon=True)
     thread.start()
@@ -36,12 +40,12 @@ def in_background(job: Callable[[threading.Event], None]) -> Iterator[None]:
 
 
 @contextmanager
-def drawing_process(module: str, console: Console, wanted: bool) -> Iterator[Child | None]:
+def drawing_process(job: str, console: Console, wanted: bool) -> Iterator[Child | None]:
     """None off a terminal. Start it before the loop does, since starting takes time."""
     child = None
     if wanted and console.is_terminal and not console.is_dumb_terminal:
         with suppress(OSError):
-            child = Child(module, stdout=console.file.fileno())
+            child = Child(job, prints_to=console.file.fileno())
     try:
         yield child
     finally:
@@ -61,23 +65,14 @@ def feed_process(
         due_s = time.monotonic()
         while not done.wait(due_s - time.monotonic()):
             child.channel.offer(view())
-            failures: list[str] = child.channel.receive()
-            if failures or child.channel.closed:
-                return failures[0] if failures else "its process ended"
+            child.receive()
+            if child.failure:
+                return child.failure
             due_s = max(due_s + period_s, time.monotonic())
         return None
     finally:
         child.close()
-        if child.process.returncode:
+        if child.process.exitcode:
             # It was killed, and could not give the terminal back itself.
             console.set_alt_screen(False)
             console.show_cursor()
-
-
-def draw_for_parent(draw: Callable[[Channel], None]) -> None:
-    """The whole life of a drawing process. An error goes to `feed_process`."""
-    channel = channel_to_parent()
-    try:
-        draw(channel)
-    except Exception as error:
-        channel.send(repr(error))

@@ -14,7 +14,7 @@ from ..summaries.blocks import Grid, Line, Tone
 from ..summaries.terminal import show
 from .background import feed_process
 
-TABLE = "pilotirl_gcs.ui.dashboard.bridge_table"
+TABLE = "pilotirl_gcs.ui.dashboard.bridge_table:draw_views"
 
 _FRAME_S = 0.25
 _LINE_S = 30.0

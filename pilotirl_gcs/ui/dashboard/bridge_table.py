@@ -6,13 +6,12 @@ from rich.live import Live
 from ...processes import Channel
 from ..summaries.blocks import Grid, Line
 from ..summaries.terminal import as_table, as_text, make_console, show
-from .background import draw_for_parent
 
 _POLL_S = 1.0
 _HINT = Line("Ctrl-C quits.", "quiet")
 
 
-def _draw_views(channel: Channel) -> None:
+def draw_views(channel: Channel) -> None:
     """Each view is the table, and the question that the user is being asked, if any."""
     console = make_console()
     screen, asked = _new_screen(console), ""
@@ -37,7 +36,3 @@ def _draw_views(channel: Channel) -> None:
 
 def _new_screen(console: Console) -> Live:
     return Live(console=console, auto_refresh=False, redirect_stdout=False)
-
-
-if __name__ == "__main__":
-    draw_for_parent(_draw_views)

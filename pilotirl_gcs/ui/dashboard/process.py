@@ -4,14 +4,13 @@ from rich.live import Live
 
 from ...processes import Channel
 from ..summaries.terminal import make_console
-from .background import draw_for_parent
 from .layout import dashboard
 from .view import View
 
 _POLL_S = 1.0
 
 
-def _draw_views(channel: Channel) -> None:
+def draw_views(channel: Channel) -> None:
     """It leaves the terminal alone until the first view comes."""
     console = make_console()
     screen = Live(console=console, screen=True, auto_refresh=False, redirect_stdout=False)
@@ -23,7 +22,3 @@ def _draw_views(channel: Channel) -> None:
                 screen.update(dashboard(views[-1], *console.size), refresh=True)
     finally:
         screen.stop()
-
-
-if __name__ == "__main__":
-    draw_for_parent(_draw_views)

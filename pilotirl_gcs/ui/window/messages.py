@@ -66,8 +66,3 @@ class Report:
     """Of the scene that the pilot could last see."""
     timing: DisplayTiming
     """Over the frames in which the pilot has flown on this stage."""
-
-
-@dataclass(frozen=True)
-class Failure:
-    reason: str

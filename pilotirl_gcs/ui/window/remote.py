@@ -1,5 +1,6 @@
 """The window as a flight sees it. Once it is open, nothing here waits for it in flight."""
 
+import sys
 import time
 
 from ...config.schema import Config
@@ -7,9 +8,11 @@ from ...errors import InputError
 from ...flight.session import Flight
 from ...pilots.seat import Controls, DisplayTiming
 from ...processes import Child
-from .messages import Failure, Prompt, Report
+from ...tracebacks import LOGGER, keeping_tracebacks
+from .messages import Prompt, Report
 from .staging import scene_of, stage_of
 
+_JOB = "pilotirl_gcs.ui.window.process:show_window"
 # A pilot whose picture is older than this is flying blind.
 _FROZEN_S = 0.3
 _OPENING_S = 60.0
@@ -23,12 +26,11 @@ class NoWindow(InputError):
 class PilotWindow:
     def __init__(self, config: Config) -> None:
         # The embedded simulator waits for a late setpoint, so there the picture matters more.
-        self._child = Child("pilotirl_gcs.ui.window", gives_way=not config.is_simulated)
+        self._child = Child(_JOB, config.window, gives_way=not config.is_simulated)
         self._channel = self._child.channel
         self._report: Report | None = None
         self._failure: str | None = None
         try:
-            self._channel.send(config.window)
             self._await_opening()
         except BaseException:
             self.close()
@@ -60,11 +62,9 @@ class PilotWindow:
         return None
 
     def listen(self, wait_s: float = 0.0) -> None:
-        for message in self._channel.receive(wait_s):
-            if isinstance(message, Failure):
-                self._failure = message.reason
-            else:
-                self._report = message
+        if reports := self._child.receive(wait_s):
+            self._report = reports[-1]
+        self._failure = self._failure or self._child.failure
 
     def set_stage(self, flight: Flight, title: str) -> None:
         self._channel.send(stage_of(flight, title))
@@ -75,7 +75,8 @@ class PilotWindow:
             self._channel.offer(scene_of(flight))
             self.listen()
         except Exception as error:
-            self._failure = f"please report this: {error!r}"
+            LOGGER.exception("the pilot's window could not be fed")
+            self._failure = repr(error)
             self._channel.close()
 
     def show_notice(self, notice: Prompt, seconds: float = 0.0) -> None:
@@ -83,7 +84,7 @@ class PilotWindow:
         self._channel.send(notice)
         until_s = time.monotonic() + seconds
         while self.is_open and (left_s := until_s - time.monotonic()) > 0:
-            self.listen(min(left_s, _POLL_S))
+            self._listen_between_flights(min(left_s, _POLL_S))
 
     def close(self) -> None:
         self._child.close()
@@ -93,4 +94,11 @@ class PilotWindow:
         while not self._report:
             if self._channel.closed or time.monotonic() > deadline_s:
                 raise NoWindow(self._failure or "it did not start")
-            self.listen(_POLL_S)
+            self._listen_between_flights(_POLL_S)
+
+    def _listen_between_flights(self, wait_s: float) -> None:
+        """There is no flight to keep a traceback beside, and no summary to name its file."""
+        with keeping_tracebacks() as kept:
+            self.listen(wait_s)
+        if kept.path:
+            print(f"The pilot's window failed. Please report it with {kept.path}", file=sys.stderr)
