@@ -1,19 +1,51 @@
-"""How a flight kept to its path, from its log alone."""
+"""How a flight kept to its path and what it touched, from its log alone.
+
+Positions are the vehicle's own estimate.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..arrays import Array
 from ..config.course_file import parse_course
 from ..errors import InputError
-from ..logs.flight_log import FlightLog
+from ..flight.status import Ending
+from ..logs.flight_log import FlightLog, Span
+from ..logs.tlog.records import OwnFlight
+from ..planning.course import Course
 from ..planning.path import TimedPath
-from .replay import STATE, TARGET, TIME
+from .replay import STATE, TARGET, TIME, logged_ending
+
+# The vehicle has reached the goal if it ends this near, or else within the band.
+_AT_THE_GOAL_M = 0.5
+
+
+@dataclass(frozen=True)
+class Track:
+    """Where the vehicle went, from take-off to the end of the log. Times are the log's."""
+
+    time_s: Array
+    position: Array
+    trial: Span
+    """Both ends are infinite if the trial never began."""
+    clearance_m: Array
+    """The gap to each solid, as (rows, solids). It is infinite while that solid does not count."""
+
+
+@dataclass(frozen=True)
+class Contact:
+    """The first of a flight. The depth is the most by which it overlapped that solid."""
+
+    solid: str
+    depth_m: float
+    log_time_s: float
+    place: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Following:
-    """From the moment that the path sets off. Positions are the vehicle's own estimate."""
+    """From the moment that the path sets off until the trial ends. The clearance is the track's."""
 
     flown_s: float
     in_band: float
@@ -26,8 +58,30 @@ class Following:
     goal_error_m: float
 
 
-def following(log: FlightLog) -> Following | None:
-    """None if the flight had no path, or ended before the path set off."""
+@dataclass(frozen=True)
+class FlownPath:
+    course: Course
+    path: TimedPath
+    ending: Ending | None
+    """None if the log was cut short."""
+    track: Track
+    contact: Contact | None
+    following: Following | None
+    """None if the flight ended before the path set off."""
+
+    @property
+    def reached_goal(self) -> bool:
+        if not (self.following and self.ending and self.ending.outcome == "completed"):
+            return False
+        return self.following.goal_error_m <= max(_AT_THE_GOAL_M, float(self.path.band[-1].max()))
+
+    @property
+    def succeeded(self) -> bool:
+        return self.reached_goal and not self.contact
+
+
+def flown_path(log: FlightLog) -> FlownPath | None:
+    """None if the flight had no path."""
     if not (log.own and log.own.header and "path" in log.own.header):
         return None
     try:
@@ -35,20 +89,63 @@ def following(log: FlightLog) -> Following | None:
         path = TimedPath.of_table(np.array(log.own.header["path"], dtype=float))
     except (ValueError, LookupError, TypeError, AttributeError):
         raise InputError(f"{log.path}: the course or the path in its header is damaged") from None
-    samples = log.own.samples[log.own.samples[:, TIME] + path.time_s[0] >= 0]
-    if not len(samples):
+    track = _track(log, log.own, course)
+    following = _following(log.own, course, path, track)
+    return FlownPath(course, path, logged_ending(log), track, _contact(track, course), following)
+
+
+def _track(log: FlightLog, own: OwnFlight, course: Course) -> Track:
+    """Obstacles always count. The arena counts once the trial begins, and its floor until it ends.
+
+    A vehicle may take off from outside the course's arena, and it lands through that floor.
+    """
+    trial_s = np.append(own.log_time_s, own.withdrawn_log_time_s)
+    trial = Span(trial_s[0], trial_s[-1]) if len(trial_s) else Span(np.inf, np.inf)
+    took_off_s = min([trial.start_s, *(flight.start_s for flight in log.flights)])
+    if (ending := logged_ending(log)) and ending.outcome == "refused":
+        took_off_s = np.inf
+    known = np.isfinite(log.position.values[:, :3]).all(axis=1)
+    flown = log.position.where(known & (log.position.time_s >= took_off_s))
+    time_s, position = flown.time_s, flown.values[:, :3]
+
+    # Along the line from the row before, so that no gap in the telemetry can hide a thin wall.
+    before = np.vstack([position[:1], position[:-1]])
+    clearance_m = course.solids().along(before, position)[0] - course.vehicle_radius_m
+    clearance_m[time_s < trial.start_s, len(course.obstacles) :] = np.inf
+    clearance_m[time_s > trial.end_s, -1] = np.inf
+    return Track(time_s, position, trial, clearance_m)
+
+
+def _contact(track: Track, course: Course) -> Contact | None:
+    touching = (track.clearance_m <= 0).any(axis=1)
+    if not touching.any():
+        return None
+    row = int(touching.argmax())
+    solid = int(track.clearance_m[row].argmin())
+    return Contact(
+        solid=course.solids().names[solid],
+        depth_m=float(-track.clearance_m[:, solid].min()),
+        log_time_s=float(track.time_s[row]),
+        place=tuple(track.position[row].tolist()),
+    )
+
+
+def _following(own: OwnFlight, course: Course, path: TimedPath, track: Track) -> Following | None:
+    # What an abort withdrew from the learner is just where the flight went wrong.
+    samples = np.vstack([own.samples, own.withdrawn])
+    samples = samples[samples[:, TIME] + path.time_s[0] >= 0]
+    if not (len(samples) and len(track.time_s)):
         return None
     # The nose points north, so the task frame is not turned.
     flown = samples[:, STATE][:, :3] + samples[:, TARGET][:, :3]
-    expected, solids = path.at(samples[:, TIME] + path.time_s[0]), course.solids()
-    errors = np.linalg.norm(flown - expected.position, axis=1)
-    distances = solids.distances(flown).min(axis=0)
+    expected = path.at(samples[:, TIME] + path.time_s[0])
+    errors, clearances_m = np.linalg.norm(flown - expected.position, axis=1), track.clearance_m
     return Following(
         flown_s=float(expected.time_s[-1]),
         in_band=float(expected.holds(flown).mean()),
         rms_error_m=float(np.sqrt(np.mean(errors**2))),
         worst_error_m=float(errors.max()),
-        clearance_m=float(distances.min() - course.vehicle_radius_m),
-        nearest=solids.names[distances.argmin()],
+        clearance_m=float(clearances_m.min()),
+        nearest=course.solids().names[clearances_m.min(axis=0).argmin()],
         goal_error_m=float(np.linalg.norm(flown[-1] - course.goal)),
     )

@@ -11,6 +11,7 @@ from ..config.loading import parse_config
 from ..config.schema import Config, Observer
 from ..config.validation import validate
 from ..errors import InputError
+from ..flight.status import Ending
 from ..learning.learner import Learner
 from ..learning.result import Result
 from ..learning.settings import Estimator
@@ -85,6 +86,12 @@ class Replay:
         return replace(result, warnings=(*self.warnings, *result.warnings))
 
 
+def logged_ending(log: FlightLog) -> Ending | None:
+    """None for another program's log, and for one that was cut short."""
+    ending = log.own and log.own.ending
+    return Ending(ending.get("outcome", "aborted"), ending.get("reason")) if ending else None
+
+
 def table_trial(name: str, table: Array, frame_yaw: float) -> Trial:
     """A table of samples, whose task frame is turned by `frame_yaw`."""
     columns = (table[:, place] for place in (STATE, COMMAND, EXCITATION, TARGET))
@@ -129,8 +136,8 @@ def _own(log: FlightLog, own: OwnFlight, config: Config, options: ReplayOptions)
             f"no sample lies between --start and --end. The trial is {first:.1f} to {last:.1f} s"
         )
     warnings = ["the log was cut short: it has no ending"]
-    if own.ending:
-        outcome, reason = own.ending.get("outcome"), own.ending.get("reason")
+    if ending := logged_ending(log):
+        outcome, reason = ending.outcome, ending.reason
         warnings = [] if outcome == "completed" else [f"the flight was {outcome}: {reason}"]
     replay = Replay(
         log,

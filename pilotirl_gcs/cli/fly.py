@@ -10,6 +10,7 @@ from ..errors import InputError
 from . import options
 
 if TYPE_CHECKING:
+    from ..analysis.path_following import FlownPath
     from ..config.schema import Config
     from ..flight.session import FlightReport
     from ..ui.summaries.blocks import Block
@@ -65,7 +66,7 @@ def command(
     from ..flight.path_flight import PathFlight
     from ..learning.status import Status
     from ..ui.summaries.blocks import Line
-    from ..ui.summaries.flight import ending_blocks
+    from ..ui.summaries.flight import aftermath_blocks, ending_blocks, flown_path_blocks
     from ..ui.summaries.person import display_blocks
     from ..ui.summaries.result import result_blocks
     from .attended import fly_attended, pilots_window
@@ -92,17 +93,20 @@ def command(
             path=path_flight,
         )
 
-    result, data = report.result, _as_json(report, settings, name)
+    flown = _flown_path(report) if path_flight else None
+    data = _as_json(report, settings, name, flown)
     blocks: list[Block] = []
-    succeeded = report.ending.outcome == "completed"
-    if path_flight:
+    if flown:
         # With no excitation there is no cost to show, and none is needed.
-        blocks, data["following"] = _following(report.log)
-    elif report.ending.outcome != "refused":
-        blocks = result_blocks(result, settings.pilot.cost(settings.model))
-        blocks += display_blocks(data["display"])
-        succeeded = succeeded and result.status == Status.CONVERGED
-    blocks += ending_blocks(report, settings.is_simulated)
+        blocks = flown_path_blocks(flown) + aftermath_blocks(report, settings.is_simulated)
+        succeeded = flown.succeeded
+    else:
+        if report.ending.outcome != "refused":
+            blocks = result_blocks(report.result, settings.pilot.cost(settings.model))
+            blocks += display_blocks(data["display"])
+        blocks += ending_blocks(report, settings.is_simulated)
+        has_cost = report.result.status == Status.CONVERGED
+        succeeded = report.ending.outcome == "completed" and has_cost and not path_flight
     try:
         if save:
             blocks.append(save_result(save, data))
@@ -112,15 +116,16 @@ def command(
     output.finish(blocks, data, succeeded=succeeded)
 
 
-def _following(log: Path) -> tuple[list["Block"], dict[str, Any] | None]:
-    from dataclasses import asdict
-
-    from ..analysis.path_following import following
+def _flown_path(report: "FlightReport") -> "FlownPath | None":
+    """None if the log could not be written, and so nothing is known of the track."""
+    from ..analysis.path_following import flown_path
     from ..logs.reading import read_log
-    from ..ui.summaries.path import following_blocks
 
-    flown = following(read_log(log))
-    return following_blocks(flown), asdict(flown) if flown else None
+    try:
+        flown = flown_path(read_log(report.log))
+    except InputError:
+        return None
+    return flown if flown and flown.ending else None
 
 
 def _check_speed(speed: float | None, settings: "Config") -> None:
@@ -132,20 +137,24 @@ def _check_speed(speed: float | None, settings: "Config") -> None:
         raise InputError(f"a person flies the {settings.pilot.kind} in real time: drop --speed")
 
 
-def _as_json(report: "FlightReport", settings: "Config", name: str | None) -> dict[str, Any]:
+def _as_json(
+    report: "FlightReport", settings: "Config", name: str | None, flown: "FlownPath | None"
+) -> dict[str, Any]:
     from dataclasses import asdict
 
     from ..analysis.display_delay import display_json
     from ..analysis.provenance import flight_settings, source
+    from ..ui.summaries.flight import ending_json, following_json
 
     data = report.result.as_json(settings.pilot.cost(settings.model))
     data["source"] = source("fly", [report.log], flight_settings(settings), name)
     data["display"] = display_json([report.display], report.result, settings.pilot.is_person)
-    data["flight"] = {
-        **asdict(report.ending),
+    data["following"] = following_json(flown)
+    flight = {
+        **ending_json(report.ending, flown),
         "log": str(report.log),
         "disarmed": report.disarmed,
         "worst_gap_s": report.worst_gap_s,
         "checks": [asdict(check) for check in report.checks],
     }
-    return data
+    return {"flight": flight} | data

@@ -1,5 +1,4 @@
 import math
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -64,9 +63,9 @@ def command(
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
     from ..analysis.display_delay import display_json
-    from ..analysis.path_following import following
+    from ..analysis.path_following import flown_path
     from ..analysis.provenance import replay_settings, source
-    from ..analysis.replay import ReplayOptions, prepare_replay
+    from ..analysis.replay import ReplayOptions, logged_ending, prepare_replay
     from ..config.model_file import load_model
     from ..learning.status import Status
     from ..learning.threads import single_threaded_maths
@@ -75,7 +74,13 @@ def command(
     from ..model.state import Pose
     from ..ui.csv_export import samples_csv
     from ..ui.summaries.blocks import Line
-    from ..ui.summaries.path import following_blocks
+    from ..ui.summaries.flight import (
+        ending_json,
+        ending_line,
+        flown_path_blocks,
+        following_json,
+        foreign_ending_line,
+    )
     from ..ui.summaries.person import display_blocks
     from ..ui.summaries.result import result_blocks
     from .output import Output, check_outputs, save_result, write_file
@@ -103,25 +108,36 @@ def command(
     origin = source("replay", [log], replay_settings(replay, wanted), name)
     data = result.as_json(replay.truth) | {"command_source": replay.source, "source": origin}
     display = display_json([replay.display], result, replay.config.pilot.is_person)
-    flown = following(replay.log)
-    data |= {"display": display, "following": asdict(flown) if flown else None}
-    blocks = following_blocks(flown)
-    if flown is None or result.status == Status.CONVERGED:
-        blocks += result_blocks(result, replay.truth)
+    flown, ending = flown_path(replay.log), logged_ending(replay.log)
+    data |= {"display": display, "following": following_json(flown)}
+    data = {"flight": ending_json(ending, flown)} | data
+    has_cost = result.status == Status.CONVERGED
+    # A path is flown without excitation, so it need not give a cost.
+    blocks = result_blocks(result, replay.truth) if has_cost or not flown else []
     blocks += display_blocks(display)
+    if flown:
+        blocks = flown_path_blocks(flown) + blocks
+    elif not replay.log.own:
+        blocks.append(foreign_ending_line(replay.log))
+    elif ending and ending.outcome == "completed":
+        blocks.append(ending_line(ending))
+    else:
+        blocks.insert(0, ending_line(ending))
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
     if csv:
         write_file(csv, samples_csv(replay))
     if report:
-        from ..ui.report.flight_charts import flight_charts
+        from ..ui.report.flight_charts import flight_charts, path_flight_charts
         from ..ui.report.page import page
 
-        charts = flight_charts(replay, result, learner.trace)
+        if flown:
+            charts = path_flight_charts(replay, flown)
+        else:
+            charts = flight_charts(replay, result, learner.trace)
         write_file(report, page(f"Flight {log.name}", blocks, charts, origin))
     blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
     if save:
         blocks.append(save_result(save, data))
-    # A path is flown without excitation, so it need not give a cost.
-    output.finish(blocks, data, succeeded=result.status == Status.CONVERGED or flown is not None)
+    output.finish(blocks, data, succeeded=flown.succeeded if flown else has_cost)

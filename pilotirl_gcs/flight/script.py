@@ -126,7 +126,9 @@ class FlightScript:
                     raise Abort(Breach("the gamepad was unplugged", can_steer=True))
                 if mission.intent == Intent.LAND:
                     reason = "the pilot pressed the land button"
-                    return Ending("completed" if self.status.sample else "aborted", reason), True
+                    # A trial of any length is of use. A path is not flown until its end.
+                    is_whole = self.status.sample and not self._plan.path
+                    return Ending("completed" if is_whole else "aborted", reason), True
                 yield next(steps)
         except StopIteration:
             return Ending("completed"), True

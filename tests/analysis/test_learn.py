@@ -79,7 +79,7 @@ def test_a_flight_and_its_export_give_the_same_cost():
     run("replay", FIRST / "flight.tlog", "--csv", "a.csv")
     from_log = learned(FIRST / "flight.tlog")
     assert list(from_log["cost_ratios"].values()) == pytest.approx([0.8, 1.5, 0.5, 2])
-    assert set(from_log) == set(strict_json(run("replay", SAMPLE, "--json").stdout))
+    assert {*from_log, "flight"} == set(strict_json(run("replay", SAMPLE, "--json").stdout))
     assert learned("a.csv", "--model", FIRST / "model.yaml")["K"] == from_log["K"]
     assert "a.csv: a CSV export does not record its aircraft" in run("learn", "a.csv").stdout
 

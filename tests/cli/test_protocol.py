@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import click
 import numpy as np
 import pytest
-from helpers.pixel_pilot import Desktop, PixelPilot, has_xvfb
+from helpers.pixel_pilot import Desktop, PixelPilot, has_xvfb, lqr_gains
 from helpers.support import CONFIGS, ROOT, run, strict_json
 from measure.protocol import PIXEL_DELAY_S, PIXEL_Q, person_config
 from rich.console import Console
@@ -127,7 +127,8 @@ def test_a_pilot_who_sees_only_pixels_and_moves_only_the_mouse_is_recovered(tmp_
         for name in ("DISPLAY", "SDL_VIDEODRIVER"):
             monkeypatch.setenv(name, desktop.environment[name])
         config = person_config(tmp_path, {}, duration_s=22, target=[0, 0, -0.8, 0])
-        with PixelPilot(desktop, load_config(config), PIXEL_Q, PIXEL_DELAY_S):
+        settings = load_config(config)
+        with PixelPilot(desktop, settings, lqr_gains(settings.model, PIXEL_Q), PIXEL_DELAY_S):
             outcome = run("fly", "--config", config, "--out", tmp_path / "f.tlog", "--json")
     found = strict_json(outcome.stdout)
     assert found["flight"]["outcome"] == "completed"

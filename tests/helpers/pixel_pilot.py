@@ -20,7 +20,9 @@ WIDTH, HEIGHT = 1440, 900
 TARGET_X, TARGET_Y, VIEW_RADIUS = 720, 490, 300
 HEIGHT_COLUMN, HEADING_ROW, PIXELS_A_DEGREE = 1080, 136, 5
 CARD_PIXEL = 750, 448
-HUB, NEEDLE, CARD = 0xFFFFFF, 0x56BEFF, 0x243046
+HUB, NEEDLE, CARD, AMBER = 0xFFFFFF, 0x56BEFF, 0x243046, 0xFFB840
+# With the vehicle this far out, the marker may have left the middle of the view.
+NEAR_THE_EDGE = 260
 
 GLANCE_S = 0.01
 KEYS = [{1: "Up", -1: "Down"}, {1: "Right", -1: "Left"}, {1: "s", -1: "w"}, {1: "d", -1: "a"}]
@@ -84,25 +86,39 @@ def errors_on_screen(desktop, range_m):
     def middle(places):
         return places.mean() - VIEW_RADIUS if len(places) else np.nan
 
-    hub = np.divmod(np.flatnonzero(desktop.look(rows, columns) == HUB), 2 * VIEW_RADIUS)
+    view = desktop.look(rows, columns)
+    hub = np.array([*map(middle, np.divmod(np.flatnonzero(view == HUB), 2 * VIEW_RADIUS))])
+    if np.abs(hub).max() > NEAR_THE_EDGE:
+        # The marker's spokes cross at its centre.
+        amber = view == AMBER
+        hub -= np.array([amber.sum(axis=1).argmax(), amber.sum(axis=0).argmax()]) - VIEW_RADIUS
     height = middle(np.flatnonzero(desktop.look(rows, HEIGHT_COLUMN) == NEEDLE))
     heading = middle(np.flatnonzero(desktop.look(HEADING_ROW, columns) == NEEDLE))
-    metres = np.array([-middle(hub[0]), middle(hub[1]), height]) * range_m / VIEW_RADIUS
+    metres = np.array([-hub[0], hub[1], height]) * range_m / VIEW_RADIUS
     return np.append(metres, np.radians(heading / PIXELS_A_DEGREE))
 
 
-class PixelPilot:
-    """U(t) = -K X(t - delay). X comes from a polynomial through the errors seen around then."""
+def lqr_gains(model, q):
+    """For each axis, the gains on the error and on its first three derivatives."""
+    A, K, gains = model.matrices()[0], solve_axis_cost(model, q).K, np.zeros((4, 4))
+    # The command reaches an axis's last state only, so the error's derivatives give them all.
+    for axis, states in enumerate(AXIS_STATES):
+        block = A[np.ix_(states, states)]
+        derivatives = [np.linalg.matrix_power(block, n)[0] for n in range(len(states))]
+        gains[axis, : len(states)] = K[axis, states] @ np.linalg.inv(derivatives)
+    return gains
 
-    def __init__(self, desktop, config, q, delay_s):
-        self._desktop, self._config, self._delay_s = desktop, config, delay_s
-        A, K = config.model.matrices()[0], solve_axis_cost(config.model, q).K
-        # The command reaches an axis's last state only, so the error's derivatives give them all.
-        self._gains = np.zeros((4, 4))
-        for axis, states in enumerate(AXIS_STATES):
-            block = A[np.ix_(states, states)]
-            derivatives = [np.linalg.matrix_power(block, n)[0] for n in range(len(states))]
-            self._gains[axis, : len(states)] = K[axis, states] @ np.linalg.inv(derivatives)
+
+def position_gains(gain):
+    """Of a pilot who sees only the position."""
+    return np.tile([gain, 0, 0, 0], (4, 1))
+
+
+class PixelPilot:
+    """U(t) = -gains on the error and its derivatives at t - delay, from a polynomial through it."""
+
+    def __init__(self, desktop, config, gains, delay_s):
+        self._desktop, self._config, self._gains, self._delay_s = desktop, config, gains, delay_s
         self._seen = deque(maxlen=round(2 * delay_s / GLANCE_S))
         self._owed, self._pressed = np.zeros(4), [0] * 4
         self._done = threading.Event()

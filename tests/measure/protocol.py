@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from helpers.pixel_pilot import Desktop, PixelPilot, has_xvfb
+from helpers.pixel_pilot import Desktop, PixelPilot, has_xvfb, lqr_gains, position_gains
 from helpers.support import CONFIGS, PILOTIRL
 
 from pilotirl_gcs.analysis.learn import learn_files
@@ -22,6 +22,7 @@ from pilotirl_gcs.model.state import AXES
 from . import report
 
 PIXEL_Q, PIXEL_DELAY_S = [2, 3, 1.5, 4], 0.25
+PLAIN_GAIN = 1.2
 
 
 def person_config(folder, pilot, **keys):
@@ -56,6 +57,16 @@ def synthetic_study(axes, seed):
     }
 
 
+def at_desktop(desktop, folder, *arguments):
+    """The JSON of a command whose window opens on this desktop."""
+    command = [*PILOTIRL, *map(str, arguments), "--json"]
+    ended = subprocess.run(
+        command, cwd=folder, env=desktop.environment, capture_output=True, text=True, check=False
+    )
+    assert ended.stdout, ended.stderr
+    return json.loads(ended.stdout)
+
+
 def pixels():
     """A sitting of two trials, in real time: about 3 minutes for each kind of pilot."""
     if not has_xvfb():
@@ -64,12 +75,9 @@ def pixels():
     for kind, axes in (("mouse", list(AXES)), ("keyboard", ["x", "y"])):
         with tempfile.TemporaryDirectory() as folder, closing(Desktop(Path(folder))) as desktop:
             config = person_config(folder, {"kind": kind, "axes": axes}, protocol={"trials": 2})
-            with PixelPilot(desktop, load_config(config), PIXEL_Q, PIXEL_DELAY_S):
-                command = [*PILOTIRL, "study", "--config", config, "--json"]
-                ended = subprocess.run(
-                    command, cwd=folder, env=desktop.environment, capture_output=True, check=False
-                )
-        found = json.loads(ended.stdout)["pilot"]
+            settings = load_config(config)
+            with PixelPilot(desktop, settings, lqr_gains(settings.model, PIXEL_Q), PIXEL_DELAY_S):
+                found = at_desktop(desktop, folder, "study", "--config", config)["pilot"]
         for axis, q in zip(axes, PIXEL_Q, strict=False):
             ratio = found["cost_ratios"][axis] or np.nan
             report(f"{kind}: q/r of {axis}, learned / true", ratio, q, "", "within 15 %")
@@ -79,8 +87,32 @@ def pixels():
         report(f"{kind}: the window's delay / a frame", display["delay_s"], 1 / 60, "s", "")
 
 
+def window_path():
+    """From a study through `recommend` to the example course's goal, in real time: 12 minutes."""
+    if not has_xvfb():
+        print("The pixel pilot was left out: it needs Xvfb and xdotool.")
+        return
+    config, gains = CONFIGS / "person.yaml", position_gains(PLAIN_GAIN)
+    shared = "--config", config, "--course", CONFIGS / "courses" / "gap.yaml"
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Desktop(Path(folder))) as desktop,
+        PixelPilot(desktop, load_config(config), gains, PIXEL_DELAY_S),
+    ):
+        run = partial(at_desktop, desktop, folder)
+        run("study", "--config", config, "--save", "me.json")
+        run("recommend", "me.json", *shared, "--out", "path.csv")
+        flights = [run("fly", *shared, "--path", "path.csv", "--seed", n) for n in range(1, 11)]
+    kept = [flown["following"] for flown in flights if flown["following"]]
+    arrived = sum(flown["flight"]["reached_goal"] for flown in flights)
+    touched = sum(bool(flown["flight"]["contact"]) for flown in flights)
+    report("flights that reached the goal / all", arrived, len(flights), "", "at least 0.9")
+    report("  that touched anything / all", touched, len(flights), "", "0")
+    report("  share in the band / promised", np.mean([k["in_band"] for k in kept]), 0.95, "", "")
+
+
 CAMPAIGNS = {
     "protocol": (partial(synthetic_study, ["x", "y"]), 10),
     "protocol-four-axes": (partial(synthetic_study, list(AXES)), 10),
 }
-BENCHMARKS = {"pixels": pixels}
+BENCHMARKS = {"pixels": pixels, "window-path": window_path}

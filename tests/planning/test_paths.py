@@ -19,7 +19,7 @@ from helpers.courses import (
 from helpers.support import CONFIGS, ROOT, run, strict_json
 
 from pilotirl_gcs import InputError
-from pilotirl_gcs.analysis.path_following import following
+from pilotirl_gcs.analysis.path_following import flown_path
 from pilotirl_gcs.config.course_file import course_keys, load_course, parse_course
 from pilotirl_gcs.config.loading import parse_config
 from pilotirl_gcs.config.saved_pilot import read_learned_pilot
@@ -82,7 +82,7 @@ def test_the_marker_puts_a_late_pilot_who_integrates_on_the_path(tmp_path):
     path = recommend(known_pilot(0, q_integral=q_integral, delay_s=0.4), layout, ENVELOPE).best.path
     pilot = LATE | {"q_integral": [q_integral] * 4}
     flown = fly_path(tmp_path, layout, path, pilot=pilot, sim={"hovering": True})
-    kept = following(read_log(flown.report.log))
+    kept = flown_path(read_log(flown.report.log)).following
     assert flown.outcome == "completed" and kept.rms_error_m < 0.05 and kept.in_band > 0.9
     assert np.linalg.norm(path.marker - path.position, axis=1).max() > 0.8
 
@@ -109,7 +109,7 @@ def test_the_marker_waits_for_a_pilot_who_pauses(tmp_path, monkeypatch, round_a_
     flown = fly_path(
         tmp_path, *round_a_pillar, let_go_for_a_while, pilot=LATE, sim={"hovering": True}
     )
-    kept = following(read_log(flown.report.log))
+    kept = flown_path(read_log(flown.report.log)).following
     assert len(set(paused)) == 1 and flown.outcome == "completed" and kept.worst_error_m < 0.15
 
 
@@ -194,7 +194,7 @@ def test_the_stored_course_path_and_flight_open_whole():
     assert parse_course(json.loads(json.dumps(course_keys(layout)))) == layout
     stored = np.loadtxt(FORMATS / "path.csv", delimiter=",", skiprows=1)
     assert (load_path(FORMATS / "path.csv", layout).table() == stored[:, :10]).all()
-    assert following(read_log(FORMATS / "path-flight.tlog")).rms_error_m < 0.1
+    assert flown_path(read_log(FORMATS / "path-flight.tlog")).following.rms_error_m < 0.1
 
 
 @pytest.mark.parametrize(

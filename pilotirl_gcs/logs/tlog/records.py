@@ -41,6 +41,9 @@ class OwnFlight:
     samples: Array
     sticks: Array
     """A person's, as they were read. A row is the trial's time, forward, right, down and yaw."""
+    withdrawn_log_time_s: Array
+    withdrawn: Array
+    """The samples just before an abort, which no learner gets."""
 
 
 class RecordEncoder:
@@ -81,13 +84,23 @@ def decode_records(time_s: Array, kinds: Indices, payloads: Any) -> OwnFlight | 
         )
     samples = np.ascontiguousarray(payloads[kinds == SAMPLE, : _SAMPLE.size]).view("<f8")
     discards = np.ascontiguousarray(payloads[kinds == DISCARD, :8]).view("<f8")
-    kept = np.isfinite(samples).all(axis=1) & (samples[:, 0] < discards.min(initial=np.inf))
+    sound = np.isfinite(samples).all(axis=1)
     # Time must not go back, which it would in two logs joined end to end.
-    kept[1:] &= samples[1:, 0] > np.fmax.accumulate(samples[:-1, 0])
+    sound[1:] &= samples[1:, 0] > np.fmax.accumulate(samples[:-1, 0])
+    kept = sound & (samples[:, 0] < discards.min(initial=np.inf))
+    withdrawn, logged_s = sound & ~kept, time_s[kinds == SAMPLE]
     ending = _document(payloads[kinds == ENDING])
     sticks = np.ascontiguousarray(payloads[kinds == STICKS, : _STICKS.size]).view("<f8")
     sticks = sticks[np.isin(sticks[:, 0], samples[kept, 0])]
-    return OwnFlight(header, ending, time_s[kinds == SAMPLE][kept], samples[kept], sticks)
+    return OwnFlight(
+        header,
+        ending,
+        logged_s[kept],
+        samples[kept],
+        sticks,
+        logged_s[withdrawn],
+        samples[withdrawn],
+    )
 
 
 def read_header(path: Path) -> dict[str, Any] | None:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...analysis.path_following import FlownPath
 from ...analysis.replay import COMMAND, STATE, TIME, Replay
 from ...arrays import Array
 from ...learning.learner import TracePoint
@@ -14,6 +15,7 @@ from ...model.axis_cost import solve_axis_cost
 from ...model.lqr import LqrSolution, gain_error, gain_errors
 from ...model.state import AXES, POSE, RATE_NAMES, RATE_UNITS, RATES, task_state, wrap
 from .page import COLOURS, Chart, legend_above
+from .path_charts import flown_path_charts
 from .pilot_charts import pilot_charts
 
 _TRIAL_TIME = "time in the trial (s)"
@@ -34,7 +36,19 @@ def flight_charts(replay: Replay, result: Result, trace: list[TracePoint]) -> It
         )
     if len(replay.table):
         yield from paper_charts(replay, trace) if result.is_exact else _motion_charts(replay)
-    yield Chart(
+    yield _link_chart(replay)
+
+
+def path_flight_charts(replay: Replay, flown: FlownPath) -> Iterator[Chart]:
+    """With no excitation there is no response, remnant or prediction to draw."""
+    yield from flown_path_charts(flown)
+    if len(replay.table):
+        yield from _motion_charts(replay)
+    yield _link_chart(replay)
+
+
+def _link_chart(replay: Replay) -> Chart:
+    return Chart(
         "link",
         "Link health",
         "Messages logged in each second, and the longest wait for one.",

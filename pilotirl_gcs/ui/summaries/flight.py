@@ -1,10 +1,23 @@
-"""Preflight's table, and how a flight ended."""
+"""Preflight's table, how a flight ended, and how it kept to its path."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 from ...flight.preflight.check import Check
-from ...flight.session import FlightReport
+from ...flight.status import Ending
+from ...planning.path import BAND_SHARE
 from .blocks import Block, Grid, Line, Tone, sentence
 
+if TYPE_CHECKING:
+    from ...analysis.path_following import FlownPath, Following
+    from ...flight.session import FlightReport
+    from ...logs.flight_log import FlightLog
+
 _TONES: dict[str, Tone] = {"pass": "good", "warn": "warn", "fail": "bad"}
+# One flight is a short sample, so it takes this small a share in the band to mean anything.
+_POOR_SHARE = 0.7
+# A log ends in the air if its last flight lasts until this near its last position.
+_STILL_FLYING_S = 1.5
 
 
 def checks_blocks(checks: list[Check]) -> list[Block]:
@@ -16,16 +29,94 @@ def checks_blocks(checks: list[Check]) -> list[Block]:
     return [Grid(["", "check", "finding"], rows)] if rows else []
 
 
-def ending_blocks(report: FlightReport, simulated: bool) -> list[Block]:
-    outcome, reason = report.ending.outcome, report.ending.reason
-    said = sentence(f"flight {outcome}" + (f": {reason}" if reason else ""))
-    blocks: list[Block] = [Line(said, "good" if outcome == "completed" else "bad")]
+def ending_line(ending: Ending | None) -> Line:
+    if ending is None:
+        return Line("The log was cut short, so it does not say how the flight ended.", "bad")
+    said = f"flight {ending.outcome}" + (f": {ending.reason}" if ending.reason else "")
+    return Line(sentence(said), "good" if ending.outcome == "completed" else "bad")
+
+
+def ending_blocks(report: "FlightReport", simulated: bool) -> list[Block]:
+    return [ending_line(report.ending), *aftermath_blocks(report, simulated)]
+
+
+def aftermath_blocks(report: "FlightReport", simulated: bool) -> list[Block]:
+    blocks: list[Block] = []
     if not report.disarmed:
         blocks.append(Line("The vehicle was still armed when last heard.", "bad"))
-    if outcome != "refused":
+    if report.ending.outcome != "refused":
         state = "Disarmed. " if report.disarmed else ""
         clock = " of simulated time" if simulated else ""
         blocks.append(
             Line(f"{state}Worst gap between setpoints: {1000 * report.worst_gap_s:.0f} ms{clock}.")
         )
     return [*blocks, Line(f"Log: {report.log}")]
+
+
+def foreign_ending_line(log: "FlightLog") -> Line:
+    """Another program's log states no outcome, so this says what it shows."""
+    in_the_air = bool(log.flights) and log.flights[-1].end_s > log.duration_s - _STILL_FLYING_S
+    said = f"The log ends with the vehicle {'in the air' if in_the_air else 'on the ground'}"
+    if log.modes:
+        said += f", in {log.modes[-1][1]}"
+    events = [f" At {event.time_s:.1f} s, {event.description}." for event in log.interventions]
+    return Line(f"{said}.{''.join(events)}", "warn" if events else "plain")
+
+
+def flown_path_blocks(flown: "FlownPath") -> list[Block]:
+    """The worst news comes first."""
+    blocks: list[Block] = []
+    if contact := flown.contact:
+        when = "on the path"
+        if contact.log_time_s < flown.track.trial.start_s:
+            when = "before the path began"
+        elif contact.log_time_s > flown.track.trial.end_s:
+            when = "while it stopped and landed"
+        depth = f"went {contact.depth_m:.2f} m into it"
+        blocks.append(Line(f"The vehicle touched {contact.solid} {when}, and {depth}.", "bad"))
+    if not (flown.ending and flown.ending.outcome == "completed"):
+        blocks.append(ending_line(flown.ending))
+    elif flown.succeeded:
+        blocks.append(Line("Flight completed: it reached the goal and touched nothing.", "good"))
+    elif not flown.reached_goal:
+        blocks.append(Line("The path's time ran out before the vehicle reached the goal.", "bad"))
+    if flown.following:
+        blocks += _following_blocks(flown.following, flown.path.time_s[-1])
+    return blocks
+
+
+def ending_json(ending: Ending | None, flown: "FlownPath | None") -> dict[str, Any]:
+    """What `fly` and `replay` both say under `flight`. A log that was cut short has no outcome."""
+    return {
+        "outcome": ending.outcome if ending else None,
+        "reason": ending.reason if ending else None,
+        "contact": asdict(flown.contact) if flown and flown.contact else None,
+        "reached_goal": flown.reached_goal if flown else None,
+    }
+
+
+def following_json(flown: "FlownPath | None") -> dict[str, Any] | None:
+    return asdict(flown.following) if flown and flown.following else None
+
+
+def _following_blocks(kept: "Following", duration_s: float) -> list[Block]:
+    in_band = Line(
+        f"{100 * kept.in_band:.0f} % of that time, where {100 * BAND_SHARE:g} % was expected",
+        "plain" if kept.in_band >= _POOR_SHARE else "warn",
+    )
+    clearance = Line(f"{kept.clearance_m:.2f} m to {kept.nearest}, from take-off to landing")
+    if kept.clearance_m <= 0:
+        clearance = Line(f"none: {-kept.clearance_m:.2f} m into {kept.nearest}", "bad")
+    strayed = f"{kept.rms_error_m:.2f} m (root mean square), {kept.worst_error_m:.2f} m at most"
+    rows: list[list[str | Line]] = [
+        ["flown", f"{kept.flown_s:.1f} s of the path's {duration_s:.1f} s"],
+        ["inside the band", in_band],
+        ["off the path", strayed],
+        ["least clearance", clearance],
+        ["from the goal", f"{kept.goal_error_m:.2f} m at the end"],
+    ]
+    note = (
+        "The band is the room that was planned for this pilot to stray in. Positions are the "
+        "vehicle's own estimate."
+    )
+    return [Grid([], rows), Line(note, "quiet")]

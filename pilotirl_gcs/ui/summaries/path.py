@@ -1,10 +1,9 @@
-"""A recommended path in words and as JSON, and how a flight kept to it."""
+"""A recommended path in words and as JSON."""
 
 from typing import Any
 
 import numpy as np
 
-from ...analysis.path_following import Following
 from ...planning.course import Course
 from ...planning.path import BAND_SHARE
 from ...planning.pilot import LearnedPilot
@@ -16,8 +15,6 @@ _BAND = f"{100 * BAND_SHARE:g} % band"
 _SMALLEST_CHANCE = 1e-4
 _AT_AN_END_M = 0.1
 _LIKELY_STOP = 0.2
-# One flight is a short sample, so it takes this small a share in the band to mean anything.
-_POOR_SHARE = 0.7
 
 
 def advice_blocks(advice: Advice, course: Course, pilot: LearnedPilot) -> list[Block]:
@@ -66,25 +63,6 @@ def advice_json(advice: Advice, course: Course, pilot: LearnedPilot) -> dict[str
     ]
     data["warnings"] = _warnings(best, pilot) if best else []
     return data
-
-
-def following_blocks(flown: Following | None) -> list[Block]:
-    if flown is None:
-        return []
-    verdict = Line(
-        f"The {_BAND} held the vehicle for {100 * flown.in_band:.0f} % of {flown.flown_s:.1f} s.",
-        "good" if flown.in_band >= _POOR_SHARE else "warn",
-    )
-    clearance = Line(f"{flown.clearance_m:.2f} m, to {flown.nearest}")
-    if flown.clearance_m <= 0:
-        clearance = Line(f"touched {flown.nearest}, by {-flown.clearance_m:.2f} m", "bad")
-    strayed = f"{flown.rms_error_m:.2f} m (root mean square), {flown.worst_error_m:.2f} m at most"
-    rows: list[list[str | Line]] = [
-        ["off the path", strayed],
-        ["least clearance", clearance],
-        ["from the goal", f"{flown.goal_error_m:.2f} m at the end"],
-    ]
-    return [verdict, Grid([], rows)]
 
 
 def _figures(best: Recommendation, ways_tried: int, course: Course) -> Grid:
