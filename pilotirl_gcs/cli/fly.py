@@ -153,6 +153,7 @@ def _as_json(
     flight = {
         **ending_json(report.ending, flown),
         "log": str(report.log),
+        "tracebacks": str(report.tracebacks) if report.tracebacks else None,
         "disarmed": report.disarmed,
         "worst_gap_s": report.worst_gap_s,
         "checks": [asdict(check) for check in report.checks],

@@ -8,6 +8,7 @@ from ..learning.learner import Learner, TracePoint
 from ..learning.result import Result
 from ..learning.task import LearningTask
 from ..model.state import Sample
+from ..tracebacks import LOGGER
 from .running_result import RefreshTimer, RunningResult
 
 # A breach is noticed a little after it begins, so samples wait this long before they count.
@@ -67,7 +68,7 @@ class LearnerThread:
         try:
             self.latest = None if self.failure else self._learner.result()
         except Exception as error:
-            self.latest, self.failure = None, repr(error)
+            self._give_up(error)
         return self.latest or Learner(self._task).result()
 
     def _run(self) -> None:
@@ -76,8 +77,12 @@ class LearnerThread:
                 if not self.failure:
                     self._learn(batch)
             except Exception as error:
-                self.latest, self.failure = None, repr(error)
+                self._give_up(error)
             self._queue.task_done()
+
+    def _give_up(self, error: Exception) -> None:
+        LOGGER.error("the learner failed", exc_info=error)
+        self.latest, self.failure = None, repr(error)
 
     def _learn(self, batch: list[Sample]) -> None:
         for sample in batch:

@@ -5,6 +5,7 @@ from ..link import requests
 from ..link.px4_link import Px4Link
 from ..link.requests import RefusedError, Steps
 from ..pilots.base import Intent, Pilot
+from ..tracebacks import LOGGER
 from .arming import take_command
 from .helm import HandedOver, Helm, Intervened
 from .landing import Landing
@@ -138,6 +139,7 @@ class FlightScript:
             breach = abort.breach
         except Exception as error:
             # Whatever went wrong, a vehicle in the air comes first.
+            LOGGER.exception("the mission failed")
             breach = Breach(f"internal error, please report it: {error!r}")
         self._recorder.discard_recent(link.now_s)
         return Ending("aborted", breach.reason), breach.can_steer

@@ -20,6 +20,7 @@ from ..pilots.cockpit import check_link_suits_pilot, make_pilot
 from ..pilots.seat import Seat
 from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator
+from ..tracebacks import LOGGER, keeping_tracebacks
 from .learner_thread import LearnerThread
 from .loop import run_steps
 from .path_flight import PathFlight
@@ -43,6 +44,8 @@ class FlightReport:
     interrupted: bool
     display: dict[str, float] | None = None
     """The window's own delay and frame rate, if the pilot flew by it."""
+    tracebacks: Path | None = None
+    """The file that holds them, if anything raised an exception."""
 
 
 @dataclass(frozen=True)
@@ -122,12 +125,12 @@ class Flight:
 
     def run(self, *after_each_step: Callable[[], object]) -> FlightReport:
         """Whatever runs after each step must be brief, and never wait."""
-        with single_threaded_maths():
+        with single_threaded_maths(), keeping_tracebacks(beside=self.log.path) as kept:
             with closing(self.log), closing(self._transport), ExitStack() as stack:
                 chores = list(after_each_step)
                 if self._on_time:
                     chores += [stack.enter_context(prompt_scheduling()), self._stepped.set]
-                ending = run_steps(self._script.steps(), self.link, self.clock, chores)
+                ending = self._run_script(chores)
                 display = self._seat.timing.as_json() if self._seat else None
                 self._recorder.end(self.link.now_s, asdict(ending) | {"display": display})
             result = self.learner.finish()
@@ -145,4 +148,17 @@ class Flight:
             disarmed=not self.link.telemetry.armed,
             interrupted=bool(self.operator.stop_reason),
             display=display,
+            tracebacks=kept.path,
         )
+
+    def _run_script(self, chores: list[Callable[[], object]]) -> Ending:
+        """The script lands after a fault in the mission. After any other, no more can be sent."""
+        try:
+            return run_steps(self._script.steps(), self.link, self.clock, chores)
+        except Exception as error:
+            LOGGER.exception("the flight loop failed")
+            reasons = [self.status.ending.reason if self.status.ending else None]
+            reasons.append(f"internal error, please report it: {error!r}")
+            if self.link.telemetry.armed:
+                reasons.append("setpoints stopped, so PX4's failsafe has the vehicle")
+            return Ending("aborted", "; then ".join(filter(None, reasons)))

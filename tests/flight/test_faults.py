@@ -6,9 +6,10 @@ import threading
 
 import numpy as np
 import pytest
-from helpers.support import ON_TARGET, replayed
+from helpers.support import ON_TARGET, replayed, run, strict_json
 from measure.faults import fault_flight
 
+from pilotirl_gcs.flight.landing import Landing
 from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.learning.learner import Learner
 from pilotirl_gcs.link.dialect import POSITION, mav
@@ -221,3 +222,27 @@ def test_a_disk_that_hangs_until_the_landing_holds_nothing_up(flown, monkeypatch
 @pytest.mark.parametrize("seed", range(5))
 def test_mixed_faults_end_safely(seed):
     assert fault_flight(seed)["problems"] == []
+
+
+@pytest.mark.parametrize(
+    ("owner", "method", "outcome", "disarmed"),
+    [
+        (Surrogate, "command", "aborted", True),
+        (Learner, "add", "completed", True),
+        (Landing, "_request_land", "aborted", False),
+    ],
+)
+def test_an_exception_leaves_its_traceback_in_a_file_that_the_summary_names(
+    tmp_path, monkeypatch, owner, method, outcome, disarmed
+):
+    def planted_fault(*_):
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(owner, method, planted_fault)
+    (tmp_path / "c.yaml").write_text("{duration_s: 2, sim: {hovering: true}}")
+    files = "--config", tmp_path / "c.yaml", "--out", tmp_path / "f.tlog"
+    flown, kept = run("fly", *files, "--speed", "max", "--json"), tmp_path / "f.errors.txt"
+    flight = strict_json(flown.stdout)["flight"]
+    assert (flown.exit_code, flight["outcome"], flight["disarmed"]) == (1, outcome, disarmed)
+    assert flight["tracebacks"] == str(kept) and f"traceback is in {kept}" in flown.stderr
+    assert "in planted_fault" in kept.read_text()

@@ -50,6 +50,8 @@ def aftermath_blocks(report: "FlightReport", simulated: bool) -> list[Block]:
         blocks.append(
             Line(f"{state}Worst gap between setpoints: {1000 * report.worst_gap_s:.0f} ms{clock}.")
         )
+    if report.tracebacks:
+        blocks.append(Line(f"Something failed. Its traceback is in {report.tracebacks}", "warn"))
     return [*blocks, Line(f"Log: {report.log}")]
 
 
