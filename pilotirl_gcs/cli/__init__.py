@@ -1,5 +1,7 @@
 """The command line. A command imports what it needs only when it runs, to keep --help quick."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -25,6 +27,8 @@ from . import (
     study,
     tune_gains,
 )
+
+_OBJECTS_A_COLLECTION = 50_000
 
 
 class _BadInput(click.ClickException):
@@ -77,6 +81,10 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # A child process must not take a script in this folder, such as signal.py, for Python's own.
     os.environ.setdefault("PYTHONSAFEPATH", "1")
+    # Most objects are the libraries' own, and last. Searching them for garbage as they load, and
+    # again on the way out, would take a tenth of a short command.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

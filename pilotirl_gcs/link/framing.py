@@ -1,5 +1,6 @@
 """Cutting a byte stream into MAVLink frames, and making frames."""
 
+import struct
 from collections import namedtuple
 from collections.abc import Callable
 from functools import cache
@@ -14,6 +15,8 @@ V1_HEADER, V2_HEADER, CHECKSUM, SIGNATURE = 6, 10, 2, 13
 
 CRC_EXTRA = {number: kind.crc_extra for number, kind in mav.mavlink_map.items()}
 _CRC_TAIL = {number: bytes([extra]) for number, extra in CRC_EXTRA.items()}
+# Start, length, flags, compatible flags, sequence, system, component, and the id's 16 + 8 bits.
+_V2_FIELDS = struct.Struct("<7BHB")
 _CODEC = mav.MAVLink(None)
 # MAVLink 2 leaves trailing zeros out of a payload.
 _ZEROS = bytes(255)
@@ -40,9 +43,9 @@ class Frame(NamedTuple):
 
     def decode(self) -> Message:
         """The message's fields, by name."""
-        kind = mav.mavlink_map[self.message_id]
-        if record := _plain_record(kind):
-            return record(*kind.unpacker.unpack_from(self.payload + _ZEROS))
+        if plain := _plain_layout(self.message_id):
+            record, unpack = plain
+            return tuple.__new__(record, unpack(self.payload + _ZEROS))
         return _CODEC.decode(bytearray(self.data))
 
 
@@ -57,14 +60,15 @@ class FrameSplitter:
         frames, at = [], 0
         while at < len(buffer):
             frame = _frame_at(buffer, at)
-            undecided = frame is _INCOMPLETE or (frame and _may_hide_a_frame(frame, buffer, at))
-            if undecided and not _holds_known_frame(buffer, at + 1, len(buffer)):
-                break
-            if frame is None or frame is _INCOMPLETE or not _is_credible(frame, buffer, at):
-                at += 1
-                continue
-            frames.append(frame)
-            at += len(frame.data)
+            if frame and frame.message_id not in CRC_EXTRA:
+                undecided = frame is _INCOMPLETE or _may_hide_a_frame(frame, buffer, at)
+                if undecided and not _holds_known_frame(buffer, at + 1, len(buffer)):
+                    break
+                if frame is _INCOMPLETE or not _is_credible(frame, buffer, at):
+                    frame = None
+            if frame:
+                frames.append(frame)
+            at += len(frame.data) if frame else 1
         self._pending = buffer[at:]
         return frames
 
@@ -85,25 +89,36 @@ class Encoder:
         """For the 50 Hz streams: several times quicker than building a message."""
         return self.frame(kind.id, kind.unpacker.pack(*wire_order))
 
+    def timesync(self, answer_ns: int, asked_ns: int) -> bytes:
+        """A ping has no answer yet, and gives 0."""
+        return self.frame(mav.MAVLINK_MSG_ID_TIMESYNC, struct.pack("<qq", answer_ns, asked_ns))
+
     def frame(self, number: int, payload: bytes) -> bytes:
         payload = payload.rstrip(b"\0") or b"\0"
-        ids = self._sequence, self._system, self._component
-        self._sequence = (self._sequence + 1) % 256
-        body = (
-            bytes((len(payload), bool(self._sign), 0, *ids))
-            + number.to_bytes(3, "little")
-            + payload
+        sequence, self._sequence = self._sequence, (self._sequence + 1) % 256
+        header = _V2_FIELDS.pack(
+            V2_START,
+            len(payload),
+            self._sign is not None,
+            0,
+            sequence,
+            self._system,
+            self._component,
+            number & 0xFFFF,
+            number >> 16,
         )
-        crc = crc16.mcrf4xx(body + _CRC_TAIL[number])
-        frame = b"%c%b%b" % (V2_START, body, crc.to_bytes(CHECKSUM, "little"))
+        crc = crc16.mcrf4xx(header[1:] + payload + _CRC_TAIL[number])
+        frame = header + payload + crc.to_bytes(CHECKSUM, "little")
         return frame + self._sign(frame) if self._sign else frame
 
 
 @cache
-def _plain_record(kind: Any) -> Any:
-    """A tuple type for a message of numbers alone, which needs none of pymavlink's slow path."""
-    plain = not any(kind.array_lengths)
-    return namedtuple(kind.msgname, kind.ordered_fieldnames, rename=True) if plain else None
+def _plain_layout(number: int) -> tuple[Any, Callable[[bytes], tuple[Any, ...]]] | None:
+    """A tuple type and its unpacker, for a message of numbers alone: pymavlink's path is slow."""
+    kind = mav.mavlink_map[number]
+    if any(kind.array_lengths):
+        return None
+    return namedtuple(kind.msgname, kind.ordered_fieldnames, rename=True), kind.unpacker.unpack_from
 
 
 _INCOMPLETE = Frame(b"", -1, 0, 0)
@@ -111,19 +126,20 @@ _INCOMPLETE = Frame(b"", -1, 0, 0)
 
 def _frame_at(buffer: bytes, at: int) -> Frame | None:
     """The frame that starts here, with its CRC checked if the dialect knows its id."""
-    if buffer[at] not in (V1_START, V2_START):
-        return None
-    header = V2_HEADER if buffer[at] == V2_START else V1_HEADER
-    if at + header > len(buffer):
-        return _INCOMPLETE
-    if header == V2_HEADER:
-        flags, system, component = buffer[at + 2], buffer[at + 5], buffer[at + 6]
-        number = int.from_bytes(buffer[at + 7 : at + 10], "little")
+    if buffer[at] == V2_START:
+        if at + V2_HEADER > len(buffer):
+            return _INCOMPLETE
+        _, length, flags, _, _, system, component, low, high = _V2_FIELDS.unpack_from(buffer, at)
+        number, crc_at = low | high << 16, at + V2_HEADER + length
+    elif buffer[at] == V1_START:
+        if at + V1_HEADER > len(buffer):
+            return _INCOMPLETE
+        _, length, _, system, component, number = buffer[at : at + V1_HEADER]
+        flags, crc_at = 0, at + V1_HEADER + length
     else:
-        flags, (system, component, number) = 0, buffer[at + 3 : at + 6]
+        return None
     if flags > 1:
         return None
-    crc_at = at + header + buffer[at + 1]
     end = crc_at + CHECKSUM + flags * SIGNATURE
     if end > len(buffer):
         return _INCOMPLETE
@@ -136,8 +152,6 @@ def _frame_at(buffer: bytes, at: int) -> Frame | None:
 
 def _is_credible(frame: Frame, buffer: bytes, at: int) -> bool:
     """An unknown id has no CRC to check. Such a frame is only ever logged, never read."""
-    if frame.message_id in CRC_EXTRA:
-        return True
     end = at + len(frame.data)
     ends_cleanly = end == len(buffer) or buffer[end] in (V1_START, V2_START)
     return ends_cleanly and not _holds_known_frame(buffer, at + 1, end)
@@ -146,9 +160,7 @@ def _is_credible(frame: Frame, buffer: bytes, at: int) -> bool:
 def _may_hide_a_frame(frame: Frame, buffer: bytes, at: int) -> bool:
     """Garbage can look like an unknown frame that covers the start of one still arriving."""
     inside = range(at + 1, at + len(frame.data))
-    return frame.message_id not in CRC_EXTRA and any(
-        _frame_at(buffer, start) is _INCOMPLETE for start in inside
-    )
+    return any(_frame_at(buffer, start) is _INCOMPLETE for start in inside)
 
 
 def _holds_known_frame(buffer: bytes, start: int, stop: int) -> bool:

@@ -81,7 +81,7 @@ class Px4Link:
             self._ping_at_s = self.now_s
             self.telemetry.pings_since_answer += 1
             self._reader.pings.append(round(self.now_s * 1e9))
-            self._send(mav.MAVLink_timesync_message(0, self._reader.pings[-1]))
+            self._transmit(self._encoder.timesync(0, self._reader.pings[-1]))
 
     def unheard_s(self) -> float:
         """How long PX4 may have heard nothing from us. Zero if it does not answer pings at all."""

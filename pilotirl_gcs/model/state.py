@@ -9,7 +9,7 @@ frame*: local NED turned about the vertical to the target's heading.
 
 import math
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -60,16 +60,24 @@ def wrap(angle: Angle) -> Angle:
     return (angle + math.pi) % math.tau - math.pi
 
 
+def _sin_and_cos(angle: float | Array) -> tuple[Any, Any]:
+    """The functions. On one number NumPy's take ten times as long."""
+    return (math.sin, math.cos) if isinstance(angle, float) else (np.sin, np.cos)
+
+
 def euler_rates(roll: Angle, pitch: Angle, p: Angle, q: Angle, r: Angle) -> list[Angle]:
     """Roll, pitch and yaw rates from the body rates that ATTITUDE carries."""
-    sin_roll, cos_roll = np.sin(roll), np.cos(roll)
-    yaw_rate = (q * sin_roll + r * cos_roll) / np.cos(pitch)
-    return [p + yaw_rate * np.sin(pitch), q * cos_roll - r * sin_roll, yaw_rate]
+    sin, cos = _sin_and_cos(roll)
+    sin_roll, cos_roll = sin(roll), cos(roll)
+    yaw_rate = (q * sin_roll + r * cos_roll) / cos(pitch)
+    return [p + yaw_rate * sin(pitch), q * cos_roll - r * sin_roll, yaw_rate]
 
 
 def turned(vectors: Array, angle: float | Array, first: int = 0) -> Array:
     """A copy with the horizontal pair that starts at column `first` turned clockwise."""
     result = vectors.copy()
+    if isinstance(angle, float) and angle == 0:
+        return result
     north, east = vectors.T[first], vectors.T[first + 1]
     cos, sin = np.cos(angle), np.sin(angle)
     result.T[first] = cos * north - sin * east
@@ -80,10 +88,11 @@ def turned(vectors: Array, angle: float | Array, first: int = 0) -> Array:
 def task_state(state_ned: Array, target: Pose, frame_yaw: float) -> Array:
     """One state, or one a row, as errors against `target` in the task frame."""
     error = state_ned.copy()
-    error.T[0] -= target.x
-    error.T[1] -= target.y
-    error.T[2] -= target.z
-    error.T[YAW] = wrap(error.T[YAW] - target.yaw)
+    columns = error.T
+    columns[0] -= target.x
+    columns[1] -= target.y
+    columns[2] -= target.z
+    columns[YAW] = wrap(columns[YAW] - target.yaw)
     return turned(turned(error, -frame_yaw), -frame_yaw, first=3) if frame_yaw else error
 
 

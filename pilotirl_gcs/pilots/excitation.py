@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +39,12 @@ class Multisine:
         return cls(settings.amplitude, omega, phase, shares, list(axes))
 
     def at(self, time_s: float) -> Array:
-        values = np.zeros(4)
-        waves = self.shares * np.sin(self.omega * time_s + self.phase)
-        values[self.axes] = self.amplitude * waves.sum(axis=1)
-        return values
+        waves = np.sin(self.omega * time_s + self.phase)
+        return np.asarray(self._amplitudes.dot(waves.ravel()))
+
+    @cached_property
+    def _amplitudes(self) -> Array:
+        """Of every sinusoid, on each of the four axes."""
+        amplitudes = np.zeros((4, *self.shares.shape))
+        amplitudes[self.axes, range(len(self.axes))] = self.amplitude * self.shares
+        return amplitudes.reshape(4, -1)

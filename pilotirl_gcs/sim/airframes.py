@@ -50,10 +50,8 @@ class Airframe(ABC):
         if self.on_ground and (setpoint is None or setpoint[2] >= 0):
             return
         state = self.state
-        slope = self._slope(state, setpoint)
-        middle = [x + STEP_S / 2 * dx for x, dx in zip(state, slope, strict=True)]
-        slope = self._slope(middle, setpoint)
-        self.state = [x + STEP_S * dx for x, dx in zip(state, slope, strict=True)]
+        middle = self._advanced(STEP_S / 2, state, setpoint)
+        self.state = self._advanced(STEP_S, middle, setpoint)
         if self.state[2] > 0:
             north, east, yaw = self.state[0], self.state[1], self.state[8]
             self.state = [0.0] * len(state)
@@ -63,24 +61,25 @@ class Airframe(ABC):
     def _control(self, state: Floats, setpoint: Floats) -> tuple[float, Floats]:
         """Thrust per mass; then the slopes of the body rates and of the autopilot's states."""
 
-    def _slope(self, state: Floats, setpoint: Floats | None) -> Floats:
-        _, _, _, vx, vy, vz, roll, pitch, yaw, p, q, r = state[:12]
-        thrust, rest = self._control(state, setpoint) if setpoint else (0, [0] * len(state[9:]))
+    def _advanced(self, step_s: float, at: Floats, setpoint: Floats | None) -> list[float]:
+        """The present state, moved on for `step_s` along the slope that it has `at` another."""
+        _, _, _, vx, vy, vz, roll, pitch, yaw, p, q, r = at[:12]
+        thrust, rest = self._control(at, setpoint) if setpoint else (0, ())
         sr, cr, sp, cp, sy, cy = sin(roll), cos(roll), sin(pitch), cos(pitch), sin(yaw), cos(yaw)
         yaw_rate = (q * sr + r * cr) / cp
-        wind = self.wind
-        return [
-            vx,
-            vy,
-            vz,
-            -thrust * (cy * sp * cr + sy * sr) - self._drag_xy * (vx - wind[0]),
-            -thrust * (sy * sp * cr - cy * sr) - self._drag_xy * (vy - wind[1]),
-            GRAVITY - thrust * cp * cr - self._drag_z * (vz - wind[2]),
-            p + yaw_rate * sp,
-            q * cr - r * sr,
-            yaw_rate,
-            *rest,
-        ]
+        wind, state = self.wind, self.state.copy()
+        state[0] += step_s * vx
+        state[1] += step_s * vy
+        state[2] += step_s * vz
+        state[3] += step_s * (-thrust * (cy * sp * cr + sy * sr) - self._drag_xy * (vx - wind[0]))
+        state[4] += step_s * (-thrust * (sy * sp * cr - cy * sr) - self._drag_xy * (vy - wind[1]))
+        state[5] += step_s * (GRAVITY - thrust * cp * cr - self._drag_z * (vz - wind[2]))
+        state[6] += step_s * (p + yaw_rate * sp)
+        state[7] += step_s * (q * cr - r * sr)
+        state[8] += step_s * yaw_rate
+        for index, slope in enumerate(rest, 9):
+            state[index] += step_s * slope
+        return state
 
 
 class PaperAirframe(Airframe):

@@ -50,7 +50,7 @@ class Autopilot:
             self.commander.failsafes.ground_station_at_s = self._now_s
         elif kind == "TIMESYNC" and not m.tc1:
             now_ns = 1000 * self.streams.boot_us(self._now_s) + 1
-            self._reply(mav.MAVLink_timesync_message(now_ns, m.ts1))
+            self.outbox.append(self._encoder.timesync(now_ns, m.ts1))
         elif getattr(m, "target_component", None) not in (0, COMPONENT):
             return
         elif kind == "SET_POSITION_TARGET_LOCAL_NED" and m.target_system in (0, SYSTEM):

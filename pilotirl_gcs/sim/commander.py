@@ -122,7 +122,9 @@ class Commander:
         if self.killed or not self.flown:
             return None
         # PX4 limits the yaw rate after the controller whose input it echoes.
-        return *self.flown[:3], min(max(self.flown[3], -_MOST_YAW_RATE), _MOST_YAW_RATE)
+        if abs(self.flown[3]) > _MOST_YAW_RATE:
+            return *self.flown[:3], math.copysign(_MOST_YAW_RATE, self.flown[3])
+        return self.flown
 
     def _wanted(self, state: Floats) -> Floats | None:
         if self._believes_landed or self._parameters["COM_THROW_EN"]:

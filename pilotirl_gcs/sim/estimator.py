@@ -46,7 +46,7 @@ class Estimator:
         return estimate
 
     def has_position(self, now_s: float) -> bool:
-        return self._blind_s(now_s) < _COAST_S
+        return self._blind_since_s is None or self._blind_s(now_s) < _COAST_S
 
     def flags(self, now_s: float) -> int:
         flags = _VERTICAL

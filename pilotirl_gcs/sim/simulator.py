@@ -86,8 +86,8 @@ class Simulator:
 
     def run_until(self, time_s: float) -> list[bytes]:
         """Gives the packets that have reached the ground station by then."""
-        for _ in range(math.floor(time_s / STEP_S + 1e-6) - self._steps):
-            self._step(self.now_s)
+        for step in range(self._steps, math.floor(time_s / STEP_S + 1e-6)):
+            self._step(step * STEP_S)
             self._steps += 1
         return self._downlink.arrived(time_s)
 
@@ -112,7 +112,7 @@ class Simulator:
             autopilot.outbox.clear()
 
     def _transmit(self, now_s: float, packet: bytes) -> None:
-        faults, number = self._settings.faults, int.from_bytes(packet[7:10], "little")
+        faults, number = self._settings.faults, packet[7] | packet[8] << 8
         if number == mav.MAVLINK_MSG_ID_COMMAND_ACK and self._rng.random() < faults.lost_acks:
             return
         if number == mav.MAVLINK_MSG_ID_HEARTBEAT and faults.bridge_heartbeat:

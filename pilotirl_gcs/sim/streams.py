@@ -52,6 +52,7 @@ class Streams:
         self._has_receiver = settings.transmitter
         self._told_modes, self._told_modes_s = (0, 0), -math.inf
         self._due_s = dict.fromkeys([mav.MAVLINK_MSG_ID_HEARTBEAT, *self._rates_hz], now_s)
+        self._periods_s = {number: self._period_s(number) for number in self._due_s}
         self.next_s = now_s
         self.battery_percent = 90
 
@@ -63,15 +64,17 @@ class Streams:
             return True
         asked_hz = min(1e6 / interval_us, _FASTEST_HZ) if interval_us else _DEFAULTS[number][0]
         self._rates_hz[number] = max(asked_hz, 0)
+        self._periods_s = {number: self._period_s(number) for number in self._due_s}
         self._due_s[number] = self.next_s
         return True
 
     def due(self, now_s: float, truth: Floats) -> list[bytes]:
         estimate = self._estimator.read(truth, now_s)
         frames = []
+        until_s = now_s + 1e-9
         for number, due_s in self._due_s.items():
-            if due_s <= now_s + 1e-9:
-                period_s = self._period_s(number)
+            if due_s <= until_s:
+                period_s = self._periods_s[number]
                 self._due_s[number] = max(due_s + period_s, now_s)
                 if period_s < math.inf and (frame := _BUILDERS[number](self, now_s, estimate)):
                     frames.append(frame)
