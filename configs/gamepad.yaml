@@ -11,14 +11,8 @@ protocol:
 
 pilot:
   kind: gamepad
-  gamepad:                # `pilotirl gamepad --calibrate` prints these for your device
+  gamepad:                # mode 2. For other controls, run `pilotirl gamepad --calibrate`
     frame: body           # or local: forward is the target's heading, whichever way it faces
-    forward: {axis: 4, calibration: [1, 0, -1]}
-    right: {axis: 3}
-    down: {axis: 1}
-    yaw: {axis: 0}
-    dead_man_button: 4
-    land_button: 1
     dead_zone: 0.05
     expo: 0.3
 

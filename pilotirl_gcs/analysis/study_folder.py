@@ -109,7 +109,14 @@ def _was_flown_with(header: dict[str, Any], config: Config) -> bool:
     except InputError:
         return False
     # More trials, or longer rests, do not change what one trial is.
-    return recorded(replace(flown, protocol=config.protocol)) == recorded(config)
+    flown = replace(flown, protocol=config.protocol)
+    return recorded(_with_gamepad_numbers(flown)) == recorded(_with_gamepad_numbers(config))
+
+
+def _with_gamepad_numbers(config: Config) -> Config:
+    """Earlier releases recorded a gamepad's default numbers where the config gave none."""
+    gamepad = config.pilot.gamepad.completed(is_known=False)
+    return replace(config, pilot=replace(config.pilot, gamepad=gamepad))
 
 
 def _slot(study: Config, folder: Path, number: int) -> Slot:

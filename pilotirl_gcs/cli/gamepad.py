@@ -23,7 +23,7 @@ def command(config: Path | None, calibrate: bool) -> None:
     from rich.live import Live
 
     from ..config.loading import load_config
-    from ..pilots.gamepad import Device, Reading
+    from ..pilots.joystick import Device, Reading
     from ..ui import gamepad_setup
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.terminal import as_table, make_console, show
@@ -42,10 +42,12 @@ def command(config: Path | None, calibrate: bool) -> None:
         return read()
 
     if calibrate:
-        click.echo(gamepad_setup.calibrate(ask))
+        click.echo(gamepad_setup.calibrate(ask, device.layout))
         return
     with suppress(KeyboardInterrupt), Live(console=console, auto_refresh=False) as live:
-        live.update(as_table(gamepad_setup.reading_grid(read(), mapping)), refresh=True)
-        while console.is_terminal:
+        while True:
+            grid = gamepad_setup.reading_grid(read(), mapping, device.layout)
+            live.update(as_table(grid), refresh=True)
+            if not console.is_terminal:
+                return
             time.sleep(0.05)
-            live.update(as_table(gamepad_setup.reading_grid(read(), mapping)), refresh=True)

@@ -1,7 +1,7 @@
 """The config of what a person flies with: a gamepad, the mouse and the keyboard."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, Self
 
 from annotated_types import Ge, Le
 
@@ -12,12 +12,22 @@ FourPositive = tuple[Positive, Positive, Positive, Positive]
 Index = Annotated[int, Ge(0), Le(255)]
 Travel = Annotated[float, Ge(-1), Le(1)]
 
+# SDL's names, in SDL's order. Unlike raw numbers, they mean the same on every system.
+StickName = Literal["leftx", "lefty", "rightx", "righty"]
+TriggerName = Literal["lefttrigger", "righttrigger"]
+ButtonName = Literal[
+    "a", "b", "x", "y", "back", "guide", "start", "leftstick", "rightstick",
+    "leftshoulder", "rightshoulder", "dpup", "dpdown", "dpleft", "dpright",
+]  # fmt: skip
+Control = int | str
+"""An axis or a button, by its raw number or its name."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Stick:
     """One axis of a device: what it reads at full negative command, at rest, at full positive."""
 
-    axis: Index
+    axis: Index | StickName
     calibration: tuple[Travel, Travel, Travel] = (-1.0, 0.0, 1.0)
 
     def __post_init__(self) -> None:
@@ -26,32 +36,82 @@ class Stick:
             raise InputError("the middle value of calibration must lie between the other two")
 
 
+# Mode 2, on sticks that read negative when pushed up. The numbers are an Xbox pad's on Linux.
+_REVERSED = (1.0, 0.0, -1.0)
+_BY_NAME: dict[str, Any] = {
+    "forward": Stick(axis="righty", calibration=_REVERSED),
+    "right": Stick(axis="rightx"),
+    "down": Stick(axis="lefty"),
+    "yaw": Stick(axis="leftx"),
+    "dead_man_button": "leftshoulder",
+    "land_button": "b",
+}
+_BY_NUMBER: dict[str, Any] = {
+    "forward": Stick(axis=4, calibration=_REVERSED),
+    "right": Stick(axis=3),
+    "down": Stick(axis=1),
+    "yaw": Stick(axis=0),
+    "dead_man_button": 4,
+    "land_button": 1,
+}
+
+
 @dataclass(frozen=True, kw_only=True)
 class Gamepad:
-    """Mode 2 on an Xbox-style pad, whose sticks read negative when pushed up."""
+    """A stick or a button that is left out gets its default once the device is known."""
 
     device: Index = 0
     frame: Literal["body", "local"] = "body"
-    forward: Stick = Stick(axis=4, calibration=(1.0, 0.0, -1.0))
-    right: Stick = Stick(axis=3)
-    down: Stick = Stick(axis=1)
-    yaw: Stick = Stick(axis=0)
+    forward: Stick | None = None
+    right: Stick | None = None
+    down: Stick | None = None
+    yaw: Stick | None = None
     dead_zone: Annotated[float, Ge(0), Le(0.9)] = 0.05
     expo: Fraction = 0.3
     full_stick: FourPositive = (1.0, 1.0, 0.7, 1.0)
-    dead_man_button: Index = 4
-    dead_man_axis: Index | None = None
-    land_button: Index = 1
-    land_axis: Index | None = None
+    dead_man_button: Index | ButtonName | None = None
+    dead_man_axis: Index | TriggerName | None = None
+    land_button: Index | ButtonName | None = None
+    land_axis: Index | TriggerName | None = None
 
     def __post_init__(self) -> None:
-        axes = [stick.axis for stick in self.sticks()]
-        axes += [axis for axis in (self.dead_man_axis, self.land_axis) if axis is not None]
-        if len(set(axes)) < len(axes) or self.dead_man_button == self.land_button:
-            raise InputError("each stick, switch and button needs a number of its own")
+        if len(self._kinds()) > 1:
+            raise InputError("give every stick and button by name, or every one by number")
+        for controls in (self.axes(), self.buttons()):
+            if len(set(controls.values())) < len(controls):
+                raise InputError("each stick, switch and button needs a number or name of its own")
+        if self._left_out():
+            # What is given must not clash with a default either.
+            self.completed(is_known=False)
 
-    def sticks(self) -> tuple[Stick, ...]:
-        return self.forward, self.right, self.down, self.yaw
+    def completed(self, *, is_known: bool) -> Self:
+        """Defaults follow what is given. With nothing given, they are names if SDL has them."""
+        by_name = str in self._kinds() if self._kinds() else is_known
+        defaults = _BY_NAME if by_name else _BY_NUMBER
+        return replace(self, **{key: defaults[key] for key in self._left_out()})
+
+    def sticks(self) -> dict[str, Stick]:
+        sticks = {"forward": self.forward, "right": self.right, "down": self.down, "yaw": self.yaw}
+        return {key: stick for key, stick in sticks.items() if stick}
+
+    def axes(self) -> dict[str, Control]:
+        switches = {"dead_man_axis": self.dead_man_axis, "land_axis": self.land_axis}
+        axes: dict[str, Control] = {key: stick.axis for key, stick in self.sticks().items()}
+        return axes | {key: axis for key, axis in switches.items() if axis is not None}
+
+    def buttons(self) -> dict[str, Control]:
+        """Those that no switch stands in for."""
+        buttons = {
+            "dead_man_button": self.dead_man_button if self.dead_man_axis is None else None,
+            "land_button": self.land_button if self.land_axis is None else None,
+        }
+        return {key: button for key, button in buttons.items() if button is not None}
+
+    def _kinds(self) -> set[type]:
+        return {type(control) for control in (self.axes() | self.buttons()).values()}
+
+    def _left_out(self) -> list[str]:
+        return [key for key in _BY_NAME if getattr(self, key) is None]
 
 
 @dataclass(frozen=True, kw_only=True)

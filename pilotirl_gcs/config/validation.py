@@ -19,6 +19,8 @@ T = TypeVar("T")
 
 _RULES = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
 _WHOLE_NUMBER = r"[-+]?[0-9]{1,30}"
+# What pydantic adds to an error's place, to say which member of a union it tried.
+_UNION_MEMBER = r"int|str|constrained-\w+|literal\[.*"
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _PLAIN_WORDS = {
     "Input should": "must",
@@ -41,7 +43,7 @@ def validate(kind: type[T], data: dict[str, Any], prefix: str = "") -> T:
     try:
         validated: T = _adapter(cast(Hashable, kind)).validate_json(text)[0]
     except ValidationError as error:
-        raise InputError(_explain(error.errors()[0], prefix)) from None
+        raise InputError(_explain(_first_fault(error), prefix)) from None
     return validated
 
 
@@ -119,6 +121,16 @@ def _from_text(text: str, options: list[Any]) -> Any:
                 if str(choice).lower() == word:
                     return choice
     return text
+
+
+def _first_fault(error: ValidationError) -> dict[str, Any]:
+    """Where a value may be of several kinds, the errors for all of them become one."""
+    faults = error.errors()
+    *place, last = faults[0]["loc"]
+    if not re.fullmatch(_UNION_MEMBER, str(last)):
+        return dict(faults[0])
+    messages = [fault["msg"] for fault in faults if list(fault["loc"][:-1]) == place]
+    return {**faults[0], "loc": place, "msg": ", or ".join(messages)}
 
 
 def _explain(error: Any, prefix: str) -> str:

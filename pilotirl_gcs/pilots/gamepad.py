@@ -1,77 +1,23 @@
 """A person on a gamepad, or on an RC transmitter that shows up as one."""
 
 import math
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import get_args
 
 import numpy as np
 
 from ..arrays import Array
-from ..config.devices import Gamepad, Stick
+from ..config.devices import Control, Gamepad, Stick, TriggerName
 from ..errors import InputError
-from ..model.state import turned
+from ..model.state import SETPOINT_PERIOD_S, turned
 from .base import CENTRED, Intent, Pilot
+from .joystick import Device, Layout, Reading
 
 _SWITCH_ON = 0.5
-
-
-@dataclass(frozen=True)
-class Reading:
-    axes: tuple[float, ...]
-    buttons: tuple[bool, ...]
-
-
-class Device:
-    """One SDL joystick. On macOS it must be used from the main thread."""
-
-    def __init__(self, index: int) -> None:
-        os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-        # This process has no window to have the focus, and the flight handles signals itself.
-        os.environ["SDL_JOYSTICK_ALLOW_BACKGROUND_EVENTS"] = "1"
-        os.environ["SDL_NO_SIGNAL_HANDLERS"] = "1"
-        import pygame
-
-        self._pygame = pygame
-        try:
-            with _no_video():
-                pygame.display.init()
-            pygame.joystick.init()
-            self._joystick = pygame.joystick.Joystick(index)
-        except pygame.error as error:
-            raise InputError(
-                f"no gamepad number {index} ({error}). Plug one in, or set pilot.gamepad.device"
-            ) from None
-        self.name = self._joystick.get_name()
-        self._instance = self._joystick.get_instance_id()
-        self._unplugged = False
-
-    def read(self) -> Reading | None:
-        """None once the device has been unplugged, even if it comes back."""
-        for event in self._pygame.event.get():
-            if event.type == self._pygame.JOYDEVICEREMOVED and event.instance_id == self._instance:
-                self._unplugged = True
-        if self._unplugged:
-            return None
-        stick = self._joystick
-        return Reading(
-            tuple(stick.get_axis(axis) for axis in range(stick.get_numaxes())),
-            tuple(bool(stick.get_button(button)) for button in range(stick.get_numbuttons())),
-        )
-
-
-@contextmanager
-def _no_video() -> Iterator[None]:
-    """Only for a while: the pilot's window inherits this environment, and needs a real driver."""
-    if "SDL_VIDEODRIVER" in os.environ:
-        yield
-        return
-    os.environ["SDL_VIDEODRIVER"] = "dummy"
-    try:
-        yield
-    finally:
-        del os.environ["SDL_VIDEODRIVER"]
+_AT_AN_END = 0.95
+# A throttle stays where it is put. A trigger only passes through the middle.
+_SETTLING_READINGS = round(0.5 / SETPOINT_PERIOD_S)
+_CALIBRATE = "Run `pilotirl gamepad --calibrate`"
 
 
 def deflections(reading: Reading, mapping: Gamepad) -> Array:
@@ -82,32 +28,38 @@ def deflections(reading: Reading, mapping: Gamepad) -> Array:
     return np.asarray((1 - mapping.expo) * live + mapping.expo * live**3)
 
 
-def check_mapping(reading: Reading, mapping: Gamepad) -> None:
-    wanted = [(name, getattr(mapping, name).axis, "axes") for name in ("forward", "right", "down")]
-    wanted.append(("yaw", mapping.yaw.axis, "axes"))
-    for name in ("dead_man", "land"):
-        axis, button = getattr(mapping, f"{name}_axis"), getattr(mapping, f"{name}_button")
-        wanted.append(
-            (f"{name}_button", button, "buttons")
-            if axis is None
-            else (f"{name}_axis", axis, "axes")
-        )
-    for key, number, kind in wanted:
-        if number >= (count := len(getattr(reading, kind))):
-            raise InputError(
-                f"pilot.gamepad.{key}: the device has {count} {kind}, so there is no number "
-                f"{number}. Run `pilotirl gamepad --calibrate`"
-            )
+def fitted_mapping(wanted: Gamepad, reading: Reading, layout: Layout) -> Gamepad:
+    """With the defaults that suit this device. Raises InputError if it cannot be flown so."""
+    mapping = wanted.completed(is_known="leftx" in reading.axes)
+    for key, control in mapping.axes().items():
+        _check_present(key, control, reading.axes, "axes")
+    for key, control in mapping.buttons().items():
+        _check_present(key, control, reading.buttons, "buttons")
+    # Linux guesses a pad's layout for a transmitter too, but that has more axes than a pad.
+    if all(axis in layout.axes for axis in reading.axes if isinstance(axis, int)):
+        triggers = [axis for axis, name in layout.axes.items() if name in get_args(TriggerName)]
+        for key, stick in mapping.sticks().items():
+            if stick.axis in triggers:
+                raise InputError(
+                    f"pilot.gamepad.{key}: on this computer axis {stick.axis} is a trigger, which "
+                    f"would command full speed when let go. {_CALIBRATE}"
+                )
+    return mapping
 
 
 class GamepadPilot(Pilot):
     def __init__(self, mapping: Gamepad) -> None:
-        self._mapping = mapping
         self._device = Device(mapping.device)
+        reading = self._device.read()
+        if reading is None:
+            raise InputError("the gamepad was unplugged. Plug it in and start again")
+        self._mapping = fitted_mapping(mapping, reading, self._device.layout)
         self._shaped: Array = np.zeros(4)
         self._flying = False
-        if reading := self._device.read():
-            check_mapping(reading, mapping)
+        self._has_moved = np.zeros(4, bool)
+        self._began_at_an_end = np.zeros(4, bool)
+        self._centred_readings = np.zeros(4, int)
+        self._read_sticks(reading)
 
     def intent(self) -> Intent:
         reading, mapping = self._device.read(), self._mapping
@@ -115,12 +67,11 @@ class GamepadPilot(Pilot):
             return Intent.GONE
         if _is_on(reading, mapping.land_button, mapping.land_axis):
             return Intent.LAND
-        self.sticks = np.array([reading.axes[stick.axis] for stick in mapping.sticks()])
-        self._shaped = deflections(reading, mapping)
-        # Control passes only with the sticks centred: a throttle left at the bottom would dive.
-        centred = np.abs(_travel(reading, mapping)).max() <= max(mapping.dead_zone, CENTRED)
+        self._read_sticks(reading)
         held = _is_on(reading, mapping.dead_man_button, mapping.dead_man_axis)
-        self._flying = held and (self._flying or centred)
+        # Control passes only with the sticks centred: a throttle left at the bottom would dive.
+        may_fly = self._flying or bool(self._centred_readings.all())
+        self._flying = held and may_fly and not self._began_at_an_end.any()
         return Intent.FLY if self._flying else Intent.PAUSE
 
     def let_go(self) -> None:
@@ -132,9 +83,37 @@ class GamepadPilot(Pilot):
         command = sticks * self._mapping.full_stick
         return turned(command, heading_rad) if self._mapping.frame == "body" else command
 
+    def _read_sticks(self, reading: Reading) -> None:
+        """SDL gives 0 for an axis until its first report, so only then is its rest known."""
+        mapping = self._mapping
+        raw = np.array([reading.axes[stick.axis] for stick in mapping.sticks().values()])
+        self.sticks, self._shaped = raw, deflections(reading, mapping)
+        centred = np.abs(_travel(reading, mapping)) <= max(mapping.dead_zone, CENTRED)
+        self._centred_readings = np.where(centred, self._centred_readings + 1, 0)
+        self._began_at_an_end |= ~self._has_moved & (np.abs(raw) >= _AT_AN_END)
+        self._began_at_an_end &= self._centred_readings < _SETTLING_READINGS
+        self._has_moved |= raw != 0
+
+
+def _check_present(
+    key: str, control: Control, present: Mapping[Control, object], kind: str
+) -> None:
+    if control in present:
+        return
+    if isinstance(control, str):
+        raise InputError(
+            f"pilot.gamepad.{key}: SDL knows no {control} on this device. {_CALIBRATE}"
+        )
+    count = sum(isinstance(number, int) for number in present)
+    raise InputError(
+        f"pilot.gamepad.{key}: the device has {count} {kind}, so there is no number {control}. "
+        f"{_CALIBRATE}"
+    )
+
 
 def _travel(reading: Reading, mapping: Gamepad) -> Array:
-    return np.array([_calibrated(reading.axes[stick.axis], stick) for stick in mapping.sticks()])
+    sticks = mapping.sticks().values()
+    return np.array([_calibrated(reading.axes[stick.axis], stick) for stick in sticks])
 
 
 def _calibrated(value: float, stick: Stick) -> float:
@@ -143,5 +122,7 @@ def _calibrated(value: float, stick: Stick) -> float:
     return min(toward_high, 1) if toward_high >= 0 else -min((value - centre) / (low - centre), 1)
 
 
-def _is_on(reading: Reading, button: int, axis: int | None) -> bool:
-    return reading.buttons[button] if axis is None else reading.axes[axis] > _SWITCH_ON
+def _is_on(reading: Reading, button: Control | None, axis: Control | None) -> bool:
+    if axis is not None:
+        return reading.axes[axis] > _SWITCH_ON
+    return button is not None and reading.buttons[button]

@@ -1,12 +1,16 @@
 """Seeing a gamepad's axes, and working out its mapping."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
-from ..config.devices import Gamepad
+from ..arrays import Array
+from ..config.devices import Gamepad, StickName, TriggerName
 from ..errors import InputError
-from ..pilots.gamepad import Reading, check_mapping, deflections
+from ..pilots.gamepad import deflections, fitted_mapping
+from ..pilots.joystick import Layout, Reading
 from .summaries.blocks import Grid, Line
 
 _MOVES = {
@@ -18,52 +22,82 @@ _MOVES = {
 _LEAST_TRAVEL = 0.3
 
 
-def reading_grid(reading: Reading, mapping: Gamepad) -> Grid:
-    rows: list[list[str | Line]] = [[f"axis {i}", _bar(v)] for i, v in enumerate(reading.axes)]
-    pressed = [str(number) for number, is_on in enumerate(reading.buttons) if is_on]
+@dataclass(frozen=True)
+class _Setting:
+    """One line of a mapping. `name` is SDL's for that number, if it may stand in for it."""
+
+    template: str
+    number: int
+    name: str | None
+
+
+def reading_grid(reading: Reading, wanted: Gamepad, layout: Layout) -> Grid:
+    rows: list[list[str | Line]] = [
+        [f"axis {number}", f"{_bar(value)} {layout.axes.get(number, '')}"]
+        for number, value in enumerate(_raw_axes(reading))
+    ]
+    pressed = [str(button) for button, is_on in reading.buttons.items() if is_on]
     rows += [["pressed", " ".join(pressed) or "none"], ["", ""]]
     try:
-        check_mapping(reading, mapping)
+        mapping = fitted_mapping(wanted, reading, layout)
     except InputError as error:
         return Grid([], [*rows, ["mapping", Line(str(error), "warn")]])
-    shaped = zip(_MOVES, deflections(reading, mapping), strict=True)
-    rows += [[name, _bar(value)] for name, value in shaped]
+    shaped = zip(mapping.sticks().items(), deflections(reading, mapping), strict=True)
+    rows += [[key, f"{_bar(value)} from {stick.axis}"] for (key, stick), value in shaped]
+    switches = (mapping.axes() | mapping.buttons()).items()
+    rows += [[key, str(control)] for key, control in switches if key not in _MOVES]
     return Grid([], rows)
 
 
-def calibrate(ask: Callable[[str], Reading]) -> str:
-    """Lines for a config. `ask` has the user do something, and reads the device."""
-    rest = ask("Centre both sticks and let go of every button")
-    lines, used = ["pilot:", "  kind: gamepad", "  gamepad:"], set[int]()
+def calibrate(ask: Callable[[str], Reading], layout: Layout) -> str:
+    """Lines for a config. `ask` has the user do something, and reads the device.
 
-    def moved_axis(reading: Reading, purpose: str) -> int:
-        travel = np.abs(np.subtract(reading.axes, rest.axes))
+    They give names, which hold on every system, if SDL has one for each control. A trigger reads 0
+    until the device's first report, so the first reading is never used to tell what has moved.
+    """
+    rest = ask("Centre both sticks and let go of every button")
+    settings, used = [], set[int]()
+
+    def moved_axis(first: Reading, second: Reading, purpose: str) -> int:
+        travel = np.abs(_raw_axes(first) - _raw_axes(second))
         travel[list(used)] = 0
         if travel.max(initial=0) < _LEAST_TRAVEL:
             raise InputError(f"nothing moved for {purpose}. Hold it while you press Enter")
         used.add(axis := int(travel.argmax()))
         return axis
 
-    for name, (positive, negative) in _MOVES.items():
+    def axis_name(axis: int, allowed: object) -> str | None:
+        return layout.axes[axis] if layout.axes.get(axis) in get_args(allowed) else None
+
+    for key, (positive, negative) in _MOVES.items():
         high = ask(f"Hold a stick fully over to {positive}")
-        axis = moved_axis(high, name)
         low = ask(f"Hold it fully the other way, to {negative}")
-        values = [reading.axes[axis] for reading in (low, rest, high)]
-        if (values[1] - values[0]) * np.sign(values[2] - values[1]) < _LEAST_TRAVEL:
+        axis = moved_axis(high, low, key)
+        values = [round(reading.axes[axis], 3) for reading in (low, rest, high)]
+        steps = np.diff(values) * np.sign(values[2] - values[0])
+        if steps.min() < _LEAST_TRAVEL:
             raise InputError(f"axis {axis} did not move both ways. Start with the sticks centred")
-        lines.append(f"    {name}: {{axis: {axis}, calibration: {[round(v, 3) for v in values]}}}")
-    for name in ("dead_man", "land"):
-        held = ask(
-            f"Centre the sticks, and hold only the {name.replace('_', '-')} button or switch"
-        )
-        if pressed := np.flatnonzero(np.greater(held.buttons, rest.buttons)).tolist():
-            lines.append(f"    {name}_button: {pressed[0]}")
+        template = f"{key}: {{axis: %s, calibration: {values}}}"
+        settings.append(_Setting(template, axis, axis_name(axis, StickName)))
+    released = low
+    for key in ("dead_man", "land"):
+        held = ask(f"Centre the sticks, and hold only the {key.replace('_', '-')} button or switch")
+        numbers = [button for button in held.buttons if isinstance(button, int)]
+        if pressed := [number for number in numbers if held.buttons[number] > rest.buttons[number]]:
+            name = layout.buttons.get(pressed[0])
+            settings.append(_Setting(f"{key}_button: %s", pressed[0], name))
             continue
-        axis = moved_axis(held, name)
-        if held.axes[axis] < rest.axes[axis]:
-            raise InputError(f"the {name} switch must read positive when on. Reverse its channel")
-        lines.append(f"    {name}_axis: {axis}")
-    return "\n".join(lines)
+        axis = moved_axis(held, released, key)
+        if held.axes[axis] < released.axes[axis]:
+            raise InputError(f"the {key} switch must read positive when on. Reverse its channel")
+        settings.append(_Setting(f"{key}_axis: %s", axis, axis_name(axis, TriggerName)))
+    by_name = all(setting.name for setting in settings)
+    lines = [one.template % (one.name if by_name else one.number) for one in settings]
+    return "\n    ".join(["pilot:\n  kind: gamepad\n  gamepad:", *lines])
+
+
+def _raw_axes(reading: Reading) -> Array:
+    return np.array([value for axis, value in reading.axes.items() if isinstance(axis, int)])
 
 
 def _bar(value: float) -> str:
