@@ -3,10 +3,9 @@
 from typing import Any
 
 from ..errors import InputError
-from ..logs.exclusions import Obstacle, Purpose
+from ..logs.exclusions import Exclusion, Purpose, TimeUse, time_use
 from ..logs.flight_log import FlightLog, Span
 from ..logs.stretches import airborne_time, usable_stretches
-from ..logs.time_use import TimeUse, time_use
 
 
 def inspect_log(log: FlightLog) -> dict[str, Any]:
@@ -52,7 +51,7 @@ def _own_samples(log: FlightLog) -> dict[str, Any] | None:
     if not (log.own and log.own.header):
         return None
     trial = [Span(*log.own.log_time_s[[0, -1]].tolist())] if len(log.own.samples) else []
-    use = time_use(log.flights, trial, [Obstacle("flight outside the trial", "", log.flights)])
+    use = time_use(log.flights, trial, [Exclusion("flight outside the trial", "", log.flights)])
     if not trial:
         return _verdict(use, None, [], "the flight ended before its trial began")
     return _verdict(use, "the flight's own samples", trial)

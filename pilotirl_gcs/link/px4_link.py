@@ -29,7 +29,9 @@ _ANXIOUS_SHARE = 0.25
 _MOST_SENDERS = 64
 
 
-class Source(NamedTuple):
+class Node(NamedTuple):
+    """One component of one system, and where its frames come from."""
+
     sender: Hashable
     system: int
     component: int
@@ -52,8 +54,8 @@ class Px4Link:
         self._heartbeat_at_s = self._ping_at_s = NEVER
         self.telemetry = self._reader.telemetry
         self.now_s = clock.now()
-        self.heard: dict[Source, Frame] = {}
-        self.vehicle: Source | None = None
+        self.heard: dict[Node, Frame] = {}
+        self.vehicle: Node | None = None
         self.badly_signed = 0
         self.setpoint_at_s = NEVER
         self.worst_gap_s = 0.0
@@ -92,7 +94,7 @@ class Px4Link:
         """Since the last setpoint, and up to this instant: a stall can begin within a step."""
         return 0.0 if self.setpoint_at_s == NEVER else self._clock.now() - self.setpoint_at_s
 
-    def choose(self, vehicle: Source) -> None:
+    def choose(self, vehicle: Node) -> None:
         self.vehicle = vehicle
         self._transport.pin(vehicle.sender)
         self._reader.take(self.heard[vehicle], self.now_s)
@@ -165,10 +167,10 @@ class Px4Link:
         self._tap(self.now_s, frame.data)
         if self.vehicle:
             self.telemetry.bridge.take(frame, self.now_s)
-        source = sender, frame.system, frame.component
-        if source == self.vehicle:
+        node = sender, frame.system, frame.component
+        if node == self.vehicle:
             self._reader.take(frame, self.now_s)
         elif not self.vehicle and frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             heartbeat = frame.decode()
             if is_autopilot(heartbeat.autopilot, heartbeat.type):
-                self.heard[Source(*source)] = frame
+                self.heard[Node(*node)] = frame

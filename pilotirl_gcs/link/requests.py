@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from .delivery import LossMeter
 from .dialect import enum_name, mav
-from .px4_link import Px4Link, Source
+from .px4_link import Node, Px4Link
 
 T = TypeVar("T")
 Steps = Generator[None, None, T]
@@ -47,12 +47,12 @@ def wait(link: Px4Link, timeout_s: float, until: Callable[[], object] = bool) ->
 def connect(link: Px4Link, system_id: int | None, timeout_s: float) -> Steps[None]:
     """Choose the vehicle. Between two PX4s it will not guess: one of them would be armed."""
 
-    def candidates() -> list[Source]:
-        return [source for source in link.heard if system_id in (None, source.system)]
+    def candidates() -> list[Node]:
+        return [node for node in link.heard if system_id in (None, node.system)]
 
-    def px4s() -> list[Source]:
+    def px4s() -> list[Node]:
         px4 = mav.MAV_AUTOPILOT_PX4
-        return [source for source in candidates() if link.heard[source].decode().autopilot == px4]
+        return [node for node in candidates() if link.heard[node].decode().autopilot == px4]
 
     if (yield from wait(link, timeout_s, px4s)):
         yield from wait(link, _ROLL_CALL_S)

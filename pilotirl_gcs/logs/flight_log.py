@@ -91,7 +91,7 @@ class CommandSource:
 
 
 @dataclass(frozen=True)
-class Parameter:
+class Px4Parameter:
     """A value that one of PX4's parameters had from `time_s` on."""
 
     time_s: float
@@ -119,7 +119,7 @@ class FlightLog:
     reboots_s: Array
     on_wing: list[Span]
     interventions: list[Event]
-    parameters: list[Parameter]
+    parameters: list[Px4Parameter]
     harmless_resets_s: Array = field(default_factory=lambda: np.empty(0))
     """Those that moved nothing that was being controlled."""
     is_ardupilot: bool = False
@@ -182,7 +182,7 @@ def attitude_rows(angles: Array, body_rates: Array) -> Array:
     return np.column_stack([angles, *rates])
 
 
-def parameters_at(parameters: list[Parameter], time_s: float) -> dict[str, float]:
+def parameters_at(parameters: list[Px4Parameter], time_s: float) -> dict[str, float]:
     """One that was first heard of later is taken to have had that value all along."""
     values: dict[str, float] = {}
     for parameter in parameters:
@@ -192,7 +192,7 @@ def parameters_at(parameters: list[Parameter], time_s: float) -> dict[str, float
 
 
 def heading_hold(
-    time_s: Array, wanted: Array, attitude: Series, parameters: list[Parameter]
+    time_s: Array, wanted: Array, attitude: Series, parameters: list[Px4Parameter]
 ) -> Array:
     """The yaw rate that PX4 adds to turn toward the `wanted` heading: MC_YAW_P times the error."""
     known = attitude.where(np.isfinite(attitude.values[:, 2]))

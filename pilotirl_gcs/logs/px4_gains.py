@@ -1,7 +1,7 @@
 """The gains of PX4's velocity loop, where a log holds them. No fit ever uses them."""
 
 from ..model.px4_loops import GRAVITY
-from .flight_log import FlightLog, Parameter, Span, parameters_at
+from .flight_log import FlightLog, Px4Parameter, Span, parameters_at
 
 # By our names for them. Since v1.11 each ends in _ACC, and gives an acceleration.
 _PARAMETERS = {
@@ -27,7 +27,7 @@ def logged_gains(log: FlightLog, span: Span) -> dict[str, float]:
     return gains
 
 
-def gain_changes(log: FlightLog, span: Span) -> list[Parameter]:
+def gain_changes(log: FlightLog, span: Span) -> list[Px4Parameter]:
     before = parameters_at(log.parameters, span.start_s)
     return [
         parameter

@@ -7,15 +7,18 @@ import numpy as np
 
 from ..arrays import Array, Mask, true_runs
 from ..errors import InputError
-from .exclusions import Obstacle, Purpose, check_streams, obstacles
-from .flight_log import CommandSource, FlightLog, Series, Span, within
-from .time_use import (
+from .exclusions import (
     LONGEST_COMMAND_GAP_S,
     SHORTEST_STRETCH_S,
+    Exclusion,
+    Purpose,
     TimeUse,
-    command_obstacles,
+    check_streams,
+    command_exclusions,
+    exclusions,
     time_use,
 )
+from .flight_log import CommandSource, FlightLog, Series, Span, within
 
 WHOLE_LOG = Span(0.0, math.inf)
 
@@ -70,11 +73,11 @@ def airborne_time(log: FlightLog, purpose: Purpose) -> TimeUse:
         check_streams(log)
     except InputError as error:
         cause, _, fix = str(error).partition(". ")
-        return time_use(log.flights, [], [Obstacle(cause, fix, log.flights)])
+        return time_use(log.flights, [], [Exclusion(cause, fix, log.flights)])
     usable = _best(log, purpose, WHOLE_LOG)
     sources = [usable.source] if usable else log.commands
     serving = [np.any(serving_axes(source, purpose), axis=1) for source in sources]
-    in_the_way = obstacles(log, purpose) + command_obstacles(log, sources, serving)
+    in_the_way = exclusions(log, purpose) + command_exclusions(log, sources, serving)
     return time_use(log.flights, usable.spans() if usable else [], in_the_way)
 
 
@@ -105,7 +108,7 @@ def state_streams(log: FlightLog, span: Span) -> list[Series]:
 
 def _best(log: FlightLog, purpose: Purpose, window: Span) -> Usable | None:
     """Sources are tried in order. One is skipped if it covers under half of what another does."""
-    spoilt = [span for obstacle in obstacles(log, purpose) for span in obstacle.spans]
+    spoilt = [span for exclusion in exclusions(log, purpose) for span in exclusion.spans]
     options, coverage = [], []
     for source in sorted(log.commands, key=lambda s: _PREFERENCE[purpose].index(s.role)):
         axes, time_s = serving_axes(source, purpose), source.series.time_s

@@ -6,14 +6,17 @@ from ..model.px4_loops import Px4Loops
 from ..model.quadcopter import MAIN_GAINS, QuadcopterModel
 from ..model.state import AXES, RATE_NAMES
 from .free_run import Segment, fit_percent
-from .movement import ByAxis, commanded, exercising, hold_out
 from .parameter_fit import Group, fit_group
 from .structures import PX4_GROUPS, paper_groups
-from .verdicts import (
+from .validation import (
     HARDLY_MOVED,
     NOT_COMMANDED,
     POOR_FIT_PERCENT,
+    ByAxis,
     checks_nothing,
+    commanded,
+    exercising,
+    hold_out,
     is_poor,
     why_undetermined,
 )
@@ -32,7 +35,7 @@ class StructureFit:
     fit: Scores
     validation_fit: Scores
 
-    def sternest(self, name: str) -> float:
+    def score(self, name: str) -> float:
         """The score on validation data, or failing that on the fitted data."""
         validated = self.validation_fit[name]
         return (self.fit[name] or 0.0) if validated is None else validated
@@ -126,16 +129,16 @@ def _fit_determined_axes(
     while True:
         data = [[] if axis in reasons else fitted[axis] for axis in _ALL_AXES]
         model, widths = fit_group(before, group, data)
-        doubts = {}
+        given_up = {}
         for axis in group.axes:
             has_gain, response = widths[MAIN_GAINS[axis]] is not None, model.response(axis)
             if data[axis] and (
                 reason := why_undetermined(data[axis], validation[axis], axis, response, has_gain)
             ):
-                doubts[axis] = reason
-        if not doubts:
+                given_up[axis] = reason
+        if not given_up:
             return model, widths, reasons
-        reasons |= doubts
+        reasons |= given_up
 
 
 def _was_fitted(model: QuadcopterModel, axis_name: str) -> bool:
@@ -146,7 +149,7 @@ def _was_fitted(model: QuadcopterModel, axis_name: str) -> bool:
 
 def _earns_its_place(loops: Px4Loops, px4: StructureFit, paper: StructureFit) -> bool:
     return all(loops.response(axis).is_stable() for axis in _ALL_AXES) and all(
-        px4.sternest(name) >= paper.sternest(name) - _PX4_HANDICAP_PERCENT for name in RATE_NAMES
+        px4.score(name) >= paper.score(name) - _PX4_HANDICAP_PERCENT for name in RATE_NAMES
     )
 
 

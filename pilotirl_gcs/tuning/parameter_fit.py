@@ -1,4 +1,4 @@
-"""Least squares, with an interval for each parameter."""
+"""Least squares on a model's residuals, with an interval for each parameter."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -13,9 +13,19 @@ from scipy.special import stdtrit
 from ..arrays import Array, Indices
 from ..model.px4_loops import Px4Loops
 from ..model.quadcopter import QuadcopterModel
-from .fit_errors import FitErrors
-from .movement import ByAxis
+from .drift import less_drift
+from .free_run import PERIOD_S, Segment
+from .validation import ByAxis
 
+# Velocity is what a pilot steers by. Tilt and its rate keep the attitude gains physical.
+_OUTPUT_WEIGHTS = np.array([1.0, 0.5, 0.25])
+_STEERING_WEIGHT = 2.0
+# Neighbouring errors are nearly equal, so fitting every other one loses nothing.
+_STRIDE = 2
+# Errors that are further apart than a block is long are nearly independent.
+_SHORTEST_BLOCK_S = 3.0
+_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 20
+_MOST_REMEMBERED = 16
 Model = TypeVar("Model", QuadcopterModel, Px4Loops)
 
 _WIDEST_SHARE = 0.35
@@ -24,6 +34,50 @@ _WIDEST_MAIN_SHARE = 0.5
 # In units of a parameter's guess.
 _OFF_THE_BOUND = 1e-2
 _SLOPE_STEP = 1e-4
+
+
+class _Residuals:
+    """Weighted errors, as one vector. An axis that a step leaves unchanged is not run again."""
+
+    def __init__(self, segments: dict[int, list[Segment]]) -> None:
+        self._segments = segments
+        self._measured = {a: [s.measured(a) for s in segments[a]] for a in segments}
+        self._spreads = {
+            axis: np.hstack(rows).std(axis=1, keepdims=True) + 1e-6
+            for axis, rows in self._measured.items()
+        }
+        self._recent: dict[str, Array] = {}
+
+    def __call__(self, model: QuadcopterModel | Px4Loops) -> Array:
+        return np.concatenate([self._of_axis(model, axis).ravel() for axis in self._segments])
+
+    def blocks(self, model: QuadcopterModel | Px4Loops) -> Indices:
+        """Which part of the flight each error falls in."""
+        shapes = [self._of_axis(model, axis).shape for axis in self._segments]
+        seconds = max(length for _, length in shapes) * _STRIDE * PERIOD_S
+        count = np.clip(seconds // _SHORTEST_BLOCK_S, _FEWEST_BLOCKS, _MOST_BLOCKS)
+        labels = [np.tile(np.linspace(0, count, n, endpoint=False), rows) for rows, n in shapes]
+        return np.concatenate(labels).astype(np.int64)
+
+    def _of_axis(self, model: QuadcopterModel | Px4Loops, axis: int) -> Array:
+        response = model.response(axis)
+        key = repr((axis, *response.denominator, *response.velocity, response.delay_s))
+        if key not in self._recent:
+            if len(self._recent) > _MOST_REMEMBERED:
+                self._recent.clear()
+            loops, parts = model if isinstance(model, Px4Loops) else None, []
+            spreads = self._spreads[axis]
+            for segment, measured in zip(self._segments[axis], self._measured[axis], strict=True):
+                error = segment.simulated(axis, response) - measured
+                error *= _OUTPUT_WEIGHTS[: len(error), None] / spreads
+                if loops and response.tilt is not None:
+                    steering = segment.steering_error(axis, loops) * _STEERING_WEIGHT / spreads[1]
+                    error = np.vstack([error, steering])
+                # Drift would bend an integrator's gain, and swamp that of a quick loop.
+                is_quick = response.tilt is None
+                parts.append(less_drift(error, PERIOD_S) if loops or is_quick else error)
+            self._recent[key] = np.hstack(parts)[:, ::_STRIDE]
+        return self._recent[key]
 
 
 @dataclass(frozen=True)
@@ -64,7 +118,7 @@ def fit_group(model: Model, group: Group, data: ByAxis) -> tuple[Model, dict[str
     half_widths: dict[str, float | None] = {p.name: None for p in group.parameters}
     if not free:
         return model, half_widths
-    errors = FitErrors(segments)
+    errors = _Residuals(segments)
     kept: list[Parameter] = []
     present = {p.name: float(np.clip(getattr(model, p.name), p.low, p.high)) for p in free}
     values = min(
@@ -74,16 +128,16 @@ def fit_group(model: Model, group: Group, data: ByAxis) -> tuple[Model, dict[str
     while free:
         values, J = _solve(model, free, values, errors)
         fitted = _changed(model, values)
-        spread = _spread(J, errors(fitted), errors.blocks(fitted)) * _scales(free)
-        vagueness = spread / [p.widest(values[p.name]) for p in free]
-        if vagueness.max() <= 1:
+        spread = _half_widths(J, errors(fitted), errors.blocks(fitted)) * _scales(free)
+        relative_width = spread / [p.widest(values[p.name]) for p in free]
+        if relative_width.max() <= 1:
             bias = [p.bias_share * max(abs(values[p.name]), abs(p.guess)) for p in free]
-            borrowed = _doubt_from_kept(fitted, kept, J, errors) * _scales(free)
+            borrowed = _shift_from_kept(fitted, kept, J, errors) * _scales(free)
             widths = np.sqrt(spread**2 + np.square(bias) + borrowed**2)
             return fitted, half_widths | dict(zip(values, widths.tolist(), strict=True))
         # A main gain is often vague only because a lesser parameter can stand in for it.
-        lesser = vagueness * [not p.is_main for p in free]
-        kept.append(free.pop(int((lesser if lesser.max() > 1 else vagueness).argmax())))
+        lesser = relative_width * [not p.is_main for p in free]
+        kept.append(free.pop(int((lesser if lesser.max() > 1 else relative_width).argmax())))
     return model, half_widths
 
 
@@ -96,7 +150,7 @@ def _scales(parameters: list[Parameter]) -> Array:
 
 
 def _solve(
-    model: Model, free: list[Parameter], start: dict[str, float], errors: FitErrors
+    model: Model, free: list[Parameter], start: dict[str, float], errors: _Residuals
 ) -> tuple[dict[str, float], Array]:
     """The best values, and the errors' Jacobian there, per unit of each parameter's guess."""
     names, scale = [p.name for p in free], _scales(free)
@@ -113,7 +167,7 @@ def _solve(
     return named(solution.x), solution.jac
 
 
-def _spread(J: Array, errors: Array, blocks: Indices) -> Array:
+def _half_widths(J: Array, errors: Array, blocks: Indices) -> Array:
     """95 % half-widths. J is errors by parameters, and errors e move the answer by (J'J)⁻¹ J' e.
 
     Errors are far from independent, so the variance is the largest of three estimates:
@@ -137,7 +191,7 @@ def _spread(J: Array, errors: Array, blocks: Indices) -> Array:
     return np.asarray(np.nan_to_num(spread, nan=math.inf))
 
 
-def _doubt_from_kept(
+def _shift_from_kept(
     fitted: Model, kept: list[Parameter], J: Array, errors: Callable[[Model], Array]
 ) -> Array:
     """How far the answer would move if each kept parameter were off by its widest half-width."""

@@ -94,8 +94,11 @@ def test_a_slow_clock_costs_a_tlog_nothing():
 @pytest.mark.parametrize("name", ["slow-clock.ulg", "slow-clock.tlog", "position-sticks.ulg"])
 def test_intervals_hold_px4s_true_gains(name):
     px4 = tuned(SITL / name)["px4"]
-    for gain, true in SITL_GAINS.items():
-        assert abs(px4[gain] - true) <= (px4["uncertainty"][gain] or 1e-9)
+    # A gain that is not determined keeps PX4's default, which is the truth here.
+    determined = SITL_GAINS.keys() - px4["undetermined"]
+    assert {"xy_vel_p", "z_vel_p"} <= determined
+    for gain in determined:
+        assert abs(px4[gain] - SITL_GAINS[gain]) <= px4["uncertainty"][gain]
 
 
 def test_altitude_mode_gives_z_and_yaw(tmp_path):

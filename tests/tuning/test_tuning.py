@@ -89,6 +89,7 @@ def test_identify_then_tune_makes_the_papers_cost_flyable(tmp_path):
     found = tuned(log, "--out", model)
     assert not found["margins_before"]["yaw"]["stable"]
     assert found["px4"]["xy_vel_p"] == pytest.approx(1.8, rel=0.05)
+    assert "xy_vel_p" not in found["px4"]["undetermined"], "1.8 is the default too"
     assert load_model(model).kd3 == found["model"]["kd3"]
     flight = fly(tmp_path, model=str(model), sim={"airframe": "px4"}, duration_s=30)
     assert (flight.outcome, flight.result.status) == ("completed", "converged")
@@ -108,7 +109,7 @@ def test_a_fit_to_px4_predicts_another_flight():
     )
     assert (np.array([*found["validation_fit"].values()]) >= [80, 80, 90, 90]).all()
     assert min(found["px4"]["validation_fit"][name] for name in ("vx", "vy")) >= 93
-    assert found["px4"]["xy_vel_p"] == pytest.approx(1.8, rel=0.15)
+    assert abs(found["px4"]["xy_vel_p"] - 1.8) < min(found["px4"]["uncertainty"]["xy_vel_p"], 0.27)
 
 
 @needs_reference_logs

@@ -8,7 +8,15 @@ from ...arrays import Array
 from ...link.dialect import mav
 from ...model.state import turned
 from ...tuning.feed_forward import LoopSignals, unseen_share
-from ..flight_log import CommandSource, Parameter, Series, Span, heading_hold, make_series, within
+from ..flight_log import (
+    CommandSource,
+    Px4Parameter,
+    Series,
+    Span,
+    heading_hold,
+    make_series,
+    within,
+)
 from ..modes import FOLLOWING, mode_spans
 from .frames import Messages
 
@@ -52,7 +60,7 @@ def echoed_commands(
     position: Series,
     attitude: Series,
     modes: list[tuple[float, str]],
-    parameters: list[Parameter],
+    parameters: list[Px4Parameter],
 ) -> CommandSource:
     """`echo` has the columns ECHOED: the loop's output, but not the feed-forward that is in it."""
     velocity, output, heading = np.split(echo.values, [4, 7], axis=1)

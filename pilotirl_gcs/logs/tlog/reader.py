@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...link.dialect import GCS_SYSTEM, MULTICOPTERS, enum_name, is_autopilot, mav, mode_name
 from ..flight_log import (
     FlightLog,
-    Parameter,
+    Px4Parameter,
     Series,
     Span,
     above_ground,
@@ -213,9 +213,9 @@ def _following(heartbeats: Messages) -> list[Span]:
     return [Span(starts_s[run.start], ends_s[run.stop - 1]) for run in true_runs(follows)]
 
 
-def _parameters(values: Messages) -> list[Parameter]:
+def _parameters(values: Messages) -> list[Px4Parameter]:
     """Only the real numbers: integers travel in a form that depends on the autopilot."""
     reals = values.where(values.fields["param_type"] == mav.MAV_PARAM_TYPE_REAL32)
     names = [name.partition(b"\0")[0].decode(errors="replace") for name in reals.fields["param_id"]]
     numbers = reals.floats("param_value")[:, 0].tolist()
-    return list(map(Parameter, reals.time_s.tolist(), names, numbers))
+    return list(map(Px4Parameter, reals.time_s.tolist(), names, numbers))

@@ -10,7 +10,7 @@ from pyulog import ULog
 
 from ...arrays import Array, Indices
 from ...errors import InputError
-from ..flight_log import Parameter, Series, make_series
+from ..flight_log import Px4Parameter, Series, make_series
 from ..interventions import in_ulog
 
 _TOPICS = [
@@ -42,7 +42,7 @@ class Topics:
         self.version: tuple[int, ...] = (ulog.get_version_info() or ())[:3]
         initial = [(0, name, value) for name, value in ulog.initial_parameters.items()]
         self.parameters = [
-            Parameter(float(self._seconds(stamp_us)), name, value)
+            Px4Parameter(float(self._seconds(stamp_us)), name, value)
             for stamp_us, name, value in initial + ulog.changed_parameters
             if isinstance(value, int | float)
         ]
