@@ -1,3 +1,5 @@
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import click
@@ -8,7 +10,9 @@ from . import options
 @click.command("recommend")
 @click.argument("result", type=options.FILE)
 @click.option("--course", type=options.FILE, required=True, help="Start, goal and obstacles.")
-@click.option("--config", type=options.FILE, help="The flight's config: its limits and pilot.axes.")
+@click.option(
+    "--config", type=options.FILE, help="The flight's config: its limits, stick and axes."
+)
 @click.option("--out", type=options.FILE, help="Write the path as CSV, for `fly --path`.")
 @options.report
 @options.as_json
@@ -32,7 +36,8 @@ def command(
     from ..config.course_file import load_course
     from ..config.loading import load_config
     from ..config.saved_pilot import read_learned_pilot
-    from ..flight.safety.course_guard import envelope
+    from ..flight.path_flight import PathFlight, envelope
+    from ..flight.preflight.path_checks import foreseen_checks
     from ..logs.tables.path_file import path_csv
     from ..planning.recommendation import recommend
     from ..ui.summaries.blocks import Line
@@ -42,8 +47,10 @@ def command(
     check_outputs(out, report, inputs=[result, course, config])
     settings = load_config(config)
     pilot, layout = read_learned_pilot(result, settings.pilot), load_course(course)
-    advice = recommend(pilot, layout, envelope(settings.limits))
-    blocks = advice_blocks(advice, layout, pilot)
+    with _showing_progress() as on_way:
+        advice = recommend(pilot, layout, envelope(settings), on_way)
+    checks = foreseen_checks(PathFlight(layout, advice.best.path), settings) if advice.best else []
+    blocks = advice_blocks(advice, layout, pilot, checks)
 
     if report:
         from ..ui.report.page import page
@@ -54,9 +61,23 @@ def command(
         blocks.append(Line(f"Wrote {report}"))
     if out and advice.best:
         write_file(out, path_csv(advice.best.path))
-        blocks.append(Line(f"Wrote {out}. Fly it with --course {course} --path {out}"))
+        flags = (f"--config {config} " if config else "") + f"--course {course} --path {out}"
+        can_fly = all(check.level != "fail" for check in checks)
+        blocks.append(Line(f"Wrote {out}" + (f". Fly it with {flags}" if can_fly else "")))
     elif out:
         stale = f" {out} still holds an earlier one." if out.exists() else ""
         blocks.append(Line(f"No path was written.{stale}"))
-    succeeded = advice.best is not None
-    Output(as_json).finish(blocks, advice_json(advice, layout, pilot), succeeded=succeeded)
+    data = advice_json(advice, layout, pilot, checks)
+    Output(as_json).finish(blocks, data, succeeded=advice.best is not None)
+
+
+@contextmanager
+def _showing_progress() -> Iterator[Callable[[int, int], None]]:
+    """On stderr: a spinner at a terminal, and elsewhere a line for each way round."""
+    from ..ui.summaries.terminal import make_console
+
+    console, searching = make_console(stderr=True), "Looking for ways round the obstacles"
+    with console.status(searching) if console.is_terminal else nullcontext() as spinner:
+        say = spinner.update if spinner else console.print
+        say(searching)
+        yield lambda number, most: say(f"Working out way {number} of at most {most}")

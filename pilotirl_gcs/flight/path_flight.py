@@ -10,9 +10,27 @@ from ..config.course_file import course_keys, load_course
 from ..config.schema import Arena, Config, Start, TargetSeries
 from ..errors import InputError
 from ..logs.tables.path_file import load_path
-from ..model.state import Pose
+from ..model.state import AXES, Pose
+from ..pilots.desk import full_stick
 from ..planning.course import Course
 from ..planning.path import TimedPath
+from ..planning.pilot import Envelope
+from .safety.supervisor import stopping_times_s
+
+# A path is planned for a link that is about this late.
+_PLANNED_LATENESS_S = 0.05
+
+
+def envelope(config: Config) -> Envelope:
+    """What a path must keep to, if this pilot is to follow it to its end within these limits."""
+    limits, pilot = config.limits, config.pilot
+    most = np.full(len(AXES), np.inf)
+    if pilot.is_person:
+        stick = full_stick(pilot) if pilot.at_desk else np.array(pilot.gamepad.full_stick)
+        most[list(pilot.flown)] = stick[list(pilot.flown)]
+    level, vertical = min(limits.command_xy_m_s, *most[:2]), min(limits.command_z_m_s, most[2])
+    x, y, z = stopping_times_s(limits, [level, level, vertical], _PLANNED_LATENESS_S)
+    return Envelope(level, vertical, limits.speed_m_s, limits.tilt_rad, (x, y, z))
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,7 @@ class DeskPilot(Pilot):
     def __init__(self, settings: schema.Pilot, seat: Seat) -> None:
         self._seat, self._flown = seat, list(settings.flown)
         self._up_axis, self._right_axis = pointer_axes(settings)
-        self._full_stick = np.array(settings.keyboard.full_stick)
-        for axis in (self._up_axis, self._right_axis):
-            if axis is not None:
-                self._full_stick[axis] = settings.mouse.full_stick[axis]
+        self._full_stick = full_stick(settings)
         self._travel: Array = np.zeros(4)
         self._flying = False
 
@@ -39,6 +36,15 @@ class DeskPilot(Pilot):
 
     def command(self, state: Array, heading_rad: float) -> Array:
         return np.asarray(self._travel * self._full_stick)
+
+
+def full_stick(settings: schema.Pilot) -> Array:
+    """The largest command on each axis: the mouse's where it flies that axis, or else a key's."""
+    commands = np.array(settings.keyboard.full_stick)
+    for axis in pointer_axes(settings):
+        if axis is not None:
+            commands[axis] = settings.mouse.full_stick[axis]
+    return commands
 
 
 def pointer_axes(settings: schema.Pilot) -> tuple[int | None, int | None]:

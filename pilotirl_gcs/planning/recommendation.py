@@ -1,5 +1,6 @@
 """The path that suits a pilot: the cheapest way round that is safe enough for them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,7 +44,7 @@ class Recommendation:
     nearest_solid: int
     risk: float
     stop_risk: float
-    """The chance that the supervisor finds no room to stop, and ends the flight."""
+    """An upper bound on the chance that the supervisor ends the flight for want of room to stop."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,13 @@ class Advice:
     """The one that lacks least comes first."""
 
 
-def recommend(pilot: LearnedPilot, course: Course, envelope: Envelope) -> Advice:
+def recommend(
+    pilot: LearnedPilot,
+    course: Course,
+    envelope: Envelope,
+    on_way: Callable[[int, int], object] = lambda *_: None,
+) -> Advice:
+    """As work on each way round begins, `on_way` is told its number and the most there can be."""
     refiner = Refiner(pilot, course, envelope)
     finder = RouteFinder(course, refiner.traveller)
     best: Candidate | None = None
@@ -65,6 +72,7 @@ def recommend(pilot: LearnedPilot, course: Course, envelope: Envelope) -> Advice
         if route is None or route.rough_cost > most_rough_cost:
             break
         tried, cost_to_beat = tried + 1, best.cost if best else np.inf
+        on_way(tried, min(_WAYS + len(too_tight), _MOST_WAYS))
         candidate = refiner.refine(route, cost_to_beat)
         if candidate.cost >= cost_to_beat:
             continue

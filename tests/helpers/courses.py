@@ -8,9 +8,8 @@ import numpy as np
 from helpers.support import Flown, Rig
 from pilotirl_gcs.config.course_file import parse_course
 from pilotirl_gcs.config.loading import parse_config
-from pilotirl_gcs.config.schema import Limits
-from pilotirl_gcs.flight.path_flight import PathFlight
-from pilotirl_gcs.flight.safety.course_guard import envelope
+from pilotirl_gcs.config.schema import Config
+from pilotirl_gcs.flight.path_flight import PathFlight, envelope
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.link.clock import VirtualClock
@@ -18,7 +17,7 @@ from pilotirl_gcs.model.quadcopter import QuadcopterModel
 from pilotirl_gcs.planning.pilot import AxisPilot, LearnedPilot, Spectrum, Weights
 from pilotirl_gcs.sim.simulator import Simulator
 
-ENVELOPE = envelope(Limits())
+ENVELOPE = envelope(Config())
 OPEN = {
     "start": [-2.5, 0, -2],
     "goal": [2.5, 0, -2],

@@ -89,7 +89,7 @@ def errors_on_screen(desktop, range_m):
     view = desktop.look(rows, columns)
     hub = np.array([*map(middle, np.divmod(np.flatnonzero(view == HUB), 2 * VIEW_RADIUS))])
     if np.abs(hub).max() > NEAR_THE_EDGE:
-        # The marker's spokes cross at its centre.
+        # The marker's spokes cross at its centre. An arrow to it is near enough.
         amber = view == AMBER
         hub -= np.array([amber.sum(axis=1).argmax(), amber.sum(axis=0).argmax()]) - VIEW_RADIUS
     height = middle(np.flatnonzero(desktop.look(rows, HEIGHT_COLUMN) == NEEDLE))

@@ -21,10 +21,11 @@ from helpers.support import CONFIGS, ROOT, run, strict_json
 from pilotirl_gcs import InputError
 from pilotirl_gcs.analysis.path_following import flown_path
 from pilotirl_gcs.config.course_file import course_keys, load_course, parse_course
-from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.config.saved_pilot import read_learned_pilot
 from pilotirl_gcs.config.schema import Pilot
-from pilotirl_gcs.flight.path_flight import PathFlight
+from pilotirl_gcs.flight.path_flight import PathFlight, envelope
+from pilotirl_gcs.flight.preflight.path_checks import foreseen_checks
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tables.path_file import load_path
 from pilotirl_gcs.pilots.base import Intent
@@ -125,6 +126,52 @@ def test_the_marker_waits_for_a_pilot_who_pauses(tmp_path, monkeypatch, round_a_
 def test_preflight_refuses(tmp_path, round_a_pillar, obstacle, keys, words):
     flown = fly_path(tmp_path, course([obstacle]), round_a_pillar[1], pilot=LATE, **keys)
     assert flown.outcome == "refused" and words in flown.reason
+
+
+@pytest.mark.parametrize(
+    ("keys", "config", "name"),
+    [
+        ({"obstacles": [box((2, 3), (-1, 1), (-0.8, 0))]}, {}, "way down"),
+        ({"obstacles": [box((-3, -2), (-1, 1), (-0.8, 0))]}, {}, "way to start"),
+        ({}, {"link": "udpin:127.0.0.1:14540", "arena": {"x": [-3, 2]}}, "path in arena"),
+        ({}, {"pilot": {"q": [9] * 4, "r": [1] * 4, "delay_s": 1}}, "x loop"),
+    ],
+)
+def test_recommend_warns_of_what_preflight_will_refuse(tmp_path, keys, config, name):
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump({"seed": 1} | config))
+    files = "--course", written(tmp_path, **keys), "--config", tmp_path / "config.yaml"
+    planned = run("recommend", RESULT, *files, "--out", tmp_path / "path.csv", "--json")
+    assert f"preflight will refuse it ({name}:" in strict_json(planned.stdout)["warnings"][0]
+    assert "cannot be flown" in planned.stderr and "Fly it" not in planned.stderr
+    assert "Working out way 1" in planned.stderr
+    if "link" not in config:
+        files += "--path", tmp_path / "path.csv", "--out", tmp_path / "flight.tlog"
+        assert f"preflight failed: {name}:" in run("fly", *files, "--speed", "max").stdout
+
+
+@pytest.mark.parametrize(
+    ("pilot", "level_m_s", "vertical_m_s"),
+    [
+        ({"kind": "mouse", "axes": ["x", "y"]}, 1, 1),
+        ({"kind": "mouse", "axes": ["z", "yaw"]}, 1.5, 0.7),
+        ({"kind": "mouse"}, 1, 0.6),
+        ({"kind": "keyboard"}, 0.7, 0.6),
+        ({"kind": "gamepad", "gamepad": {"full_stick": [2, 0.8, 3, 1]}}, 0.8, 1),
+    ],
+)
+def test_a_path_may_ask_for_no_more_than_the_stick_or_the_limits(pilot, level_m_s, vertical_m_s):
+    most = envelope(parse_config({"pilot": pilot}))
+    assert (most.command_xy_m_s, most.command_z_m_s) == (level_m_s, vertical_m_s)
+
+
+def test_a_path_is_planned_and_checked_within_the_mouses_stick(tmp_path, round_a_pillar):
+    person, out = CONFIGS / "person.yaml", tmp_path / "path.csv"
+    files = "--course", written(tmp_path), "--config", person, "--out", out
+    planned = run("recommend", RESULT, *files)
+    assert 0.8 < load_path(out, course()).speed.max() < 1.05
+    assert "Fly it" in planned.stdout and "(an upper bound)" in planned.stdout
+    checks = foreseen_checks(PathFlight(*round_a_pillar), load_config(person))
+    assert [check.name for check in checks if check.level == "fail"] == ["path speed"]
 
 
 def test_a_course_never_widens_a_real_arena(round_a_pillar):

@@ -5,9 +5,12 @@ import socket
 import time
 from contextlib import closing
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 import numpy as np
+import pygame
 import pytest
+from helpers.courses import course
 from helpers.pixel_pilot import (
     TARGET_X,
     TARGET_Y,
@@ -19,6 +22,7 @@ from helpers.support import CONFIGS, GENTLE, Rig, run
 
 from pilotirl_gcs.analysis.display_delay import display_json
 from pilotirl_gcs.config.loading import load_config, parse_config
+from pilotirl_gcs.flight.path_flight import PathFlight
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator, Phase
 from pilotirl_gcs.learning.pilot_estimate import PilotEstimate
@@ -28,10 +32,14 @@ from pilotirl_gcs.model.state import Pose
 from pilotirl_gcs.pilots.base import Intent
 from pilotirl_gcs.pilots.cockpit import make_pilot
 from pilotirl_gcs.pilots.seat import Controls, DisplayTiming
+from pilotirl_gcs.planning.path import TimedPath
 from pilotirl_gcs.processes import Channel
 from pilotirl_gcs.sim.simulator import Simulator
+from pilotirl_gcs.ui.window.canvas import HUB, PAGE, TARGET, Canvas
 from pilotirl_gcs.ui.window.messages import Obstacle, Scene, Stage
+from pilotirl_gcs.ui.window.plan_view import VIEW, draw_close_up
 from pilotirl_gcs.ui.window.remote import PilotWindow
+from pilotirl_gcs.ui.window.staging import stage_of
 
 needs_xvfb = pytest.mark.skipif(not has_xvfb(), reason="needs Xvfb and xdotool")
 PERSON = CONFIGS / "person.yaml"
@@ -161,6 +169,39 @@ def test_a_reader_that_has_stopped_blocks_nothing_and_gets_whole_messages_later(
     reader.receive()
     assert reader.closed
     reader.close()
+
+
+def drawn_on_a_path(lead_m):
+    """The pixels of the vehicle's hub and of the marker, as metres ahead of the view's middle."""
+    layout = course()
+    ends = np.array([layout.start, layout.goal])
+    path = PathFlight(layout, TimedPath(np.array([0.0, 9]), ends, np.add(ends, 3), np.ones((2, 3))))
+    config = path.configured(load_config(PERSON))
+    flight = SimpleNamespace(config=config, path=path)
+    poses = {"vehicle": Pose(0, 0, -2, 0), "target": Pose(lead_m, 0, -2, 0)}
+    scene = Scene(stamp_s=0, left_s=1, prompt=None, awaits_pilot=False, **poses)
+    pygame.font.init()
+    canvas = Canvas(pygame.Surface(PAGE.size))
+    draw_close_up(canvas, stage_of(flight, ""), scene)
+    # A column beside the marker's forward spoke, which cuts its ring evenly.
+    pixels = pygame.surfarray.array3d(canvas.surface)[VIEW.centerx + np.array([0, 8])]
+    rows = [
+        np.flatnonzero((column == colour).all(axis=1))
+        for column, colour in zip(pixels, (HUB, TARGET), strict=True)
+    ]
+    per_m = VIEW.height / 2 / config.window.range_m
+    return [(VIEW.centery - (each.min() + each.max()) / 2) / per_m for each in rows]
+
+
+@pytest.mark.parametrize("lead_m", [0.8, 1.9])
+def test_a_path_keeps_the_trials_scale_and_the_vehicle_in_sight(lead_m):
+    vehicle_m, marker_m = drawn_on_a_path(lead_m)
+    assert marker_m - vehicle_m == pytest.approx(lead_m, abs=0.01)
+    assert marker_m == pytest.approx(max(lead_m - 1.07, 0), abs=0.01)
+
+
+def test_an_arrow_at_the_edge_points_to_a_marker_that_is_out_of_view():
+    assert drawn_on_a_path(4) == pytest.approx([-1.07, 1.07], abs=0.03)
 
 
 @pytest.fixture

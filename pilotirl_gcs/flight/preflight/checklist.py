@@ -5,9 +5,9 @@ from ...link import requests
 from ...link.px4_link import Px4Link
 from ...link.requests import Reception, Steps
 from ..plan import Plan
-from ..safety.course_guard import course_checks
 from .check import Check
 from .link_checks import OPTIONAL_STREAMS_HZ, STREAMS, link_checks
+from .path_checks import path_checks
 from .plan_checks import plan_checks
 from .setup_checks import PARAMETERS, setup_checks
 from .vehicle_checks import identity_check, is_warm, vehicle_checks
@@ -49,7 +49,7 @@ def changeable_checks(link: Px4Link, config: Config, plan: Plan) -> list[Check]:
     """What can change while the operator makes up their mind, and so is checked twice."""
     checks = list(vehicle_checks(link.telemetry, link.now_s, config))
     if plan.path:
-        checks += course_checks(plan.path, link.telemetry, config)
+        checks += path_checks(plan.path, link.telemetry, config)
     return checks
 
 

@@ -1,9 +1,11 @@
 """A recommended path in words and as JSON."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
+from ...flight.preflight.check import Check
 from ...planning.course import Course
 from ...planning.path import BAND_SHARE
 from ...planning.pilot import LearnedPilot
@@ -17,30 +19,36 @@ _AT_AN_END_M = 0.1
 _LIKELY_STOP = 0.2
 
 
-def advice_blocks(advice: Advice, course: Course, pilot: LearnedPilot) -> list[Block]:
+def advice_blocks(
+    advice: Advice, course: Course, pilot: LearnedPilot, checks: list[Check]
+) -> list[Block]:
+    """`checks` are those that preflight will make of the path."""
     spots = [_too_tight(spot, course) for spot in advice.too_tight]
     if advice.best is None:
         if not spots:
-            return [Line(f"No path: {_refusal(advice, course)}.", "bad")]
+            return [Line(f"No path: {_why_no_path(advice, course)}.", "bad")]
         return [
             Line(f"No path keeps the risk under {_chance(course.risk)} for this pilot.", "bad"),
             *(Line(sentence(text)) for text in spots),
             Line("Make that much more room, or accept a higher risk."),
         ]
     return [
-        Line(f"Found a path that takes {advice.best.path.time_s[-1]:.1f} s.", "good"),
+        *_conclusion(advice.best, checks),
         _figures(advice.best, advice.ways_tried, course),
         *(Line(f"Ruled out: {text}.") for text in spots),
-        *(Line(f"Warning: {text}.", "warn") for text in _warnings(advice.best, pilot)),
+        *(Line(f"Warning: {text}.", "warn") for text in _warnings(advice.best, pilot, checks)),
         Line(
-            "The data cannot weigh one axis against another, so 1 m/s of command is taken to "
-            "cost the same on each.",
+            "The band is the room that this pilot is expected to stray in. The cost is their own "
+            "price for error and effort. The data cannot weigh one axis against another, so 1 m/s "
+            "of command is taken to cost the same on each.",
             "quiet",
         ),
     ]
 
 
-def advice_json(advice: Advice, course: Course, pilot: LearnedPilot) -> dict[str, Any]:
+def advice_json(
+    advice: Advice, course: Course, pilot: LearnedPilot, checks: list[Check]
+) -> dict[str, Any]:
     names, best = course.solids().names, advice.best
     data: dict[str, Any] = dict.fromkeys(
         ("path", "band", "duration_s", "cost", "clearance_m", "risk", "stop_risk")
@@ -56,13 +64,33 @@ def advice_json(advice: Advice, course: Course, pilot: LearnedPilot) -> dict[str
             "risk": best.risk,
             "stop_risk": best.stop_risk,
         }
-    data["reason"] = None if best else _refusal(advice, course)
+    data["reason"] = None if best else _why_no_path(advice, course)
     data["too_tight"] = [
         {**vars(spot), "solids": [names[index] for index in spot.solids]}
         for spot in advice.too_tight
     ]
-    data["warnings"] = _warnings(best, pilot) if best else []
+    data["warnings"] = _refusals(checks) + _warnings(best, pilot, checks) if best else []
+    data["checks"] = [asdict(check) for check in checks]
     return data
+
+
+def _conclusion(best: Recommendation, checks: list[Check]) -> list[Block]:
+    found = f"Found a path that takes {best.path.time_s[-1]:.1f} s"
+    if refusals := _refusals(checks):
+        return [
+            Line(f"{found}, but it cannot be flown as things are.", "bad"),
+            *(Line(f"Warning: {text}.", "warn") for text in refusals),
+        ]
+    why = "Of the ways that leave this pilot room to stray, it best suits how they like to fly."
+    return [Line(f"{found}.", "good"), Line(why)]
+
+
+def _refusals(checks: list[Check]) -> list[str]:
+    return [
+        f"preflight will refuse it ({c.name}: {c.detail}). {c.fix}"
+        for c in checks
+        if c.level == "fail"
+    ]
 
 
 def _figures(best: Recommendation, ways_tried: int, course: Course) -> Grid:
@@ -76,23 +104,24 @@ def _figures(best: Recommendation, ways_tried: int, course: Course) -> Grid:
         ["least clearance", f"{best.clearance_m:.2f} m, to {nearest}"],
         [_BAND, f"{band} m at its widest"],
         ["chance of touching", f"{_chance(best.risk)} ({_chance(course.risk)} is allowed)"],
-        ["chance of an abort", f"{_chance(best.stop_risk)}, for want of room to stop"],
+        [
+            "chance of an abort",
+            f"{_chance(best.stop_risk)} (an upper bound), for want of room to stop",
+        ],
     ]
     return Grid([], rows)
 
 
-def _warnings(best: Recommendation, pilot: LearnedPilot) -> list[str]:
-    warnings = []
+def _warnings(best: Recommendation, pilot: LearnedPilot, checks: list[Check]) -> list[str]:
+    warnings = [f"{c.name}: {c.detail}. {c.fix}" for c in checks if c.level == "warn"]
     if best.stop_risk > _LIKELY_STOP:
-        warnings.append(
-            "the path leaves little room to stop, so the supervisor may well end the flight"
-        )
+        warnings.append("the path leaves little room to stop, so the supervisor may end the flight")
     if not any(axis.remnant.density.any() for axis in pilot.axes):
         warnings.append("the result is of an exact pilot, and a person would stray much further")
     return warnings
 
 
-def _refusal(advice: Advice, course: Course) -> str:
+def _why_no_path(advice: Advice, course: Course) -> str:
     if advice.too_tight:
         return _too_tight(advice.too_tight[0], course)
     return "the obstacles leave no opening between the start and the goal"

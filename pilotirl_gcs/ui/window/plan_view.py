@@ -1,14 +1,14 @@
 """The vehicle from above: close up around the target, and in the whole arena."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pygame import Rect, Vector2
 
 from ...model.state import Pose
 from ...pilots.base import CENTRED
 from . import canvas as colours
-from .canvas import Canvas
+from .canvas import Canvas, Colour
 from .messages import Point, Scene, Stage
 
 VIEW = Rect(340, 140, 600, 600)
@@ -16,6 +16,8 @@ MAP = Rect(40, 140, 270, 270)
 
 _MAP_MARGIN = 14
 _EDGE_MARGIN = 12
+# On a path, the vehicle's hub stays this far inside the view.
+_VEHICLE_MARGIN = 32
 _GRID_STEPS_M = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 25.0)
 _MOST_GRID_LINES = 8
 # The same as the pointer's, so "in the ring" means that the mouse is centred.
@@ -43,6 +45,8 @@ class Projection:
 def draw_close_up(canvas: Canvas, stage: Stage, scene: Scene) -> None:
     target, per_m = scene.target, VIEW.width / 2 / stage.range_m
     project = Projection((target.x, target.y), Vector2(VIEW.center), stage.frame_yaw, per_m)
+    if stage.path and scene.vehicle:
+        project = _keeping_in_sight(project, scene.vehicle)
     step_m = next(s for s in _GRID_STEPS_M if 2 * stage.range_m / s <= _MOST_GRID_LINES)
     with canvas.inside(VIEW):
         canvas.fill(colours.SOLID, VIEW)
@@ -74,6 +78,22 @@ def draw_arena(canvas: Canvas, stage: Stage, scene: Scene) -> None:
             canvas.circle(colours.VEHICLE, project((scene.vehicle.x, scene.vehicle.y)), 4)
 
 
+def _keeping_in_sight(project: Projection, vehicle: Pose) -> Projection:
+    """A marker can lead by more than the view's range, and nobody dodges what they cannot see.
+
+    So the view slides back from the marker. To zoom out would change the pilot's gain.
+    """
+    share = 1 / max(_reach(project((vehicle.x, vehicle.y)), _VEHICLE_MARGIN), 1)
+    middle = Vector2(vehicle.x, vehicle.y).lerp(project.middle, share)
+    return replace(project, middle=(middle.x, middle.y))
+
+
+def _reach(place: Vector2, margin: float) -> float:
+    """How far out a place is, as a share of the way to that margin inside the view's edge."""
+    away = place - VIEW.center
+    return max(abs(away.x), abs(away.y)) / (VIEW.width / 2 - margin)
+
+
 def _grid(canvas: Canvas, project: Projection, step_m: float, range_m: float) -> None:
     """Fixed to the floor, so it slides past when the target moves."""
     north, east = project.middle
@@ -100,7 +120,13 @@ def _course(canvas: Canvas, project: Projection, stage: Stage, scene: Scene) -> 
 
 
 def _target(canvas: Canvas, project: Projection, target: Pose) -> None:
-    centre, ahead = project.centre, project.direction(target.yaw)
+    centre, ahead = project((target.x, target.y)), project.direction(target.yaw)
+    if centre.distance_to(project.centre) > 1:
+        # The mouse is still centred here.
+        canvas.circle(colours.QUIET, project.centre, _TARGET_RADIUS, 2)
+    if _reach(centre, _EDGE_MARGIN) > 1:
+        _point_to(canvas, colours.TARGET, centre)
+        return
     canvas.circle(colours.TARGET, centre, _TARGET_RADIUS, 2)
     for quarter in range(4):
         way = ahead.rotate(90 * quarter)
@@ -110,21 +136,24 @@ def _target(canvas: Canvas, project: Projection, target: Pose) -> None:
 
 def _vehicle(canvas: Canvas, project: Projection, vehicle: Pose) -> None:
     hub, ahead = project((vehicle.x, vehicle.y)), project.direction(vehicle.yaw)
-    away = hub - project.centre
-    beyond = max(abs(away.x), abs(away.y)) / (VIEW.width / 2 - _EDGE_MARGIN)
-    if beyond > 1:
-        # Out of sight: an arrow at the edge points to it.
-        _arrow(canvas, project.centre + away / beyond, away.normalize(), 22)
+    if _reach(hub, _EDGE_MARGIN) > 1:
+        _point_to(canvas, colours.VEHICLE, hub)
         return
     for quarter in range(4):
         way = ahead.rotate(45 + 90 * quarter)
         canvas.stroke(colours.VEHICLE, hub, hub + way * (_ARM - _ROTOR), 3)
         canvas.circle(colours.VEHICLE, hub + way * _ARM, _ROTOR, 2)
-    _arrow(canvas, hub + ahead * _NOSE, ahead, 13)
+    _arrow(canvas, colours.VEHICLE, hub + ahead * _NOSE, ahead, 13)
     canvas.circle(colours.VEHICLE, hub, 7)
     canvas.circle(colours.HUB, hub, 3)
 
 
-def _arrow(canvas: Canvas, tip: Vector2, way: Vector2, length: float) -> None:
+def _point_to(canvas: Canvas, colour: Colour, place: Vector2) -> None:
+    """An arrow at the view's edge, for what is out of sight."""
+    away = place - VIEW.center
+    _arrow(canvas, colour, away / _reach(place, _EDGE_MARGIN) + VIEW.center, away.normalize(), 28)
+
+
+def _arrow(canvas: Canvas, colour: Colour, tip: Vector2, way: Vector2, length: float) -> None:
     base, side = tip - way * length, way.rotate(90) * length / 2
-    canvas.polygon(colours.VEHICLE, [tip, base + side, base - side])
+    canvas.polygon(colour, [tip, base + side, base - side])

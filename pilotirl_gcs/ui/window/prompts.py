@@ -12,7 +12,7 @@ _HOVER_TASK = "Keep the blue vehicle on the amber target, against the gusts."
 _PATH_TASK = "Chase the amber target with the blue vehicle. It runs ahead of you on purpose."
 _TO_FLY = {
     "mouse": (
-        "Put the pointer in the amber ring and hold the left button. "
+        "Put the pointer in the middle ring and hold the left button. "
         "Then move it the way that you want to go: further is faster."
     ),
     "keyboard": "Let go of the other keys, then hold Space to fly.",

@@ -15,22 +15,21 @@ from .prompts import flight_prompt, legend
 
 _CYLINDER_CORNERS = 32
 _PATH_DOT_SPACING_M = 0.12
-# On a path the view reaches this far beyond the marker's greatest lead.
-_BEYOND_LEAD_M = 0.8
 
 
 def stage_of(flight: Flight, title: str) -> Stage:
-    config, path, arena = flight.config, flight.path, flight.config.arena
-    range_m = config.window.range_m
+    config, path = flight.config, flight.path
+    low, high = config.arena.bounds()
     if path:
-        lead_m = float(np.abs(path.path.marker - path.path.position).max())
-        range_m = max(range_m, lead_m + _BEYOND_LEAD_M)
+        inner_low, inner_high = path.course.arena.spans().T
+        low, high = np.maximum(low, inner_low), np.minimum(high, inner_high)
+    x, y, z = np.column_stack([low, high]).tolist()
     return Stage(
         title=title,
         duration_s=config.duration_s,
-        arena=_outlined(course.Box(x=arena.x, y=arena.y, z=arena.z)),
+        arena=_box(x, y, z),
         frame_yaw=config.target.yaw,
-        range_m=range_m,
+        range_m=config.window.range_m,
         flown=config.pilot.flown,
         legend=legend(config.pilot),
         needs_focus=config.pilot.at_desk,
@@ -54,12 +53,16 @@ def scene_of(flight: Flight) -> Scene:
 
 def _outlined(solid: course.Obstacle) -> Obstacle:
     if isinstance(solid, course.Box):
-        (south, north), (west, east) = solid.x, solid.y
-        return Obstacle([(south, west), (north, west), (north, east), (south, east)], solid.z)
+        return _box(solid.x, solid.y, solid.z)
     (x, y), radius = solid.centre, solid.radius_m
     angles = [math.tau * corner / _CYLINDER_CORNERS for corner in range(_CYLINDER_CORNERS)]
     outline = [(x + radius * math.cos(angle), y + radius * math.sin(angle)) for angle in angles]
     return Obstacle(outline, solid.z)
+
+
+def _box(x: course.Span, y: course.Span, z: course.Span) -> Obstacle:
+    (south, north), (west, east), (top, bottom) = x, y, z
+    return Obstacle([(south, west), (north, west), (north, east), (south, east)], (top, bottom))
 
 
 def _dots(path: PathFlight) -> list[Point]:

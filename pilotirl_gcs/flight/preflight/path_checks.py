@@ -1,0 +1,135 @@
+"""Preflight's findings on a path, which `recommend` foresees."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...config.schema import Config
+from ...link.telemetry import Telemetry
+from ...planning.course import Course
+from ...planning.path import TimedPath
+from ..path_flight import PathFlight, envelope
+from ..plan import make_plan
+from .check import Check, graded
+from .plan_checks import plan_checks
+
+# With a compass, take-off may climb this far to have the heading realigned before the trial.
+_REALIGNING_CLIMB_M = 2.0
+_SLIM_CLEARANCE_M = 0.2
+# A vehicle's speed overshoots its command for a moment, so it is averaged over this long.
+_SUSTAINED_S = 2.0
+_MOST_LIMIT_SHARE = 1.05
+
+
+def path_checks(flight: PathFlight, t: Telemetry, config: Config) -> Iterator[Check]:
+    here = t.state[:3]
+    climb = _climb(flight.course, here, t.has_compass) if t.on_ground else here[None]
+    return _course_checks(flight, climb, config)
+
+
+def foreseen_checks(flight: PathFlight, config: Config) -> list[Check]:
+    """What preflight will say of the path, if a vehicle with no compass stands under its start."""
+    config, start = flight.configured(config), np.array(flight.course.start)
+    climb = _climb(flight.course, start * [1, 1, 0], has_compass=False)
+    if config.is_simulated and config.sim.hovering:
+        climb = start[None]
+    of_plan = plan_checks(config, replace(make_plan(config), room=None), round_trip_s=0.0)
+    return [*_course_checks(flight, climb, config), *(c for c in of_plan if c.level == "fail")]
+
+
+def _climb(course: Course, ground: Array, has_compass: bool) -> Array:
+    """Places on the way up, from any of which the vehicle may turn toward the start."""
+    top = min(course.start[2], ground[2] - _REALIGNING_CLIMB_M) if has_compass else course.start[2]
+    return np.linspace(ground, [ground[0], ground[1], top], 10)
+
+
+def _course_checks(flight: PathFlight, climb: Array, config: Config) -> Iterator[Check]:
+    course, position = flight.course, flight.path.position
+    yield _passage(
+        "path",
+        course,
+        position[:-1],
+        position[1:],
+        "Plan the path again on this course, with recommend",
+        wanted_m=0.0,
+    )
+    yield _within_arena(flight.path, config)
+    yield _within_reach(flight.path, config)
+    yield _passage(
+        "way to start",
+        course,
+        np.vstack([climb[0], climb]),
+        np.vstack([climb[-1], np.tile(course.start, (len(climb), 1))]),
+        "The vehicle climbs, then flies straight to the start. Put it under the start, and the "
+        "start over open floor",
+    )
+    ground = np.array([[*course.goal[:2], max(config.arena.z[1], course.goal[2])]])
+    fix = "The vehicle lands straight down from the goal. Move the goal over open floor"
+    yield _passage("way down", course, position[-1:], ground, fix)
+    yield _overflown(course, position)
+
+
+def _within_arena(path: TimedPath, config: Config) -> Check:
+    """The planner leaves room to stop before the course's walls, and knows no others."""
+    inside_m = config.arena.clearance(path.position).min()
+    stops = path.position + path.velocity * envelope(config).stopping_s
+    cannot_stop = inside_m > 0 > config.arena.clearance(stops).min()
+    return graded(
+        "path in arena",
+        f"{abs(inside_m):.2f} m {'inside' if inside_m > 0 else 'outside'} the config's arena"
+        + (", with no room to stop" if cannot_stop else ""),
+        "Set the config's arena to the real room, and keep the course's arena within it",
+        fail=not inside_m > 0,
+        warn=cannot_stop,
+    )
+
+
+def _within_reach(path: TimedPath, config: Config) -> Check:
+    """A pilot whose commands are cut falls behind the marker, and so cuts the corners."""
+    travel, most = path.at(path.time_s + _SUSTAINED_S).position - path.position, envelope(config)
+    level, vertical = np.hypot(*travel.T[:2]), np.abs(travel[:, 2])
+    share = max(level.max() / most.command_xy_m_s, vertical.max() / most.command_z_m_s)
+    share /= _SUSTAINED_S
+    limit = "the command limits"
+    if config.pilot.is_person:
+        limit = f"what the {config.pilot.kind}'s full stick and the limits allow"
+    return graded(
+        "path speed",
+        f"up to {100 * share:.0f} % of {limit}",
+        "Plan the path again, and give recommend this config with --config",
+        fail=share > _MOST_LIMIT_SHARE,
+    )
+
+
+def _passage(
+    name: str,
+    course: Course,
+    starts: Array,
+    ends: Array,
+    fix: str,
+    wanted_m: float = _SLIM_CLEARANCE_M,
+) -> Check:
+    """How well straight segments clear the obstacles."""
+    if not course.obstacles:
+        return Check(name, "pass", "the course has no obstacles")
+    solids = course.solids()
+    distances = solids.along(starts, ends)[0].min(axis=0)[: len(course.obstacles)]
+    clearance_m = distances.min() - course.vehicle_radius_m
+    nearest = solids.names[distances.argmin()]
+    detail = f"clears {nearest} by {clearance_m:.2f} m" if clearance_m > 0 else f"touches {nearest}"
+    return graded(name, detail, fix, fail=not clearance_m > 0, warn=clearance_m < wanted_m)
+
+
+def _overflown(course: Course, position: Array) -> Check:
+    solids, count = course.solids(), len(course.obstacles)
+    over = solids.sideways(position) < course.vehicle_radius_m
+    over &= position[:, 2:] < solids.centres[:, 2]
+    names = [solids.names[index] for index in np.flatnonzero(over[:, :count].any(axis=0))]
+    return graded(
+        "under the path",
+        f"an abort could land on {', '.join(names)}" if names else "open floor all the way",
+        "Have the safety pilot ready there, or draw the obstacle up to the ceiling and plan again",
+        warn=names,
+    )
