@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from ..errors import InputError
 from ..link.address import parse_address
 from ..link.framing import CHECKSUM, CRC_EXTRA, SIGNATURE, V2_HEADER, V2_START, Frame, FrameSplitter
-from ..link.transports import Channel, open_transport
+from ..link.transports import OsTransport, open_transport
 
 _RETRY_S = 0.5
 _PEER_TIMEOUT_S = 10.0
@@ -48,7 +48,7 @@ class Port:
         self._opener: threading.Thread | None = None
         self._tried_at_s = -math.inf
         may_come_later = is_client and self.address.scheme == "tcp"
-        self.channel: Channel | None = None if may_come_later else open_transport(link)
+        self.channel: OsTransport | None = None if may_come_later else open_transport(link)
 
     def receive(self, now_s: float) -> list[tuple[Frame, Hashable]]:
         """Each frame that has arrived, with its sender."""

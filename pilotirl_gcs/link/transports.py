@@ -35,7 +35,7 @@ class Transport(Protocol):
     def close(self) -> None: ...
 
 
-class Channel(Transport, Protocol):
+class OsTransport(Transport, Protocol):
     """A transport that the operating system provides, and so one that can be waited on."""
 
     is_broken: bool
@@ -44,7 +44,7 @@ class Channel(Transport, Protocol):
     def fileno(self) -> int: ...
 
 
-def open_transport(link: str) -> Channel:
+def open_transport(link: str) -> OsTransport:
     address = parse_address(link)
     try:
         if address.scheme == "serial":

@@ -9,7 +9,7 @@ from ..link.framing import Encoder, Frame
 from ..model.state import wrap
 from .airframes import Floats
 from .commander import Commander
-from .estimator import Estimator
+from .estimator import StateEstimator
 from .streams import Streams
 
 SYSTEM, COMPONENT = 1, 1
@@ -25,7 +25,7 @@ class Autopilot:
     """Replies gather in `outbox`."""
 
     def __init__(
-        self, settings: Simulation, estimator: Estimator, encoder: Encoder, now_s: float
+        self, settings: Simulation, estimator: StateEstimator, encoder: Encoder, now_s: float
     ) -> None:
         self._parameters = settings.px4_parameters()
         self._firmware = settings.version()

@@ -20,7 +20,7 @@ _VERTICAL = mav.ESTIMATOR_ATTITUDE | mav.ESTIMATOR_VELOCITY_VERT | mav.ESTIMATOR
 _HORIZONTAL = mav.ESTIMATOR_VELOCITY_HORIZ | mav.ESTIMATOR_POS_HORIZ_REL
 
 
-class Estimator:
+class StateEstimator:
     def __init__(self, noise_scale: float, rng: np.random.Generator) -> None:
         self._noise, self._rng = noise_scale * _NOISE, rng
         self._draws: list[Floats] = []

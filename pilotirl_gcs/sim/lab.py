@@ -13,7 +13,7 @@ from ..link.framing import Encoder, FrameSplitter
 from ..model.state import POSE, YAW, wrap
 from .airframes import STEP_S, Floats
 from .autopilot import COMPONENT, SYSTEM
-from .estimator import Estimator
+from .estimator import StateEstimator
 from .hand import Hand
 from .natnet_server import NatNetServer
 from .simulator import Simulator
@@ -30,7 +30,7 @@ _FUSION_GAIN = 0.1
 _LONGEST_BLIND_S = 6.0
 
 
-class VisionEstimator(Estimator):
+class VisionEstimator(StateEstimator):
     """The truth, shifted and turned by however much the poses differ from it."""
 
     def __init__(self, noise_scale: float, rng: np.random.Generator) -> None:

@@ -13,7 +13,7 @@ from ..link.framing import CRC_EXTRA, Encoder, FrameSplitter
 from ..link.signing import Signer
 from .airframes import STEP_S, Airframe, PaperAirframe, Px4Airframe
 from .autopilot import COMPONENT, SYSTEM, Autopilot
-from .estimator import Estimator
+from .estimator import StateEstimator
 from .gusts import Wind
 
 _REORDER_DELAY_S = 0.05
@@ -59,7 +59,7 @@ class Simulator:
     """It stands on the ground below the target, or with `sim.hovering` hovers on it."""
 
     def __init__(
-        self, config: Config, signer: Signer | None = None, estimator: Estimator | None = None
+        self, config: Config, signer: Signer | None = None, estimator: StateEstimator | None = None
     ) -> None:
         self._settings = settings = config.sim
         faults, target = settings.faults, config.target
@@ -69,7 +69,7 @@ class Simulator:
         self._wind = Wind(faults.wind_m_s, faults.gust_m_s, config.rng("gusts"))
         state = self.airframe.state
         state[0], state[1], state[8] = target.x, target.y, target.yaw
-        self._estimator = estimator or Estimator(settings.noise, config.rng("sensors"))
+        self._estimator = estimator or StateEstimator(settings.noise, config.rng("sensors"))
         self._estimator.ground_z_m = faults.ground_z_m
         if signer and faults.stale_signing:
             signer.stop_clock(_STORED_STAMP_AGE_S)

@@ -8,7 +8,7 @@ from ..link.dialect import mav
 from ..link.framing import Encoder
 from .airframes import Floats
 from .commander import Commander
-from .estimator import Estimator
+from .estimator import StateEstimator
 
 # PX4's Normal mode, which a flight controller's TELEM1 port starts in; and each frame's size.
 _DEFAULTS = {
@@ -37,7 +37,7 @@ class Streams:
         self,
         settings: Simulation,
         commander: Commander,
-        estimator: Estimator,
+        estimator: StateEstimator,
         encoder: Encoder,
         now_s: float,
     ) -> None:

@@ -13,10 +13,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from .drift import less_drift
 
 _REWEIGHTINGS = 8
 _FEWEST_ROWS = 25
+# Wind, and an integrator that is still unwinding from take-off, are slower than this.
+_DRIFT_WINDOW_S = 5.0
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class LoopSignals:
         error, steps_s = self.command - self.velocity, np.gradient(self.time_s)
         braking = -np.gradient(self.velocity, self.time_s)
         rows = [error, np.cumsum(error * steps_s), braking, self.output - self.feed_forward]
-        return less_drift(np.array(rows), float(np.median(steps_s)))
+        return detrended(np.array(rows), float(np.median(steps_s)))
 
 
 def loop_gains(runs: list[LoopSignals]) -> Array | None:
@@ -70,6 +71,14 @@ def unseen_share(run: LoopSignals) -> float:
         return 0.0
     terms, rate = run.terms(), np.gradient(run.command, run.time_s)
     return float(np.linalg.lstsq(np.vstack([rate, terms[:3]]).T, terms[3])[0][0])
+
+
+def detrended(rows: Array, period_s: float) -> Array:
+    """Each row less its moving average. The ends are mirrored through their last value."""
+    half = min(round(_DRIFT_WINDOW_S / period_s / 2), rows.shape[1] - 1)
+    padded = np.pad(rows, [(0, 0), (half + 1, half)], mode="reflect", reflect_type="odd")
+    sums, width = np.cumsum(padded, axis=1), 2 * half + 1
+    return np.asarray(rows - (sums[:, width:] - sums[:, :-width]) / width)
 
 
 def _robust_fit(A: Array, b: Array) -> Array:

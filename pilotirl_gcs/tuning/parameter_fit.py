@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 from ..arrays import Array, Indices
 from ..model.px4_loops import Px4Loops
 from ..model.quadcopter import QuadcopterModel
-from .drift import less_drift
+from .feed_forward import detrended
 from .free_run import PERIOD_S, Segment
 from .validation import ByAxis
 
@@ -75,7 +75,7 @@ class _Residuals:
                     error = np.vstack([error, steering])
                 # Drift would bend an integrator's gain, and swamp that of a quick loop.
                 is_quick = response.tilt is None
-                parts.append(less_drift(error, PERIOD_S) if loops or is_quick else error)
+                parts.append(detrended(error, PERIOD_S) if loops or is_quick else error)
             self._recent[key] = np.hstack(parts)[:, ::_STRIDE]
         return self._recent[key]
 

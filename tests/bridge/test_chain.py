@@ -6,6 +6,7 @@ from io import StringIO
 import numpy as np
 import pytest
 from helpers.support import GENTLE, ON_TARGET, ROOT, free_port
+from helpers.tlogs import open_tlog
 from rich.console import Console
 
 from pilotirl_gcs.bridge.calibration.fit import CalibrationError
@@ -18,7 +19,6 @@ from pilotirl_gcs.link.bridge_report import TiltVerdict, Tracking
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.link.transports import open_transport
 from pilotirl_gcs.logs.reading import read_log
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 from pilotirl_gcs.sim.lab import Lab
 from pilotirl_gcs.ui.dashboard.bridge_display import status_grid
 from pilotirl_gcs.ui.summaries.terminal import show

@@ -4,13 +4,13 @@ import math
 
 import pytest
 from helpers.support import REFERENCE, SITL, needs_reference_logs
+from helpers.tlogs import open_tlog
 from measure.faults import LAB_PARAMETERS, Witness
 
 from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.link.delivery import LossMeter, SentSetpoints
 from pilotirl_gcs.link.dialect import OFFBOARD, POSITION, mav
 from pilotirl_gcs.logs.interventions import in_tlog, in_ulog
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 LOW = {"target": [0, 0, -0.9, 0], "start": {"spread": [0] * 4}, "excitation": {"amplitude": 0.005}}
 

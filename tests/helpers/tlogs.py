@@ -1,10 +1,15 @@
-"""Tlogs made by pymavlink alone, as another ground station would write them."""
+"""Tlogs made by pymavlink alone, as another ground station would write them, and read raw."""
 
 import math
 
 from pilotirl_gcs.link.dialect import OFFBOARD, mav
+from pilotirl_gcs.logs.tlog.frames import Tlog
 
 EPOCH_US = 1_700_000_000 * 10**6
+
+
+def open_tlog(path):
+    return Tlog(path.read_bytes())
 
 
 def record(time_s, message, system=1, component=1, version=2, key=None):

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 from helpers.support import SAMPLE, SITL, needs_reference_logs, ratios, replayed, run
-from helpers.tlogs import hover, record, setpoint, write
+from helpers.tlogs import hover, open_tlog, record, setpoint, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -17,7 +17,6 @@ from pilotirl_gcs.logs import reading
 from pilotirl_gcs.logs.flight_log import Span
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.stretches import states_at, usable_stretches
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 FORWARD = setpoint(1)
 

@@ -5,7 +5,7 @@ from itertools import accumulate
 import numpy as np
 import pytest
 from helpers.support import SITL, needs_reference_logs
-from helpers.tlogs import record
+from helpers.tlogs import open_tlog, record
 from hypothesis import given
 from hypothesis import strategies as st
 from pymavlink import mavutil
@@ -13,7 +13,6 @@ from pymavlink import mavutil
 from pilotirl_gcs.link.dialect import mav
 from pilotirl_gcs.logs.tlog import frames as tlog_frames
 from pilotirl_gcs.logs.tlog.frames import Tlog
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 # Each attitude carries its own number, and a start byte in its payload.
 START_BYTES = np.frombuffer(b"\xfd\xfe\xfd\x3d", "<f4")[0]

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 from helpers.support import CONFIGS, PILOTIRL, SITL, fly
+from helpers.tlogs import open_tlog
 
 from pilotirl_gcs import QuadcopterModel
 from pilotirl_gcs.analysis.tune import tune_on_logs
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.logs.stretches import WHOLE_LOG
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 from pilotirl_gcs.model.quadcopter import GAINS
 
 from . import measure, report

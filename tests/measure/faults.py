@@ -4,10 +4,10 @@ import tempfile
 
 import numpy as np
 from helpers.support import fly, ratios, replayed
+from helpers.tlogs import open_tlog
 
 from pilotirl_gcs.link.dialect import OFFBOARD, TERMINATION, mav
 from pilotirl_gcs.logs.interventions import in_tlog
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 from .paper import exact_flight
 

@@ -22,6 +22,7 @@ import yaml
 from helpers.bridges import End, as_the_system_sees, dtrack_packet
 from helpers.processes import Flying
 from helpers.support import CONFIGS, PILOTIRL, free_port
+from helpers.tlogs import open_tlog
 from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs.config.bridge import Mocap
@@ -31,7 +32,6 @@ from pilotirl_gcs.link.bridge_report import BridgeReport, TiltVerdict
 from pilotirl_gcs.link.dialect import LAND, mav
 from pilotirl_gcs.link.framing import FrameSplitter
 from pilotirl_gcs.link.transports import open_transport
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 from pilotirl_gcs.sim.natnet_server import NatNetServer
 
 TRUTH = os.environ.get("PILOTIRL_PX4_TRUTH")

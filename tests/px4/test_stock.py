@@ -12,13 +12,13 @@ import numpy as np
 import pytest
 from helpers.processes import Flying
 from helpers.support import CONFIGS, PX4_LINK, run, strict_json
+from helpers.tlogs import open_tlog
 from pymavlink import mavutil
 
 from pilotirl_gcs.arrays import rms
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.link.dialect import LAND, mav
 from pilotirl_gcs.logs.reading import read_log
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 SECOND_LINK = os.environ.get("PILOTIRL_PX4_SECOND_LINK", "udpin:127.0.0.1:14550")
 

@@ -12,10 +12,10 @@ import pytest
 from helpers.processes import Flying
 from helpers.px4_lab import Lab
 from helpers.support import CONFIGS, PILOTIRL, strict_json
+from helpers.tlogs import open_tlog
 
 from pilotirl_gcs.link.dialect import LAND, OFFBOARD, mav
 from pilotirl_gcs.logs.interventions import in_tlog
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 
 KAKUTE = CONFIGS / "kakute-h7.yaml"
 # As docs/hardware.md advises.
