@@ -3,22 +3,13 @@ import math
 import numpy as np
 import pytest
 from helpers.support import SITL, needs_reference_logs
+from helpers.telemetry import hovering
 
 from pilotirl_gcs.config.schema import Arena, Limits
 from pilotirl_gcs.flight.safety.oscillation import OscillationWatch
 from pilotirl_gcs.flight.safety.supervisor import Stage, Supervisor
-from pilotirl_gcs.link.telemetry import Telemetry
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.stretches import states_at
-
-
-def hovering(state=None, **changes):
-    fresh = dict.fromkeys(("position_at_s", "attitude_at_s", "heartbeat_at_s", "estimator_at_s"), 0)
-    telemetry = Telemetry(**fresh | {"estimator_flags": 895, "reset_counter": 0} | changes)
-    telemetry.state[2] = -1.5
-    for index, value in (state or {}).items():
-        telemetry.state[index] = value
-    return telemetry
 
 
 def verdict(*telemetry, stage=Stage.TRIAL):

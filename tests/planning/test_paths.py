@@ -168,7 +168,8 @@ def test_a_path_is_planned_and_checked_within_the_mouses_stick(tmp_path, round_a
     person, out = CONFIGS / "person.yaml", tmp_path / "path.csv"
     files = "--course", written(tmp_path), "--config", person, "--out", out
     planned = run("recommend", RESULT, *files)
-    assert 0.8 < load_path(out, course()).speed.max() < 1.05
+    # This result's aircraft flies at 0.69 of its command, and the limits allow 1.5 m/s.
+    assert load_path(out, course()).speed.max() == pytest.approx(0.69, abs=0.03)
     assert "Fly it" in planned.stdout and "(an upper bound)" in planned.stdout
     checks = foreseen_checks(PathFlight(*round_a_pillar), load_config(person))
     assert [check.name for check in checks if check.level == "fail"] == ["path speed"]

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from helpers import unsteady
 from helpers.courses import ENVELOPE, OPEN, box, course, forest, known_pilot, pillar, wall_with_gap
+from helpers.support import discretised
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm, solve_continuous_are, solve_continuous_lyapunov
-from scipy.signal import lfilter
+from scipy.signal import lfilter, ss2tf
 from scipy.stats import chi2
 
 from pilotirl_gcs import InputError, QuadcopterModel
@@ -211,6 +213,23 @@ def test_the_chance_of_touching_is_that_of_simulated_wandering():
     touched = (noise * rng.lognormal(0, TAIL_DOUBT, (8000, 1)) > clearance).any(axis=1).mean()
     exposure = Exposure(clearance[:, None], np.full((rows, 1), std), np.array(velocity_std))
     assert touched <= exposure.chance() <= 1.3 * touched
+
+
+def test_the_chance_of_touching_allows_for_a_pilot_whose_noise_comes_in_bursts():
+    """Far out in the tail, where a Gaussian of the same spectrum would almost never reach."""
+    A, B, K, _ = lqr(QuadcopterModel(), (1, 1, 1))
+    step, vertical = discretised(A - B @ K, B), [2, 5]
+    numerator, denominator = ss2tf(
+        step[vertical][:, vertical], step[vertical][:, [14]], [[1, 0]], 0
+    )
+    style = unsteady.bursts(np.random.default_rng(0), 0.1)
+    heights = lfilter(numerator[0], denominator, [style(0) for _ in range(60_000)], axis=0)
+    hovers = np.vstack([heights.T, -heights.T]).reshape(-1, round(10 / unsteady.PERIOD_S))
+
+    scatter = Straying(known_pilot(0.1, delay_s=0), 0, ENVELOPE).hovering
+    std = np.full((round(10 / PATH_STEP_S), 1), scatter.position[2])
+    predicted = Exposure(4 * std, std, scatter.velocity[2]).chance()
+    assert predicted == pytest.approx((hovers.max(axis=1) > 4 * std[0]).mean(), rel=0.5)
 
 
 def test_the_band_holds_its_share_of_a_gaussian():
