@@ -1,8 +1,11 @@
 """A flight with a person at the keyboard: signals land it, and the screens show it."""
 
+import ctypes
 import signal
+import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +26,9 @@ from ..ui.window.remote import NoWindow, PilotWindow
 # Suspending the process would starve the vehicle of setpoints, so Ctrl-Z lands too.
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGTSTP", "SIGBREAK")
 _IGNORED_SIGNALS = ("SIGTTIN", "SIGTTOU")
+_CTRL_CLOSE_EVENT = 2
+# Windows ends the process this long after its console was closed, or when the handler returns.
+_CLOSING_S = 5.0
 _INSTEAD = (
     "Run this on a desktop, or watch a synthetic pilot in this terminal: "
     "pilotirl fly --config configs/trial.yaml --speed 10"
@@ -89,7 +95,33 @@ def landing_on_signals(operator: Operator) -> Iterator[None]:
         if (number := getattr(signal, name, None))
     }
     try:
-        yield
+        with _landing_on_console_close(operator):
+            yield
     finally:
         for number, earlier in previous.items():
             signal.signal(number, earlier)
+
+
+@contextmanager
+def _landing_on_console_close(operator: Operator) -> Iterator[None]:
+    """Windows' SIGHUP. A handler from `signal` would not do: the process ends before it runs."""
+    ended = threading.Event()
+
+    def on_event(event: int) -> bool:
+        """Windows calls this in a thread of its own. False passes Ctrl-C on to `signal`."""
+        if event != _CTRL_CLOSE_EVENT:
+            return False
+        operator.must_hand_over = True
+        operator.stop_reason = operator.stop_reason or "the console was closed"
+        ended.wait(_CLOSING_S)
+        return True
+
+    with ExitStack() as stack:
+        if sys.platform == "win32":
+            handler = ctypes.WINFUNCTYPE(ctypes.c_int, ctypes.c_uint)(on_event)
+            set_handler = ctypes.windll.kernel32.SetConsoleCtrlHandler
+            set_handler(handler, True)
+            stack.callback(set_handler, handler, False)
+        # This comes first on the way out, so that a handler is never removed while it waits.
+        stack.callback(ended.set)
+        yield

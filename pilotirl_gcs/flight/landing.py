@@ -12,7 +12,7 @@ from .arming import disarm_on_ground
 from .guidance import STILL, toward
 from .helm import HandedOver, Helm
 from .safety.supervisor import Stage, Supervisor, estimator_lacks, flies_other_setpoints
-from .status import FlightStatus, Phase
+from .status import FlightStatus, Operator, Phase
 
 _BRAKING_S = 1.5
 _DESCENT_M_S = 0.5
@@ -29,8 +29,11 @@ _LAND_HERE = (0, 0, 0, math.nan, math.nan, math.nan, math.nan)
 
 
 class Landing:
-    def __init__(self, config: Config, link: Px4Link, status: FlightStatus) -> None:
+    def __init__(
+        self, config: Config, link: Px4Link, status: FlightStatus, operator: Operator
+    ) -> None:
         self._link, self._status, self._telemetry = link, status, link.telemetry
+        self._operator = operator
         self._helm = Helm(link, config.limits)
         self._floor = config.arena.z[1]
         self._supervisor = Supervisor(config.arena, config.limits)
@@ -94,7 +97,8 @@ class Landing:
                 return
             descending_s = link.now_s - began_s - _BRAKING_S
             overdue = descending_s > 2 * (low_enough - here[2]) / _DESCENT_M_S
-            if descending_s > 0 and (not can_steer or overdue or t.state[2] > low_enough):
+            can_descend = can_steer and not overdue and not self._operator.must_hand_over
+            if descending_s > 0 and (not can_descend or t.state[2] > low_enough):
                 return
             vx, vy, vz, yaw_rate = toward(t.state, here) if can_steer else STILL
             self._status.phase = Phase.DESCENDING if descending_s > 0 else Phase.BRAKING

@@ -44,7 +44,7 @@ class FlightScript:
             yield from take_command(self._link, self._helm, self._objection)
         except RefusedError as refusal:
             return Ending("refused", str(refusal))
-        landing = Landing(self._config, self._link, self.status)
+        landing = Landing(self._config, self._link, self.status, self._operator)
         try:
             self.status.ending, can_steer = yield from self._fly()
             yield from landing.steps(can_steer)

@@ -48,3 +48,5 @@ class Operator:
 
     confirmed: bool | None = None
     stop_reason: str | None = None
+    must_hand_over: bool = False
+    """This process has only seconds left, so PX4 must fly the whole descent."""
