@@ -6,6 +6,7 @@ from ...link.px4_link import Px4Link
 from ...link.requests import Reception, Steps
 from ..plan import Plan
 from .check import Check
+from .computer_check import computer_check, timed
 from .link_checks import OPTIONAL_STREAMS_HZ, STREAMS, link_checks
 from .path_checks import path_checks
 from .plan_checks import plan_checks
@@ -27,7 +28,8 @@ def run_preflight(link: Px4Link, config: Config, plan: Plan) -> Steps[list[Check
     if identity.level == "fail":
         return [identity]
 
-    reception = yield from _start_streams(link)
+    woken_s: list[float] = []
+    reception = yield from timed(_start_streams(link), link, woken_s)
     yield from requests.read_firmware(link)
     yield from requests.read_parameters(link, PARAMETERS)
     if telemetry.has_rangefinder:
@@ -38,6 +40,7 @@ def run_preflight(link: Px4Link, config: Config, plan: Plan) -> Steps[list[Check
     telemetry.rebooted = False
     return [
         identity,
+        computer_check(woken_s, config),
         *of_link,
         *changeable_checks(link, config, plan),
         *setup_checks(telemetry, link.now_s, config),
