@@ -26,15 +26,16 @@ __all__ = [
 if TYPE_CHECKING:
     from .api import LearnedCost, Recording, learn_cost, load_model, read_flight
     from .errors import InputError
-    from .learning.rhso.observer import Estimate, Rhso
+    from .learning.rhso.observer import Rhso
     from .learning.settings import ObserverSettings
-    from .learning.status import Status
     from .model.lqr import LqrSolution, solve_lqr
     from .model.quadcopter import QuadcopterModel
+    from .results.observer import Estimate
+    from .results.status import Status
 
 # Loaded on first use, so that `pilotirl --help` does not wait for NumPy.
 _HOMES = {
-    "Estimate": ".learning.rhso.observer",
+    "Estimate": ".results.observer",
     "InputError": ".errors",
     "LearnedCost": ".api",
     "LqrSolution": ".model.lqr",
@@ -42,7 +43,7 @@ _HOMES = {
     "QuadcopterModel": ".model.quadcopter",
     "Recording": ".api",
     "Rhso": ".learning.rhso.observer",
-    "Status": ".learning.status",
+    "Status": ".results.status",
     "learn_cost": ".api",
     "load_model": ".api",
     "read_flight": ".api",

@@ -13,16 +13,17 @@ from numpy.typing import ArrayLike
 from .analysis.learn import check_distinct, common_axes
 from .analysis.trial_files import read_trial
 from .arrays import Array
-from .cli.output import json_text
 from .config import model_file
 from .errors import InputError
-from .learning.pooling import learn_trials
-from .learning.settings import Estimator, LikelihoodSettings
-from .learning.status import Status
+from .learning.estimation import learn_trials
+from .learning.settings import Estimator, FitSettings
 from .learning.threads import single_threaded_maths
-from .learning.trial import Plant, Trial
+from .learning.trial import Trial
 from .model.lqr import LqrSolution
+from .model.plant import Plant
 from .model.quadcopter import QuadcopterModel
+from .results.json_format import json_text, result_json
+from .results.status import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +107,7 @@ def learn_cost(
     *,
     weighted: Sequence[int] | None = None,
     estimator: Estimator = "auto",
-    max_delay_s: float = LikelihoodSettings.max_delay_s,
+    max_delay_s: float = FitSettings.max_delay_s,
     velocity_penalty: bool = False,
 ) -> LearnedCost:
     """One pilot's cost, from trials in the order flown.
@@ -117,7 +118,7 @@ def learn_cost(
     """
     if estimator not in get_args(Estimator):
         raise InputError(f"estimator must be one of {', '.join(get_args(Estimator))}")
-    settings = LikelihoodSettings(max_delay_s=max_delay_s, velocity_penalty=velocity_penalty)
+    settings = FitSettings(max_delay_s=max_delay_s, velocity_penalty=velocity_penalty)
     system = _plant(plant, weighted)
     given = [recordings] if isinstance(recordings, Recording) else list(recordings)
     if not given or not all(isinstance(each, Recording) for each in given):
@@ -136,7 +137,7 @@ def learn_cost(
         np.nan if result.delay_s is None else result.delay_s,
         result.cost,
         tuple(result.all_warnings()),
-        json_text(result.as_json(None)),
+        json_text(result_json(result)),
     )
 
 

@@ -11,12 +11,13 @@ from helpers.support import ROOT, ratios, replayed, run, strict_json
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.config.model_file import load_model
-from pilotirl_gcs.config.saved_pilot import read_saved_pilot
+from pilotirl_gcs.config.result_file import load_result
 from pilotirl_gcs.config.text_files import read_yaml
-from pilotirl_gcs.learning.pooling import learn_trials
-from pilotirl_gcs.learning.trial import Plant
+from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tlog import records
+from pilotirl_gcs.model.plant import Plant
+from pilotirl_gcs.results.json_format import result_json
 
 FIRST = ROOT / "tests" / "formats" / "1"
 Q = [0.8, 1.5, 0.5, 2]
@@ -62,12 +63,12 @@ def test_a_pooled_result_with_an_extended_cost_keeps_its_twin_and_its_keys():
 
     aircraft = Plant.of_aircraft(QuadcopterModel())
     flown = [trial(aircraft, 1.0, q_integral=1.0, noise=0.01, delay_s=0.1)]
-    of_a_person = learn_trials(aircraft, flown).as_json(None)
+    of_a_person = result_json(learn_trials(aircraft, flown))
     of_the_command = strict_json(run("learn", FIRST / "flight.tlog", "--json").stdout)
     assert set(key_paths(stored)) <= {*key_paths(of_a_person), *key_paths(of_the_command)}
 
 
-@pytest.mark.parametrize("read", [load_config, load_model, read_saved_pilot])
+@pytest.mark.parametrize("read", [load_config, load_model, load_result])
 def test_a_newer_file_asks_for_an_upgrade(tmp_path, read):
     (tmp_path / "newer").write_text('{"format_version": 999}')
     with pytest.raises(InputError, match="Upgrade pilotirl"):

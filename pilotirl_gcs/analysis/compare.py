@@ -5,21 +5,29 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtr
 
-from ..config.saved_result import Kind, Quantity, SavedResult, Value, read_saved_result
+from ..config.result_file import load_result
 from ..errors import InputError
-from ..learning.response.parts import FEWEST_PARTS
+from ..learning.response.folds import FEWEST_FOLDS
+from ..results.result import Quantity, Result, Value
 
 FALSE_ALARM_RATE = 0.05
 """The chance that any difference at all is marked, where the pilots do not differ."""
 
-_INTERVAL_QUANTILE = 0.975
-_EXACT_ESTIMATORS = ("rhso", "hso")
-# Beyond this, Student's t is the normal distribution to three digits.
-_MOST_DEGREES_OF_FREEDOM = 1e6
+
+@dataclass(frozen=True)
+class SavedResult:
+    path: Path
+    result: Result
+    values: dict[Quantity, Value]
+
+    @classmethod
+    def load(cls, path: Path) -> "SavedResult":
+        result = load_result(path)
+        return cls(path, result, result.quantities())
 
 
 @dataclass(frozen=True)
@@ -80,13 +88,13 @@ def compare_files(paths: Sequence[Path]) -> Comparison:
     for first, second in combinations(paths, 2):
         if first.resolve() == second.resolve():
             raise InputError(f"{second} is given twice. Give each result once")
-    return compare([read_saved_result(path) for path in paths])
+    return compare([SavedResult.load(path) for path in paths])
 
 
 def compare(results: list[SavedResult]) -> Comparison:
     labels = _labels(results)
     present = dict.fromkeys(quantity for result in results for quantity in result.values)
-    quantities = sorted(present, key=lambda quantity: get_args(Kind).index(quantity.kind))
+    quantities = sorted(present, key=lambda each: (each.is_extended, each.axis is None, each.kind))
     differences = _with_holm([pair for each in quantities for pair in _pairs(results, each)])
     return Comparison(results, labels, quantities, differences, list(_cautions(results, labels)))
 
@@ -114,11 +122,9 @@ def _p_value(quantity: Quantity, one: SavedResult, other: SavedResult) -> float:
     assert low.interval and high.interval
     points = [low.estimate, low.interval[1], high.interval[0], high.estimate]
     low_estimate, low_reach, high_reach, high_estimate = (_scaled(quantity, p) for p in points)
-    dof_low, dof_high = (
-        min(result.degrees_of_freedom, _MOST_DEGREES_OF_FREEDOM) for result in (lower, higher)
-    )
-    s_low = (low_reach - low_estimate) / stdtrit(dof_low, _INTERVAL_QUANTILE)
-    s_high = (high_estimate - high_reach) / stdtrit(dof_high, _INTERVAL_QUANTILE)
+    dof_low, dof_high = lower.result.degrees_of_freedom, higher.result.degrees_of_freedom
+    s_low = lower.result.standard_error(low_reach - low_estimate)
+    s_high = higher.result.standard_error(high_estimate - high_reach)
     gap, spread = high_estimate - low_estimate, math.hypot(s_low, s_high)
     if gap == 0 or spread == math.inf:
         return 1.0
@@ -147,11 +153,11 @@ def _with_holm(differences: list[Difference]) -> list[Difference]:
 def _labels(results: list[SavedResult]) -> list[str]:
     """The pilots' names, with as much of the path as it takes to tell them apart."""
 
-    def labelled(result: SavedResult, file: str) -> str:
-        return f"{result.name} ({file})" if result.name else file
+    def labelled(saved: SavedResult, file: str) -> str:
+        return f"{saved.result.name} ({file})" if saved.result.name else file
 
     for labels in (
-        [result.name or result.path.stem for result in results],
+        [saved.result.name or saved.path.stem for saved in results],
         [labelled(result, result.path.stem) for result in results],
     ):
         if len(set(labels)) == len(labels):
@@ -161,10 +167,10 @@ def _labels(results: list[SavedResult]) -> list[str]:
 
 def _cautions(results: list[SavedResult], labels: list[str]) -> Iterator[str]:
     """What could make a difference mean less than it seems to."""
-    costed = {label: r for label, r in zip(labels, results, strict=True) if r.values}
+    costed = {label: r.result for label, r in zip(labels, results, strict=True) if r.values}
     if len(costed) < 2:
         return
-    if groups := _groups({label: result.plant for label, result in costed.items()}):
+    if groups := _groups({label: _plant(result) for label, result in costed.items()}):
         yield (
             f"these were learned on different plants or models: {groups}. A difference between "
             "the groups may come from the plant or its units, and not from the pilot"
@@ -174,15 +180,23 @@ def _cautions(results: list[SavedResult], labels: list[str]) -> Iterator[str]:
     if few := [
         label
         for label, result in costed.items()
-        if result.trials < FEWEST_PARTS and result.estimator not in _EXACT_ESTIMATORS
+        if result.trial_count < FEWEST_FOLDS and not result.is_exact
     ]:
         yield (
-            f"{', '.join(few)}: under {FEWEST_PARTS} trials do not show how much a person varies "
+            f"{', '.join(few)}: under {FEWEST_FOLDS} trials do not show how much a person varies "
             "between trials, so a difference may not repeat. Pool more with `pilotirl learn`"
         )
     for first, second in combinations(costed, 2):
-        if costed[first].file_hashes & costed[second].file_hashes:
+        if _hashes(costed[first]) & _hashes(costed[second]):
             yield f"{first} and {second} share a trial, but are tested as if they were independent"
+
+
+def _plant(result: Result) -> object:
+    return result.model or (result.plant.A.tolist(), result.plant.B.tolist())
+
+
+def _hashes(result: Result) -> set[str]:
+    return {file.sha256 for file in (result.source.files if result.source else ()) if file.sha256}
 
 
 def _groups(by_label: dict[str, Any]) -> str:
@@ -197,18 +211,20 @@ def _groups(by_label: dict[str, Any]) -> str:
     return " against ".join(", ".join(group) for group in groups) if len(groups) > 1 else ""
 
 
-def _result_json(label: str, result: SavedResult) -> dict[str, Any]:
+def _result_json(label: str, saved: SavedResult) -> dict[str, Any]:
+    result = saved.result
+
     def value_json(quantity: Quantity, value: Value) -> dict[str, Any]:
         where = {"quantity": quantity.kind, "axis": quantity.axis}
         return where | {"value": value.estimate, "interval": value.interval}
 
     return {
         "label": label,
-        "file": str(result.path),
+        "file": str(saved.path),
         "name": result.name,
         "status": result.status,
         "estimator": result.estimator,
-        "trials": result.trials,
+        "trials": result.trial_count,
         "duration_s": result.duration_s,
-        "values": [value_json(quantity, value) for quantity, value in result.values.items()],
+        "values": [value_json(quantity, value) for quantity, value in saved.values.items()],
     }

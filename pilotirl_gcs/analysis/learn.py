@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,36 +11,20 @@ import numpy as np
 
 from ..config.plant_file import load_plant_file
 from ..errors import InputError
-from ..learning.pooling import learn_trials
-from ..learning.result import Result
-from ..learning.settings import Estimator
-from ..learning.task import Task
+from ..learning.estimation import learn_trials
+from ..learning.settings import Estimator, Task
 from ..learning.threads import single_threaded_maths
-from ..learning.trial import Plant, Trial
+from ..learning.trial import Trial
 from ..model.lqr import LqrSolution
+from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
-from .display_delay import display_json
-from .provenance import source
+from ..results.result import Result
+from .provenance import pooled_display, source
 from .trial_files import TrialFile, read_trial
 
 Axes = tuple[int, ...]
 
 _MOST_NAMES_SHOWN = 3
-
-
-@dataclass(frozen=True)
-class Learned:
-    result: Result
-    truth: LqrSolution | None
-    """The synthetic pilot who flew every trial, if there is one."""
-    command_source: str
-    source: dict[str, Any]
-    display: dict[str, Any] | None
-
-    def as_json(self) -> dict[str, Any]:
-        """The keys of `replay`. Only one flight can follow a path."""
-        origin = {"command_source": self.command_source, "source": self.source, "following": None}
-        return self.result.as_json(self.truth) | origin | {"display": self.display}
 
 
 def learn_files(
@@ -51,7 +35,7 @@ def learn_files(
     estimator: Estimator = "auto",
     likelihood: dict[str, Any] | None = None,
     pilot_name: str | None = None,
-) -> Learned:
+) -> Result:
     """The files are in the order flown. `likelihood` changes the first flight's own settings."""
     plant_file = load_plant_file(plant) if plant else None
     named = zip(paths, _trial_names(paths), strict=True)
@@ -78,12 +62,14 @@ def learn_files(
     used = {"estimator": estimator, "likelihood": asdict(settings)}
     if plant_file:
         used["plant"] = asdict(plant_file)
-    return Learned(
-        replace(result, warnings=warnings),
-        _common_truth(files),
-        "; ".join(dict.fromkeys(file.command_source for file in files)),
-        source("learn", paths, used, pilot_name),
-        display_json([f.display for f in files], result, all(f.by_person for f in files)),
+    by_person = all(file.by_person for file in files)
+    return replace(
+        result,
+        warnings=warnings,
+        truth=_common_truth(files),
+        command_source="; ".join(dict.fromkeys(file.command_source for file in files)),
+        source=source("learn", paths, used, pilot_name),
+        display=pooled_display([file.display for file in files], result, by_person),
     )
 
 

@@ -1,4 +1,4 @@
-"""Where a result came from, so that it can be traced and made again."""
+"""What a command adds to a result: where it came from, and what its window measured."""
 
 import hashlib
 from collections.abc import Iterable
@@ -7,36 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..config.schema import Config
-from ..learning.task import Task
-from .replay import Replay, ReplayOptions
+from ..learning.settings import Task
+from ..results.result import Display, Result, Source, SourceFile
 
 
 def source(
     command: str, files: Iterable[Path], settings: dict[str, Any], pilot_name: str | None
-) -> dict[str, Any]:
-    """A result's `source`. It holds no date, so the same run gives the same file."""
-    return {
-        "name": pilot_name,
-        "command": command,
-        "pilotirl": __version__,
-        "files": [_described(path) for path in files],
-        "settings": settings,
-    }
+) -> Source:
+    return Source(pilot_name, command, __version__, tuple(map(_hashed, files)), settings)
 
 
-def flight_settings(config: Config) -> dict[str, Any]:
-    """What decides the result, once the samples are given."""
-    return _task_settings(config.learning_task())
-
-
-def replay_settings(replay: Replay, options: ReplayOptions) -> dict[str, Any]:
-    """Those that were in force, whether the flight or a flag set them."""
-    window = {"start_s": options.window.start_s, "end_s": options.window.end_s}
-    return _task_settings(replay.task) | window
-
-
-def _task_settings(task: Task) -> dict[str, Any]:
+def task_settings(task: Task) -> dict[str, Any]:
+    """What decides a flight's result, once the samples are given."""
     return {
         "estimator": task.estimator,
         "likelihood": asdict(task.likelihood),
@@ -44,11 +26,27 @@ def _task_settings(task: Task) -> dict[str, Any]:
     }
 
 
-def _described(path: Path) -> dict[str, str | None]:
-    """The path as it was given, and a hash that still finds the file after it is moved."""
+def pooled_display(
+    displays: Iterable[dict[str, float] | None], result: Result, is_person: bool
+) -> Display | None:
+    """Pools the flights' own measurements by their length. None where none had a window."""
+    measured = [display for display in displays if display]
+    if not measured:
+        return None
+    seconds = sum(display["seconds"] for display in measured)
+    delay_s, frames_per_s = (
+        sum(display[key] * display["seconds"] for display in measured) / seconds
+        for key in ("delay_s", "frames_per_s")
+    )
+    own_s = None
+    if is_person and result.reported_delay:
+        own_s = max(result.reported_delay.estimate - delay_s, 0.0)
+    return Display(delay_s, frames_per_s, own_s)
+
+
+def _hashed(path: Path) -> SourceFile:
     try:
         with path.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
+            return SourceFile(str(path), hashlib.file_digest(file, "sha256").hexdigest())
     except OSError:
-        digest = None
-    return {"path": str(path), "sha256": digest}
+        return SourceFile(str(path), None)

@@ -13,9 +13,7 @@ from ..config.validation import validate
 from ..errors import InputError
 from ..flight.status import Ending
 from ..learning.learner import Learner
-from ..learning.result import Result
-from ..learning.settings import Estimator
-from ..learning.task import LearningTask
+from ..learning.settings import Estimator, LearningTask
 from ..learning.trial import Trial
 from ..logs.flight_log import FlightLog, Span
 from ..logs.stretches import WHOLE_LOG, Usable, states_at, usable_stretches
@@ -23,6 +21,7 @@ from ..logs.tlog.records import OwnFlight
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import QuadcopterModel, has_paper_gains
 from ..model.state import YAW, Pose, Sample, ned_state, task_state, turned
+from ..results.result import Result
 
 # The columns of a table of samples, as the log stores them.
 TIME, STATE, COMMAND, EXCITATION, TARGET = (

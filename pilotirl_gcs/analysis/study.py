@@ -15,11 +15,11 @@ import numpy as np
 from ..errors import InputError
 from ..flight.session import Flight
 from ..flight.status import Operator
-from ..learning.rhso.observer import Estimate
 from ..learning.threads import single_threaded_maths
 from ..logs.flight_log import FlightLog
 from ..logs.reading import read_log
 from ..model.lqr import LqrSolution, gain_error
+from ..results.observer import Estimate
 from .replay import Replay, ReplayOptions, prepare_replay
 from .study_folder import Slot
 

@@ -8,12 +8,13 @@ import numpy as np
 from ..arrays import Array
 from ..config.plant_file import PlantFile
 from ..errors import InputError
-from ..learning.task import Task
-from ..learning.trial import Plant, Trial
+from ..learning.settings import Task
+from ..learning.trial import Trial
 from ..logs.reading import read_log
 from ..logs.tables.csv_table import MissingColumns, is_table
 from ..logs.tables.trials import SAMPLE_COLUMNS, plant_trial, read_samples
 from ..model.lqr import LqrSolution
+from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
 from .replay import STATE, TARGET, TIME, ReplayOptions, prepare_replay, table_trial
 

@@ -10,10 +10,12 @@ from ..logs.flight_log import Span
 from ..logs.px4_gains import gain_changes, logged_gains
 from ..logs.reading import read_log
 from ..logs.stretches import WHOLE_LOG
-from ..model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
-from ..model.closed_loop import Margins, closed_loops
+from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import AXES, SETPOINT_PERIOD_S
+from ..pilot_model.cost import PAPER_Q, PAPER_R, Weights
+from ..pilot_model.law import StateFeedback
+from ..pilot_model.loop import Loop, Margins
 from ..tuning.aircraft import StructureFit, Tuning, tune
 from ..tuning.free_run import Segment
 from .segments import tuning_segments
@@ -140,11 +142,13 @@ def tune_on_logs(
     )
 
     def margins(design: QuadcopterModel) -> MarginsByAxis:
-        K = solve_axis_cost(design, PAPER_Q, PAPER_R).K
-        loops = closed_loops(tuning.model, K, SETPOINT_PERIOD_S / 2)
-        return {
-            axis: None if axis in tuning.undetermined else loop.margins()
-            for axis, loop in zip(AXES, loops, strict=True)
-        }
+        found: MarginsByAxis = dict.fromkeys(AXES)
+        designed, flown = (Plant.of_aircraft(each).subsystems() for each in (design, tuning.model))
+        for axis, name in enumerate(AXES):
+            if name not in tuning.undetermined:
+                weights = [Weights(q=PAPER_Q[axis], r=PAPER_R[axis])]
+                law = StateFeedback.optimal(designed[axis], weights, SETPOINT_PERIOD_S / 2)
+                found[name] = Loop(law, flown[axis]).margins()
+        return found
 
     return TuningJob(tuning, uses, margins(tuning.model), margins(before))

@@ -1,6 +1,7 @@
 import math
 import os
 import time
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from ..analysis.path_following import FlownPath
     from ..config.schema import Config
     from ..flight.session import FlightReport
+    from ..results.result import Result
     from ..ui.summaries.blocks import Block
 
 window_option = click.option(
@@ -64,7 +66,7 @@ def command(
     """
     from ..config.loading import load_config
     from ..flight.path_flight import PathFlight
-    from ..learning.status import Status
+    from ..results.status import Status
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.flight import aftermath_blocks, ending_blocks, flown_path_blocks
     from ..ui.summaries.person import display_blocks
@@ -94,7 +96,8 @@ def command(
         )
 
     flown = _flown_path(report) if path_flight else None
-    data = _as_json(report, settings, name, flown)
+    result = _attributed(report, settings, name)
+    data = _as_json(result, report, flown)
     blocks: list[Block] = []
     if flown:
         # With no excitation there is no cost to show, and none is needed.
@@ -102,10 +105,9 @@ def command(
         succeeded = flown.succeeded
     else:
         if report.ending.outcome != "refused":
-            blocks = result_blocks(report.result, settings.pilot.cost(settings.model))
-            blocks += display_blocks(data["display"])
+            blocks = result_blocks(result) + display_blocks(result.display)
         blocks += ending_blocks(report, settings.is_simulated)
-        has_cost = report.result.status == Status.CONVERGED
+        has_cost = result.status == Status.CONVERGED
         succeeded = report.ending.outcome == "completed" and has_cost and not path_flight
     try:
         if save:
@@ -137,19 +139,21 @@ def _check_speed(speed: float | None, settings: "Config") -> None:
         raise InputError(f"a person flies the {settings.pilot.kind} in real time: drop --speed")
 
 
-def _as_json(
-    report: "FlightReport", settings: "Config", name: str | None, flown: "FlownPath | None"
-) -> dict[str, Any]:
-    from dataclasses import asdict
+def _attributed(report: "FlightReport", settings: "Config", name: str | None) -> "Result":
+    from ..analysis.provenance import pooled_display, source, task_settings
 
-    from ..analysis.display_delay import display_json
-    from ..analysis.provenance import flight_settings, source
+    return replace(
+        report.result,
+        truth=settings.pilot.cost(settings.model),
+        source=source("fly", [report.log], task_settings(settings.learning_task()), name),
+        display=pooled_display([report.display], report.result, settings.pilot.is_person),
+    )
+
+
+def _as_json(result: "Result", report: "FlightReport", flown: "FlownPath | None") -> dict[str, Any]:
+    from ..results.json_format import result_json
     from ..ui.summaries.flight import ending_json, following_json
 
-    data = report.result.as_json(settings.pilot.cost(settings.model))
-    data["source"] = source("fly", [report.log], flight_settings(settings), name)
-    data["display"] = display_json([report.display], report.result, settings.pilot.is_person)
-    data["following"] = following_json(flown)
     flight = {
         **ending_json(report.ending, flown),
         "log": str(report.log),
@@ -158,4 +162,4 @@ def _as_json(
         "worst_gap_s": report.worst_gap_s,
         "checks": [asdict(check) for check in report.checks],
     }
-    return {"flight": flight} | data
+    return {"flight": flight, **result_json(result), "following": following_json(flown)}

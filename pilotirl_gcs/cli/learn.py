@@ -42,7 +42,8 @@ def command(
     """
     from ..analysis.learn import learn_files
     from ..config.model_file import load_model
-    from ..learning.status import Status
+    from ..results.json_format import result_json
+    from ..results.status import Status
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.person import display_blocks
     from ..ui.summaries.result import result_blocks
@@ -51,7 +52,7 @@ def command(
     if plant and model:
         raise click.UsageError("give --plant or --model, not both: each says what was controlled")
     check_outputs(report, save, inputs=[*trials, plant, model])
-    learned = learn_files(
+    result = learn_files(
         trials,
         plant=plant,
         model=load_model(model) if model else None,
@@ -59,14 +60,14 @@ def command(
         likelihood=options.likelihood_keys(max_delay, velocity_penalty),
         pilot_name=name,
     )
-    result, data = learned.result, learned.as_json()
-    blocks = [*result_blocks(result, learned.truth), *display_blocks(learned.display)]
+    data = result_json(result)
+    blocks = [*result_blocks(result), *display_blocks(result.display)]
     if report:
         from ..ui.report.page import page
         from ..ui.report.pilot_charts import pilot_charts
 
         title = f"Pilot {name}" if name else "The pilot's cost"
-        write_file(report, page(title, blocks, pilot_charts(result, learned.truth), learned.source))
+        write_file(report, page(title, blocks, pilot_charts(result), result.source))
         blocks.append(Line(f"Wrote {report}"))
     if save:
         blocks.append(save_result(save, data))

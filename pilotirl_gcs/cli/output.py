@@ -12,6 +12,7 @@ import click
 
 from ..config.text_files import read_text
 from ..errors import InputError
+from ..results.json_format import json_text
 from ..ui.summaries.blocks import Block, Line
 from ..ui.summaries.terminal import make_console, show
 
@@ -33,10 +34,6 @@ class Output:
             show(self.console, blocks)
         if not succeeded:
             raise SystemExit(1)
-
-
-def json_text(data: dict[str, Any]) -> str:
-    return json.dumps(_strict(data), allow_nan=False) + "\n"
 
 
 def check_outputs(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> None:
@@ -100,13 +97,3 @@ def _is_binary(path: Path) -> bool:
             with path.open("rb") as file:
                 return b"\0" in file.read(4096)
     return False
-
-
-def _strict(value: Any) -> Any:
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -35,7 +35,7 @@ def command(
     """
     from ..config.course_file import load_course
     from ..config.loading import load_config
-    from ..config.saved_pilot import read_learned_pilot
+    from ..config.result_file import load_learned_pilot
     from ..flight.path_flight import PathFlight, envelope
     from ..flight.preflight.path_checks import foreseen_checks
     from ..logs.tables.path_file import path_csv
@@ -46,7 +46,7 @@ def command(
 
     check_outputs(out, report, inputs=[result, course, config])
     settings = load_config(config)
-    pilot, layout = read_learned_pilot(result, settings.pilot), load_course(course)
+    pilot, layout = load_learned_pilot(result, settings.pilot), load_course(course)
     with _showing_progress() as on_way:
         advice = recommend(pilot, layout, envelope(settings), on_way)
     checks = foreseen_checks(PathFlight(layout, advice.best.path), settings) if advice.best else []

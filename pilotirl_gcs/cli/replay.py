@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -62,16 +63,16 @@ def command(
       pilotirl replay flights/sample.tlog --preset paper --speed 5
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
-    from ..analysis.display_delay import display_json
     from ..analysis.path_following import flown_path
-    from ..analysis.provenance import replay_settings, source
+    from ..analysis.provenance import pooled_display, source, task_settings
     from ..analysis.replay import ReplayOptions, logged_ending, prepare_replay
     from ..config.model_file import load_model
-    from ..learning.status import Status
     from ..learning.threads import single_threaded_maths
     from ..logs.flight_log import Span
     from ..logs.reading import read_log
     from ..model.state import Pose
+    from ..results.json_format import result_json
+    from ..results.status import Status
     from ..ui.csv_export import samples_csv
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.flight import (
@@ -105,16 +106,20 @@ def command(
             learner = learn_paced(replay, speed or 1, output.console, live=not no_dashboard)
         result = replay.result(learner)
 
-    origin = source("replay", [log], replay_settings(replay, wanted), name)
-    data = result.as_json(replay.truth) | {"command_source": replay.source, "source": origin}
-    display = display_json([replay.display], result, replay.config.pilot.is_person)
+    result = replace(
+        result,
+        truth=replay.truth,
+        command_source=replay.source,
+        source=source("replay", [log], task_settings(replay.task) | wanted.window._asdict(), name),
+        display=pooled_display([replay.display], result, replay.config.pilot.is_person),
+    )
     flown, ending = flown_path(replay.log), logged_ending(replay.log)
-    data |= {"display": display, "following": following_json(flown)}
-    data = {"flight": ending_json(ending, flown)} | data
+    data = {"flight": ending_json(ending, flown), **result_json(result)}
+    data["following"] = following_json(flown)
     has_cost = result.status == Status.CONVERGED
     # A path is flown without excitation, so it need not give a cost.
-    blocks = result_blocks(result, replay.truth) if has_cost or not flown else []
-    blocks += display_blocks(display)
+    blocks = result_blocks(result) if has_cost or not flown else []
+    blocks += display_blocks(result.display)
     if flown:
         blocks = flown_path_blocks(flown) + blocks
     elif not replay.log.own:
@@ -136,7 +141,7 @@ def command(
             charts = path_flight_charts(replay, flown)
         else:
             charts = flight_charts(replay, result, learner.trace)
-        write_file(report, page(f"Flight {log.name}", blocks, charts, origin))
+        write_file(report, page(f"Flight {log.name}", blocks, charts, result.source))
     blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
     if save:
         blocks.append(save_result(save, data))

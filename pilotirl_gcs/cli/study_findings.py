@@ -3,10 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from ..analysis.learn import Learned, learn_files
+from ..analysis.learn import learn_files
 from ..analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, Trial
 from ..errors import InputError
-from ..learning.status import Status
+from ..results.json_format import result_json
+from ..results.result import Result
+from ..results.status import Status
 from ..ui.summaries.blocks import Block, Line
 from ..ui.summaries.person import display_blocks, plain_words
 from ..ui.summaries.result import result_blocks
@@ -20,7 +22,7 @@ class Findings:
     ) -> None:
         self._folder, self._trials, self._left_out, self._name = folder, trials, left_out, name
         self._by_person = all(trial.by_person for trial in trials)
-        self._pooled: Learned | None = None
+        self._pooled: Result | None = None
         self._why_not_pooled = ""
         try:
             self._pooled = learn_files([trial.log for trial in trials], pilot_name=name)
@@ -31,14 +33,14 @@ class Findings:
     def succeeded(self) -> bool:
         has_cost = all(trial.rhso.cost for trial in self._trials)
         if inexact := self._inexact_pilot():
-            has_cost = inexact.result.status == Status.CONVERGED
+            has_cost = inexact.status == Status.CONVERGED
         return has_cost and all(trial.is_whole for trial in self._trials)
 
     @property
     def words(self) -> list[str]:
         """The pooled cost in plain words. An exact pilot has none."""
         inexact = self._inexact_pilot()
-        return plain_words(inexact.result, inexact.display) if inexact else []
+        return plain_words(inexact) if inexact else []
 
     def written(self, report: Path | None, save: Path | None) -> list[Block]:
         """The summary, once the files that were asked for are written."""
@@ -48,7 +50,7 @@ class Findings:
             blocks.append(Line(f"Wrote {report}"))
         if save:
             unsaved = Line(f"Not saved: {save}", "bad")
-            blocks.append(save_result(save, self._pooled.as_json()) if self._pooled else unsaved)
+            blocks.append(save_result(save, result_json(self._pooled)) if self._pooled else unsaved)
         return [*blocks, Line(f"Flights: {self._folder}")]
 
     def as_json(self) -> dict[str, Any]:
@@ -60,14 +62,14 @@ class Findings:
                 {"log": str(t.log), "outcome": t.outcome, "reason": t.reason} for t in trials
             ],
             "left_out": self._left_out,
-            "pilot": self._pooled.as_json() if self._pooled else None,
+            "pilot": result_json(self._pooled) if self._pooled else None,
         }
 
-    def _inexact_pilot(self) -> Learned | None:
+    def _inexact_pilot(self) -> Result | None:
         """The pooled result, where it and not the paper's table is the study's answer."""
         if not self._pooled or all(trial.rhso.cost for trial in self._trials):
             return None
-        return self._pooled if self._by_person or not self._pooled.result.is_exact else None
+        return self._pooled if self._by_person or not self._pooled.is_exact else None
 
     def _blocks(self) -> list[Block]:
         notes = unfinished_blocks(self._trials)
@@ -77,7 +79,7 @@ class Findings:
         if not (inexact := self._inexact_pilot()):
             return study_blocks(self._trials) + notes
         return [
-            *result_blocks(inexact.result, inexact.truth),
+            *result_blocks(inexact),
             *display_blocks(inexact.display),
             *notes,
             Line("In plain words:", "good"),
@@ -92,5 +94,5 @@ class Findings:
         title = f"Trials in {self._folder.resolve().name}"
         if not (inexact := self._inexact_pilot()):
             return page(title, blocks, study_charts(self._trials))
-        charts = pilot_charts(inexact.result, inexact.truth)
+        charts = pilot_charts(inexact)
         return page(f"Pilot {self._name}" if self._name else title, blocks, charts, inexact.source)

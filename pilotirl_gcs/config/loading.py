@@ -14,7 +14,7 @@ from ..link.address import parse_address
 from ..link.signing import Signer
 from ..model.state import AXES
 from .model_file import load_model, parse_model
-from .saved_pilot import read_saved_pilot
+from .result_file import load_flyable_result, twin_keys
 from .schema import CONFIG_FORMAT, Config
 from .text_files import read_text, read_yaml
 from .validation import check_format, validate
@@ -100,10 +100,11 @@ def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
             return data
         if not isinstance(pilot.get("result"), str):
             raise InputError("`kind: learned` needs the path of a saved result here")
-        saved, model = read_saved_pilot(_beside(folder, pilot["result"]))
+        result, model = load_flyable_result(_beside(folder, pilot["result"]))
+    saved = twin_keys(result)
     # The cost is always the saved one. A delay or a model in the config is a deliberate change.
     delay = {"delay_s": pilot.get("delay_s", saved["delay_s"])}
-    return data | {"pilot": pilot | saved | delay, "model": data.get("model") or model}
+    return data | {"pilot": pilot | saved | delay, "model": data.get("model") or asdict(model)}
 
 
 def _check_together(config: Config) -> None:
@@ -125,4 +126,4 @@ def _check_together(config: Config) -> None:
                 f"the cost is undetectable: with no weight on {' and '.join(unweighted)} the "
                 "pilot would let it drift. Make all four weights positive"
             )
-        config.pilot.feedback(config.model)
+        config.pilot.law(config.model)

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..learning.trial import Plant
 from ..model.lqr import is_detectable, is_stabilizable
+from ..model.plant import Plant
 from .text_files import read_yaml
 from .validation import check_format, validate
 

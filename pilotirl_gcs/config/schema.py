@@ -11,18 +11,20 @@ from ..arrays import Array
 from ..errors import InputError
 from ..learning.settings import (
     Estimator,
-    LikelihoodSettings,
+    FitSettings,
+    LearningTask,
     ObserverSettings,
     Selection,
     Structure,
 )
-from ..learning.task import LearningTask
 from ..link.address import EMBEDDED_SIMULATOR
-from ..model.axis_cost import PAPER_Q, PAPER_R, Feedback, solve_axis_cost, solve_axis_feedback
 from ..model.bounds import NonNegative, Positive
 from ..model.lqr import LqrSolution
+from ..model.plant import Plant
 from ..model.quadcopter import Delay, QuadcopterModel
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose
+from ..pilot_model.cost import PAPER_Q, PAPER_R, TERMS, Regulator, Weights
+from ..pilot_model.law import StateFeedback
 from .bridge import Bridge
 from .devices import FourPositive, Gamepad, Keyboard, Mouse
 from .simulation import Simulation
@@ -76,15 +78,22 @@ class Pilot:
         """Whether a person flies this axis, by a law that is not known beforehand."""
         return self.is_person and axis in self.axes
 
+    def weights(self) -> list[Weights]:
+        """For each axis."""
+        return [
+            Weights(**{term.weight: getattr(self, term.weight)[axis] for term in TERMS}, r=r)
+            for axis, r in enumerate(self.r)
+        ]
+
     def cost(self, model: QuadcopterModel) -> LqrSolution | None:
         """The true cost in the paper's form. A person has none, nor has a pilot who integrates."""
         if self.is_person or any(self.q_integral):
             return None
-        return solve_axis_cost(model, self.q, self.r, self.q_velocity)
+        return Regulator.of(Plant.of_aircraft(model).whole(), self.weights()).solve()
 
-    def feedback(self, model: QuadcopterModel) -> Feedback:
-        """The law that the surrogate flies."""
-        return solve_axis_feedback(model, self.q, self.r, self.q_velocity, self.q_integral)
+    def law(self, model: QuadcopterModel) -> StateFeedback:
+        """What the surrogate flies, on all four axes."""
+        return StateFeedback.optimal(Plant.of_aircraft(model).whole(), self.weights(), self.delay_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -228,7 +237,7 @@ class Config:
     limits: Limits = Limits()
     estimator: Estimator = "auto"
     observer: Observer = Observer()
-    likelihood: LikelihoodSettings = field(default_factory=LikelihoodSettings)
+    likelihood: FitSettings = field(default_factory=FitSettings)
     sim: Simulation = field(default_factory=Simulation)
     bridge: Bridge = field(default_factory=Bridge)
 

@@ -5,9 +5,9 @@ import threading
 from collections import deque
 
 from ..learning.learner import Learner, TracePoint
-from ..learning.result import Result
-from ..learning.task import LearningTask
+from ..learning.settings import LearningTask
 from ..model.state import Sample
+from ..results.result import Result
 from ..tracebacks import LOGGER
 from .running_result import RefreshTimer, RunningResult
 

@@ -1,15 +1,18 @@
 """What the seed decides before a flight: the start, the targets and the excitation."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, ComplexArray
 from ..config.schema import Config
-from ..model.axis_cost import solve_axis_feedback
-from ..model.closed_loop import ClosedLoop, closed_loops
+from ..model.plant import Plant
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose, turned, wrap
+from ..pilot_model.cost import Weights
+from ..pilot_model.law import StateFeedback
+from ..pilot_model.loop import Loop
+from ..pilot_model.noise import Spectrum
 from ..pilots.excitation import Multisine
 from .path_flight import PathFlight
 from .safety.supervisor import braking_times_s
@@ -75,15 +78,15 @@ def make_plan(config: Config) -> Plan:
     return Plan(start, targets, series.interval_s or math.inf, *best)
 
 
-def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[ClosedLoop]:
+def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[Loop]:
     """With the pilot's delay, the sampling, and whatever of the link the model's delay lacks."""
-    pilot, model, loops = config.pilot, config.model, []
-    for axis, name in enumerate(AXES):
-        by_hand = pilot.by_hand(name)
-        law = solve_axis_feedback(model, _PERSON_Q) if by_hand else pilot.feedback(model)
-        loop = closed_loops(model, law.K, K_integral=law.K_integral)[axis]
-        own_s = (pilot.delay_s if name in pilot.axes else 0.0) + SETPOINT_PERIOD_S / 2
-        loops.append(replace(loop, delay_s=own_s + max(round_trip_s - loop.response.delay_s, 0)))
+    pilot, loops = config.pilot, []
+    for axis, subsystem in enumerate(Plant.of_aircraft(config.model).subsystems()):
+        weights = Weights(q=_PERSON_Q[axis]) if pilot.by_hand(AXES[axis]) else pilot.weights()[axis]
+        own_s = (pilot.delay_s if axis in pilot.flown else 0.0) + SETPOINT_PERIOD_S / 2
+        modelled_s = subsystem.aircraft.delay_s if subsystem.aircraft else 0.0
+        loop = Loop.of(StateFeedback.optimal(subsystem, [weights], own_s))
+        loops.append(loop.later(max(round_trip_s - modelled_s, 0)))
     return loops
 
 
@@ -97,14 +100,13 @@ def _near_target(config: Config, spread: tuple[float, ...], rng: np.random.Gener
     return Pose(x, y, z, wrap(yaw))
 
 
-def _room(
-    config: Config, loops: list[ClosedLoop], excitation: Multisine, targets: list[Pose]
-) -> Room:
+def _room(config: Config, loops: list[Loop], excitation: Multisine, targets: list[Pose]) -> Room:
     """The excitation is known in advance, so its steady response is too."""
     braking_s = braking_times_s(config.limits)
 
     def stopping_point(axis: int, omega: Array) -> ComplexArray:
-        return loops[axis].velocity_per_disturbance(omega) * (1 / (1j * omega) + braking_s[axis])
+        s = 1j * omega
+        return np.asarray(loops[axis].position_per_excitation(s)[:, 0] * (1 + braking_s[axis] * s))
 
     rows = [(row, axis) for row, axis in enumerate(excitation.axes) if axis < 3]
     reach = np.full((2, 3), 1e-9)
@@ -118,9 +120,10 @@ def _room(
         ned = turned(path, config.target.yaw)
         reach = np.maximum(reach, _ROOM_SAFETY * np.array([-ned.min(axis=0), ned.max(axis=0)]))
 
-    grid, tau_s = np.geomspace(1e-3, 100, 500), max(config.pilot.noise_tau_s, SETPOINT_PERIOD_S / 2)
-    spectrum = config.pilot.noise_std**2 * 2 * tau_s / math.pi / (1 + (grid * tau_s) ** 2)
-    variances = [np.trapezoid(abs(stopping_point(a, grid)) ** 2 * spectrum, grid) for a in range(3)]
+    grid, pilot = np.geomspace(1e-3, 100, 500), config.pilot
+    noise = Spectrum.first_order(pilot.noise_std, pilot.noise_tau_s, grid / math.tau)
+    densities = [abs(stopping_point(axis, grid)) ** 2 * noise.density for axis in range(3)]
+    variances = [np.trapezoid(density, noise.frequency_hz) for density in densities]
     noise_m = _NOISE_SIGMAS * np.sqrt([max(variances[:2]), max(variances[:2]), variances[2]])
 
     places, walls = np.array([t.as_array()[:3] for t in targets]), config.arena.bounds()

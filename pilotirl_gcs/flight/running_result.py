@@ -8,11 +8,11 @@ the screen depends on it.
 import time
 
 from ..learning.learner import Learner
-from ..learning.result import Result
-from ..learning.task import LearningTask
+from ..learning.settings import LearningTask
 from ..learning.threads import single_threaded_maths
 from ..model.state import Sample
 from ..processes import Channel, Child
+from ..results.result import Result
 
 _REFRESH_S = 0.5
 # Fitting may take this share of the time.

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ..config.loading import load_signer
 from ..config.schema import Config
-from ..learning.result import Result
 from ..learning.threads import single_threaded_maths
 from ..link.clock import Clock, VirtualClock, WallClock
 from ..link.px4_link import Px4Link
@@ -18,6 +17,7 @@ from ..logs.tlog.writer import TlogWriter, check_new
 from ..model.state import SETPOINT_PERIOD_S
 from ..pilots.cockpit import check_link_suits_pilot, make_pilot
 from ..pilots.seat import Seat
+from ..results.result import Result
 from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator
 from ..tracebacks import LOGGER, keeping_tracebacks

@@ -1,5 +1,5 @@
 """From samples of a pilot on a linear plant to the pilot's cost. No clock, socket or file.
 
-Start at `pooling`, which chooses among three estimators: `rhso`, `response` and `likelihood`.
-An estimator's `verdict` judges it by naming `findings`, and `wording` has the words for those.
+Start at `estimation`, which chooses among three estimators: `rhso`, `response` and `likelihood`.
+An estimator's `verdict` judges it, by naming `findings`.
 """

@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.lqr import LqrSolution
+from ..model.plant import Plant
 from ..model.state import Pose, Sample, ned_state
+from ..results.result import Result
+from .estimation import learn
 from .findings import Caveat
-from .pooling import learn
-from .result import Result
 from .rhso.observer import Rhso
 from .sample_store import SampleStore
-from .task import LearningTask
-from .trial import Plant
-from .wording import CAVEATS
+from .settings import LearningTask
 
 _MOST_TRACE_POINTS = 400
 # Points are close at first, where the observer converges, and spread out as time passes.
@@ -59,7 +58,7 @@ class Learner:
         result = replace(result, samples=samples, duration_s=samples * trial.period_s)
         if result.is_exact:
             return result
-        return replace(result, warnings=(*result.warnings, CAVEATS[Caveat.THINNED]))
+        return replace(result, warnings=(*result.warnings, Caveat.THINNED.value))
 
     def _aimed_at(self, result: Result) -> Pose:
         target = self._task.target

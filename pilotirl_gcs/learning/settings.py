@@ -1,10 +1,14 @@
-"""What can be set on the estimators."""
+"""All that a learner is told besides the samples. The true pilot is no part of it."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, Self, get_args
 
 from ..errors import InputError
+from ..model.plant import Plant
+from ..model.quadcopter import QuadcopterModel
+from ..model.state import Pose
+from ..pilot_model.cost import VELOCITY, Term
 
 Structure = Literal["position_heading", "diagonal", "full"]
 Selection = Literal["log_determinant", "condition_number"]
@@ -64,8 +68,8 @@ class ObserverSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LikelihoodSettings:
-    """The settings of the likelihood estimator, which the response estimator shares."""
+class FitSettings:
+    """What the response and likelihood estimators may fit. A config calls it `likelihood`."""
 
     max_delay_s: float = 0.8
     velocity_penalty: bool = False
@@ -73,3 +77,34 @@ class LikelihoodSettings:
     def __post_init__(self) -> None:
         if not 0 <= self.max_delay_s <= 2:
             raise InputError("max_delay_s must be from 0 to 2")
+
+    def optional_terms(self) -> tuple[Term, ...]:
+        """Those that the cost weighs besides the error, on request."""
+        return (VELOCITY,) if self.velocity_penalty else ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Task:
+    """For any plant."""
+
+    estimator: Estimator = "auto"
+    observer: ObserverSettings = field(default_factory=ObserverSettings)
+    likelihood: FitSettings = field(default_factory=FitSettings)
+    seed: int = 0
+    axes: tuple[int, ...] | None = None
+    """The axes that the pilot flies. None is all of them."""
+    target_known: bool = True
+
+    def learned_axes(self, plant: Plant) -> tuple[int, ...]:
+        return tuple(range(len(plant.axes))) if self.axes is None else self.axes
+
+    def observer_settings(self) -> ObserverSettings:
+        return self.observer.as_hso() if self.estimator == "hso" else self.observer
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearningTask(Task):
+    """For a flight."""
+
+    model: QuadcopterModel
+    target: Pose

@@ -25,12 +25,5 @@ class AxisResponse:
         tilt = np.polyval(self.tilt, s) * common
         return np.array([velocity, tilt, s * tilt])
 
-    def feedback(self, gains: Array) -> tuple[Array, Array]:
-        """Numerator and denominator of K X(s) / U(s), without the delay."""
-        numerator = np.polymul([gains[1], gains[0]], self.velocity)
-        if self.tilt is not None:
-            numerator = np.polyadd(numerator, np.polymul([gains[3], gains[2], 0], self.tilt))
-        return numerator, np.polymul(self.denominator, [1, 0])
-
     def is_stable(self) -> bool:
         return bool((np.roots(self.denominator).real < 0).all())

@@ -19,7 +19,7 @@ class Cockpit(Pilot):
         self._holder: Pilot | None = None
         if self._held:
             exact = replace(config.pilot, delay_s=0.0, noise_std=0.0)
-            self._holder = Surrogate(exact.feedback(config.model), exact, config.rng("holder"))
+            self._holder = Surrogate(exact.law(config.model), exact, config.rng("holder"))
 
     def intent(self) -> Intent:
         if self._seat:
@@ -54,7 +54,7 @@ def make_pilot(config: Config, seat: Seat | None = None) -> Pilot:
             raise InputError(f"a {pilot.kind} pilot needs the window. Drop --no-window")
         flyer = DeskPilot(pilot, seat)
     else:
-        flyer = Surrogate(pilot.feedback(config.model), pilot, config.rng("pilot"))
+        flyer = Surrogate(pilot.law(config.model), pilot, config.rng("pilot"))
     return Cockpit(config, flyer, seat)
 
 

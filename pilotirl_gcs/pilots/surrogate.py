@@ -1,35 +1,28 @@
 """The paper's LQR pilot, and its synthetic cousin who is late and unsteady."""
 
 import math
-from collections import deque
 
 import numpy as np
 
 from ..arrays import Array
 from ..config import schema
-from ..model.axis_cost import Feedback
-from ..model.state import POSE, SETPOINT_PERIOD_S
+from ..model.state import AXES, SETPOINT_PERIOD_S
+from ..pilot_model.law import Law
 from .base import Pilot
 
 
 class Surrogate(Pilot):
-    """U(t) = -K [X, ∫x](t - delay) + first-order noise. The delay is a whole number of periods."""
+    """A law for the whole aircraft, plus first-order noise."""
 
-    def __init__(self, law: Feedback, settings: schema.Pilot, rng: np.random.Generator) -> None:
-        self._law, self._rng, self._noise_std = law, rng, settings.noise_std
-        self._integral = np.zeros(len(POSE))
-        self._seen: deque[Array] = deque(maxlen=1 + round(settings.delay_s / SETPOINT_PERIOD_S))
+    def __init__(self, law: Law, settings: schema.Pilot, rng: np.random.Generator) -> None:
+        self._controller = law.controller(SETPOINT_PERIOD_S)
+        self._rng, self._noise_std = rng, settings.noise_std
         tau_s = settings.noise_tau_s
         self._memory = math.exp(-SETPOINT_PERIOD_S / tau_s) if tau_s else 0.0
-        self._noise = self._noise_std * rng.standard_normal(len(POSE))
+        self._noise = self._noise_std * rng.standard_normal(len(AXES))
 
     def command(self, state: Array, heading_rad: float) -> Array:
-        self._seen.append(state)
-        seen = self._seen[0]
-        # By the trapezoid rule, the newest sample counts for half a period.
-        step = SETPOINT_PERIOD_S * seen[POSE]
-        feedback = -(self._law.K @ seen) - self._law.K_integral * (self._integral + step / 2)
-        self._integral += step
+        feedback = self._controller(state)
         if not self._noise_std:
             return feedback
         kick = self._noise_std * math.sqrt(1 - self._memory**2)

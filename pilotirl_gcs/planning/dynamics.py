@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import block_diag, expm
 
 from ..arrays import Array
+from ..pilot_model.cost import Regulator
 from .path import PATH_STEP_S
 from .pilot import LearnedPilot
 
@@ -34,16 +35,17 @@ class Motion:
     """X holds the states of x, then of y, then of z. Each matrix named for a part picks it out."""
 
     def __init__(self, pilot: LearnedPilot) -> None:
-        axes = [pilot.lqr(axis) for axis in range(3)]
-        self.K: Array = block_diag(*(axis.solution.K for axis in axes))
-        self.S: Array = block_diag(*(axis.solution.S for axis in axes))
+        axes = [Regulator.of(pilot.subsystem(n), [pilot.axes[n].weights]) for n in range(3)]
+        solutions = [axis.solve() for axis in axes]
+        self.K: Array = block_diag(*(solution.K for solution in solutions))
+        self.S: Array = block_diag(*(solution.S for solution in solutions))
         self._B = block_diag(*(axis.B for axis in axes))
         self._closed = block_diag(*(axis.A for axis in axes)) - self._B @ self.K
         self.size = len(self.S)
         edges, picks = np.cumsum([0, *(len(axis.A) for axis in axes)]), np.eye(self.size)
         self.position, self.velocity = picks[edges[:3]], picks[edges[:3] + 1]
         self.tilt = picks[edges[:2] + 2]
-        self.integrals = [edges[n + 1] - 1 for n, axis in enumerate(axes) if axis.has_integral]
+        self.integrals = [edges[n + 1] - 1 for n in range(3) if pilot.axes[n].weights.q_integral]
         self.steps = [self._step(rows * PATH_STEP_S) for rows in range(ROWS_PER_KNOT + 1)]
 
     def cost(self, first_state: Array, w: Array) -> float:

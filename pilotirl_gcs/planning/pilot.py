@@ -1,67 +1,54 @@
 """What a path is planned for: one pilot's preference and skill, on one aircraft."""
 
-import math
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from ..arrays import Array
-from ..learning.noise_growth import Effort
-from ..model.closed_loop import ClosedLoop
-from ..model.lqr import LqrSolution, solve_lqr, with_integrals
+from ..model.plant import Plant, Subsystem
 from ..model.quadcopter import QuadcopterModel
-from ..model.state import AXIS_STATES, SETPOINT_PERIOD_S
+from ..model.state import SETPOINT_PERIOD_S
+from ..pilot_model.cost import Weights
+from ..pilot_model.law import StateFeedback
+from ..pilot_model.loop import Loop
+from ..pilot_model.noise import Effort, Spectrum
+from ..results.result import AxisResult, Result
 
-
-@dataclass(frozen=True)
-class Weights:
-    """The cost of one axis is the integral of q x² + q_velocity v² + q_integral (∫x)² + u²."""
-
-    q: float
-    q_velocity: float = 0.0
-    q_integral: float = 0.0
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """A command or a motion that nothing explains, as a one-sided density in (m/s)²/Hz."""
-
-    frequency_hz: Array
-    density: Array
-
-    @classmethod
-    def first_order(cls, std: float, tau_s: float) -> "Spectrum":
-        """S(f) = 4 std² τ / (1 + (2π f τ)²). White noise is held for a setpoint period."""
-        hertz, tau_s = np.geomspace(1e-3, 25, 100), max(tau_s, SETPOINT_PERIOD_S / 2)
-        return cls(hertz, 4 * std**2 * tau_s / (1 + (math.tau * hertz * tau_s) ** 2))
-
-    def at(self, hertz: Array) -> Array:
-        """Level below the lowest frequency that was measured, and falling above the highest."""
-        measured = np.interp(np.log(hertz), np.log(self.frequency_hz), self.density)
-        return np.asarray(measured * np.minimum(self.frequency_hz[-1] / hertz, 1) ** 2)
+_SILENCE = Spectrum.first_order(0.0, 0.0)
+_STEADY = Effort(command_rms=1.0, growth=0.0)
 
 
 @dataclass(frozen=True)
 class AxisPilot:
     weights: Weights
-    doubts: tuple[Weights, ...] = ()
-    """For each weight that is in doubt, the weights with that one a standard error higher."""
-    remnant: Spectrum = field(default_factory=lambda: Spectrum.first_order(0.0, 0.0))
+    """With an r of 1."""
+    raised_weights: tuple[Weights, ...] = ()
+    """For each weight with an interval, the weights with that one a standard error higher."""
+    remnant: Spectrum = field(default_factory=lambda: _SILENCE)
     delay_s: float = 0.0
     delay_std_s: float = 0.0
-    effort: Effort = field(default_factory=lambda: Effort(command_rms=1.0, growth=0.0))
-    drift: Spectrum = field(default_factory=lambda: Spectrum.first_order(0.0, 0.0))
+    effort: Effort = _STEADY
+    drift: Spectrum = field(default_factory=lambda: _SILENCE)
     """What the aircraft's position does by itself, as a velocity."""
 
-
-@dataclass(frozen=True)
-class AxisLqr:
-    """dX/dt = A X + B u, flown as u = -K X. X is x and v, then any tilt and its rate, then ∫x."""
-
-    A: Array
-    B: Array
-    solution: LqrSolution
-    has_integral: bool
+    @classmethod
+    def of(cls, result: Result, axis: AxisResult, held: Weights | None) -> "AxisPilot":
+        """The reported law on one axis, unless the surrogate holds it with the weights `held`."""
+        drift, cost = axis.drift or _SILENCE, axis.reported
+        if held:
+            return cls(Weights.of_ratios(held.ratios()), drift=drift)
+        assert cost, "an axis with no cost is held"
+        ratios = cost.weights().ratios()
+        return cls(
+            Weights.of_ratios(ratios),
+            tuple(
+                Weights.of_ratios(ratios | {term: value.estimate + result.standard_error_of(value)})
+                for term, value in cost.ratios.items()
+                if value.interval
+            ),
+            axis.remnant or Spectrum.first_order(axis.noise_std or 0.0, axis.noise_tau_s or 0.0),
+            cost.delay_s.estimate,
+            result.standard_error_of(cost.delay_s),
+            axis.effort if axis.effort and axis.effort.command_rms else _STEADY,
+            drift,
+        )
 
 
 @dataclass(frozen=True)
@@ -71,32 +58,14 @@ class LearnedPilot:
     model: QuadcopterModel
     axes: tuple[AxisPilot, ...]
 
-    def lqr(self, axis: int) -> AxisLqr:
-        weights, states = self.axes[axis].weights, AXIS_STATES[axis]
-        A, B = self.model.matrices()
-        A, B = A[np.ix_(states, states)], B[states, axis : axis + 1]
-        diagonal = np.zeros(len(states))
-        diagonal[:2] = weights.q, weights.q_velocity
-        if weights.q_integral:
-            A, B = with_integrals(A, B, [0])
-            diagonal = np.append(diagonal, weights.q_integral)
-        return AxisLqr(A, B, solve_lqr(A, B, np.diag(diagonal), [[1]]), weights.q_integral > 0)
+    def subsystem(self, axis: int) -> Subsystem:
+        return Plant.of_aircraft(self.model).subsystems()[axis]
 
-    def loop(self, axis: int) -> ClosedLoop:
-        """As it is flown: late, sampled, and on PX4's structure where one was fitted."""
-        lqr = self.lqr(axis)
-        gains = lqr.solution.K[0]
-        return ClosedLoop(
-            (self.model.px4 or self.model).response(axis),
-            gains[: len(AXIS_STATES[axis])],
-            self.axes[axis].delay_s + SETPOINT_PERIOD_S / 2,
-            gains[-1] if lqr.has_integral else 0.0,
-        )
-
-    def with_weights(self, axis: int, weights: Weights) -> "LearnedPilot":
-        axes = list(self.axes)
-        axes[axis] = replace(axes[axis], weights=weights)
-        return replace(self, axes=tuple(axes))
+    def loop(self, axis: int, weights: Weights | None = None) -> Loop:
+        """As it is flown: late, and sampled. `weights` stand in for the pilot's own."""
+        own = self.axes[axis]
+        law = StateFeedback.optimal(self.subsystem(axis), [weights or own.weights], own.delay_s)
+        return Loop.of(law).later(SETPOINT_PERIOD_S / 2)
 
 
 @dataclass(frozen=True)

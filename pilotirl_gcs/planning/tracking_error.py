@@ -15,8 +15,9 @@ import numpy as np
 
 from ..arrays import Array, ComplexArray
 from ..errors import InputError
-from ..model.closed_loop import ClosedLoop
+from ..model.response import AxisResponse
 from ..model.state import AXES
+from ..pilot_model.loop import Loop
 from .course import GUST_TIME_S
 from .path import PATH_STEP_S
 from .pilot import Envelope, LearnedPilot
@@ -29,10 +30,10 @@ _WEAKEST_TRACKING = 0.02
 _DECAY_S = 60.0
 # Standard errors that no result states: of where the vehicle is measured to be, of the link's
 # latency, and of the fitted aircraft's gain and quickness, as shares.
-_POSITION_DOUBT_M = 0.01
-_LATENCY_DOUBT_S = 0.02
-_GAIN_DOUBT = 0.02
-_QUICKNESS_DOUBT = 0.05
+_POSITION_ERROR_M = 0.01
+_LATENCY_ERROR_S = 0.02
+_GAIN_ERROR = 0.02
+_QUICKNESS_ERROR = 0.05
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Straying:
         return np.column_stack(columns)
 
     def scatter(self, position: Array) -> Scatter:
-        """What hovering brings, and what each doubt does to the answer to this path's marker."""
+        """What hovering brings, and what each error of estimation adds along this path."""
         omega, marker = _frequencies(len(position)), self.marker(position)
         variances = np.zeros((2, *position.shape))
         for axis, (T, *others) in enumerate(self._trackings(len(position))):
@@ -97,18 +98,18 @@ class Straying:
             np.sqrt(factor * self._by_remnant[-1, axis] + self._by_the_rest[-1, axis])
         )
 
-    def _scatter(self, noise_factors: Array, doubts: Array) -> Scatter:
-        """`doubts` are variances: of the position, and of the stopping point."""
+    def _scatter(self, noise_factors: Array, by_errors: Array) -> Scatter:
+        """`by_errors` are variances: of the position, and of the stopping point."""
         position, velocity, acceleration, _ = (
             noise_factors * remnant + rest
             for remnant, rest in zip(self._by_remnant, self._by_the_rest, strict=True)
         )
-        position += _POSITION_DOUBT_M**2
+        position += _POSITION_ERROR_M**2
         # In a steady state, a signal is uncorrelated with its own rate of change.
         return Scatter(
-            np.sqrt(position + doubts[0]),
+            np.sqrt(position + by_errors[0]),
             np.sqrt(velocity),
-            np.sqrt(position + self._stopping_s**2 * velocity + doubts[1]),
+            np.sqrt(position + self._stopping_s**2 * velocity + by_errors[1]),
             np.sqrt(velocity + self._stopping_s**2 * acceleration),
         )
 
@@ -119,17 +120,17 @@ class Straying:
         """
         velocity, columns = np.gradient(position, PATH_STEP_S, axis=0), []
         for axis, loop in enumerate(self._loops):
-            h = np.fft.irfft(loop.velocity_per_disturbance(omega) / (1j * omega))
+            h = np.fft.irfft(loop.position_per_excitation(1j * omega)[:, 0])
             factor = self._pilot.axes[axis].effort.noise_factor(velocity[:, axis])
             columns.append(_filtered(factor, np.fft.rfft(h**2 / (h @ h))))
         return np.column_stack(columns)
 
     def _trackings(self, rows: int) -> list[list[ComplexArray]]:
-        """For each axis, T as it is estimated, and then as each doubt would have it."""
+        """For each axis, T as it is estimated, and then as each perturbed loop has it."""
         omega = _frequencies(rows)
         if len(omega) not in self._known_trackings:
             self._known_trackings[len(omega)] = [
-                [_tracking(each, omega) for each in (loop, *self._doubted_loops(axis))]
+                [each.tracking(1j * omega)[:, 0] for each in (loop, *self._perturbed_loops(axis))]
                 for axis, loop in enumerate(self._loops)
             ]
         return self._known_trackings[len(omega)]
@@ -144,15 +145,16 @@ class Straying:
         remnant = self._pilot.axes[axis].remnant.at(_HERTZ)
         gusts = 4 * gust_m_s**2 * GUST_TIME_S / (1 + (omega * GUST_TIME_S) ** 2)
         pushes = self._drag_per_s(axis) ** 2 * gusts
-        sensitivity = 1 / (1 + loop.loop_gain(omega))
-        moved = loop.velocity_per_disturbance(omega)
+        s = 1j * omega
+        sensitivity = 1 / (1 + loop.loop_gain(s)[:, 0])
+        moved = loop.position_per_excitation(s)[:, 0]
         pushed, answer = self._per_push(axis, omega)
         # The pilot answers drift as they would a marker. Only their answer is an acceleration.
-        s, T = 1j * omega, _tracking(loop, omega)
+        T, on_error = loop.tracking(s)[:, 0], loop.law.response(s)[:, 0, 0]
         gains = [
-            [moved / s, moved, moved * s, sensitivity],
+            [moved, moved * s, moved * s**2, sensitivity],
             [pushed / s, pushed, pushed * s, answer],
-            [(1 - T) / s, 1 - T, T * s, _error_gain(loop, s) / s * sensitivity],
+            [(1 - T) / s, 1 - T, T * s, on_error / s * sensitivity],
         ]
         densities = np.array([remnant, pushes, self._pilot.axes[axis].drift.at(_HERTZ)])
         return np.asarray(np.trapezoid(np.abs(gains) ** 2 * densities[:, None], _HERTZ))
@@ -170,18 +172,20 @@ class Straying:
         H is G without its delay. The pilot sees v, and the tilt that gives f.
         """
         s, loop, model = 1j * omega, self._loops[axis], self._pilot.model
-        H = replace(loop.response, delay_s=0.0).outputs(s)[0]
+        response = _response(loop)
+        H = replace(response, delay_s=0.0).outputs(s)[0]
         if model.px4 and axis < 2:
             # PX4's derivative term answers the push, though it does not answer a command.
             px4 = model.px4
             H = H * (1 + px4.xy_vel_d * s**2 / (px4.xy_vel_p * s + px4.xy_vel_i))
         velocity = (1 - H) / (s + self._drag_per_s(axis))
-        seen = (_error_gain(loop, s) / s + loop.gains[1]) * velocity
+        states = [velocity / s, velocity]
         if axis < 2:
             tilt = H / (model.gravity if axis == 0 else -model.gravity)
-            seen += (loop.gains[2] + loop.gains[3] * s) * tilt
-        command = -seen * np.exp(-s * loop.delay_s) / (1 + loop.loop_gain(omega))
-        return velocity + loop.response.outputs(s)[0] * command, command
+            states += [tilt, s * tilt]
+        feedback = (loop.law.response(s)[:, 0] * np.transpose(states)).sum(axis=1)
+        command = -feedback / (1 + loop.loop_gain(s)[:, 0])
+        return velocity + response.outputs(s)[0] * command, command
 
     def _sag(self, position: Array, omega: Array) -> Array:
         """The height lost to tilt. PX4 adds thrust to make up for it; the paper's law does not."""
@@ -193,13 +197,13 @@ class Straying:
         lost_lift = (force**2).sum(axis=1) / (2 * model.gravity)
         return _filtered(lost_lift, self._per_push(2, omega)[0] / (1j * omega))
 
-    def _doubted_loops(self, axis: int) -> list[ClosedLoop]:
+    def _perturbed_loops(self, axis: int) -> list[Loop]:
         """The loop with one thing at a time a standard error away from its estimate."""
         pilot, loop = self._pilot, self._loops[axis]
-        response = loop.response
+        response = _response(loop)
         # Drag keeps the paper's structure under its commanded speed, where PX4 would reach it.
         shortfall = response.denominator[-1] / response.velocity[-1] - 1
-        gain = 1 + math.hypot(_GAIN_DOUBT, shortfall)
+        gain = 1 + math.hypot(_GAIN_ERROR, shortfall)
         stronger = replace(response, denominator=response.denominator / gain)
         slower = replace(
             response,
@@ -207,28 +211,23 @@ class Straying:
             velocity=_stretched(response.velocity),
             tilt=None if response.tilt is None else _stretched(response.tilt),
         )
-        delay_std_s = math.hypot(pilot.axes[axis].delay_std_s, _LATENCY_DOUBT_S)
+        delay_std_s = math.hypot(pilot.axes[axis].delay_std_s, _LATENCY_ERROR_S)
         return [
-            *(pilot.with_weights(axis, weights).loop(axis) for weights in pilot.axes[axis].doubts),
-            replace(loop, delay_s=loop.delay_s + delay_std_s),
-            replace(loop, response=stronger),
-            replace(loop, response=slower),
+            *(pilot.loop(axis, weights) for weights in pilot.axes[axis].raised_weights),
+            loop.later(delay_std_s),
+            Loop(loop.law, replace(loop.subsystem, aircraft=stronger)),
+            Loop(loop.law, replace(loop.subsystem, aircraft=slower)),
         ]
 
 
 def _stretched(polynomial: Array) -> Array:
     """p(c s), which is the same response in a time that runs c times slower."""
-    return polynomial * (1 + _QUICKNESS_DOUBT) ** np.arange(len(polynomial))[::-1]
+    return polynomial * (1 + _QUICKNESS_ERROR) ** np.arange(len(polynomial))[::-1]
 
 
-def _error_gain(loop: ClosedLoop, s: ComplexArray) -> ComplexArray:
-    return np.asarray(loop.gains[0] + loop.integral_gain / s)
-
-
-def _tracking(loop: ClosedLoop, omega: Array) -> ComplexArray:
-    s = 1j * omega
-    lag = np.exp(-s * loop.delay_s)
-    return np.asarray(_error_gain(loop, s) * lag * loop.velocity_per_disturbance(omega) / s)
+def _response(loop: Loop) -> AxisResponse:
+    assert loop.subsystem.aircraft, "a path is flown by an aircraft"
+    return loop.subsystem.aircraft
 
 
 def _frequencies(rows: int) -> Array:

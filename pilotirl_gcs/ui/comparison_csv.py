@@ -26,11 +26,12 @@ def comparison_csv(comparison: Comparison) -> str:
 
 
 def _row(comparison: Comparison, index: int) -> list[Cell]:
-    result = comparison.results[index]
-    row: list[Cell] = [index + 1, result.name, str(result.path), result.status, result.estimator]
-    row += [result.trials, result.duration_s]
+    saved = comparison.results[index]
+    result = saved.result
+    row: list[Cell] = [index + 1, result.name, str(saved.path), result.status, result.estimator]
+    row += [result.trial_count, result.duration_s]
     for quantity in comparison.quantities:
-        value = result.values.get(quantity)
+        value = saved.values.get(quantity)
         low, high = value.interval if value and value.interval else (None, None)
         others = " ".join(str(i + 1) for i in sorted(comparison.differs_from(quantity, index)))
         row += [value.estimate if value else None, low, high, others]

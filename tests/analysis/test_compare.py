@@ -11,8 +11,8 @@ import pytest
 from helpers.support import ROOT, run, strict_json
 from scipy import stats
 
-from pilotirl_gcs.analysis.compare import compare
-from pilotirl_gcs.config.saved_result import Quantity, Value, read_saved_result
+from pilotirl_gcs.analysis.compare import SavedResult, compare
+from pilotirl_gcs.results.result import Quantity, Value
 
 RELEASED = ROOT / "tests" / "formats" / "1" / "result.json"
 RATIO = Quantity("cost_ratio", "x")
@@ -51,18 +51,20 @@ def from_logs(template, logs):
     """The result that a t-interval on these logarithms of q/r would give."""
     interval = stats.t.interval(0.95, len(logs) - 1, logs.mean(), stats.sem(logs))
     value = Value(math.exp(logs.mean()), tuple(np.exp(interval)))
-    return replace(template, values={RATIO: value}, degrees_of_freedom=len(logs) - 1)
+    return replace(
+        template, values={RATIO: value}, result=replace(template.result, interval_dof=len(logs) - 1)
+    )
 
 
 def test_a_p_value_is_welchs_on_the_trials_behind_the_intervals():
-    rng, template = np.random.default_rng(0), read_saved_result(RELEASED)
+    rng, template = np.random.default_rng(0), SavedResult.load(RELEASED)
     one, other = rng.normal(0, 0.3, 4), rng.normal(0.5, 0.1, 9)
     (pair,) = compare([from_logs(template, one), from_logs(template, other)]).differences
     assert pair.p_value == pytest.approx(stats.ttest_ind(one, other, equal_var=False).pvalue)
 
 
 def test_many_pilots_who_are_alike_rarely_get_a_mark():
-    rng, template = np.random.default_rng(1), read_saved_result(RELEASED)
+    rng, template = np.random.default_rng(1), SavedResult.load(RELEASED)
     groups = [[from_logs(template, rng.normal(0, 0.25, 5)) for _ in range(6)] for _ in range(60)]
     tables = [compare(group).differences for group in groups]
     assert sum(any(pair.p_value < 0.05 for pair in table) for table in tables) > 12

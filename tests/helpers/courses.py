@@ -14,7 +14,9 @@ from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.model.quadcopter import QuadcopterModel
-from pilotirl_gcs.planning.pilot import AxisPilot, LearnedPilot, Spectrum, Weights
+from pilotirl_gcs.pilot_model.cost import Weights
+from pilotirl_gcs.pilot_model.noise import Spectrum
+from pilotirl_gcs.planning.pilot import AxisPilot, LearnedPilot
 from pilotirl_gcs.sim.simulator import Simulator
 
 ENVELOPE = envelope(Config())

@@ -5,7 +5,8 @@ from scipy.linalg import solve_continuous_are
 from scipy.signal import lfilter
 
 from helpers.support import discretised
-from pilotirl_gcs.learning.trial import Plant, Trial
+from pilotirl_gcs.learning.trial import Trial
+from pilotirl_gcs.model.plant import Plant
 
 PERIOD_S = 0.02
 SLIDER = Plant.of_matrices([[0, 1], [0, -1]], [[0], [1]])

@@ -11,7 +11,8 @@ import numpy as np
 import pytest
 from scipy.linalg import solve_continuous_are
 
-from pilotirl_gcs.learning.trial import Plant, Trial
+from pilotirl_gcs.learning.trial import Trial
+from pilotirl_gcs.model.plant import Plant
 
 FOLDER = Path(os.environ.get("PILOTIRL_PEOPLE", "no-such-folder"))
 DEVELOPED_ON, HELD_OUT = ("dp", "gy", "ly", "zu"), ("ef", "iz", "wv")
@@ -68,7 +69,8 @@ def explained_by_result(result, held_out):
     """By the cost that the result reports."""
     (axis,) = result.axes
     if axis.extended:
-        cost = axis.extended.ratio, axis.extended.integral_ratio, result.extended_delay_s
+        weights = axis.extended.weights()
+        cost = weights.q, weights.q_integral, axis.extended.delay_s.estimate
     else:
         cost = axis.ratio, 0, result.delay_s
     return explained_by_cost(result.plant, *cost, held_out)

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pilotirl_gcs.model.axis_cost import solve_axis_cost
+from helpers.support import solve_axis_cost
 from pilotirl_gcs.model.state import AXIS_STATES
 
 WIDTH, HEIGHT = 1440, 900

@@ -13,6 +13,7 @@ import pytest
 from click.testing import CliRunner
 from scipy.linalg import expm
 
+from pilotirl_gcs import solve_lqr
 from pilotirl_gcs.analysis.replay import ReplayOptions, prepare_replay
 from pilotirl_gcs.cli import pilotirl
 from pilotirl_gcs.config.loading import load_signer, parse_config
@@ -22,6 +23,7 @@ from pilotirl_gcs.learning.threads import single_threaded_maths
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tlog.reader import open_tlog
+from pilotirl_gcs.model.state import POSE, RATES
 from pilotirl_gcs.sim.endpoints import EmbeddedTransport
 from pilotirl_gcs.sim.simulator import Simulator
 
@@ -145,3 +147,10 @@ def lqr_samples(A, B, K, seconds, seed=0):
         seen = state + 0.003 * rng.normal(size=len(A))
         yield tick * 0.02, seen, -K @ seen
         state = step @ np.r_[state, -K @ seen + rng.normal(size=len(K))]
+
+
+def solve_axis_cost(model, q, r=(1, 1, 1, 1), q_velocity=(0, 0, 0, 0)):
+    """The LQR for weights in the order x, y, z, yaw, with none of the pilot model's code."""
+    weights = np.zeros(12)
+    weights[POSE], weights[RATES] = q, q_velocity
+    return solve_lqr(*model.matrices(), np.diag(weights), np.diag(r))

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.support import discretised, ratios
+from helpers.support import discretised, ratios, solve_axis_cost
 
 from pilotirl_gcs import QuadcopterModel, Status
 from pilotirl_gcs.config.schema import Config, Excitation
 from pilotirl_gcs.learning.learner import Learner
 from pilotirl_gcs.learning.likelihood.lagged_moments import Signals, lagged_moments
-from pilotirl_gcs.learning.likelihood.prediction_error import lqr_law
-from pilotirl_gcs.learning.settings import LikelihoodSettings
-from pilotirl_gcs.model.axis_cost import solve_axis_cost
+from pilotirl_gcs.learning.likelihood.prediction_error import lqr_family
+from pilotirl_gcs.learning.settings import FitSettings
+from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.model.state import AXIS_STATES, POSE, Pose, Sample
+from pilotirl_gcs.pilot_model.cost import VELOCITY
 from pilotirl_gcs.pilots.excitation import Multisine
 
 MODEL = QuadcopterModel()
@@ -78,8 +79,10 @@ def test_an_unknown_target_is_estimated():
 
 def test_a_velocity_penalty_is_recovered_when_asked_for():
     damped = solve_axis_cost(MODEL, Q, q_velocity=[1, 0, 0.5, 0]).K
-    result = learn(K=damped, noise=0.02, likelihood=LikelihoodSettings(velocity_penalty=True))
-    assert [a.velocity_ratio for a in result.axes] == pytest.approx([1, 0, 0.5, 0], abs=0.12)
+    result = learn(K=damped, noise=0.02, likelihood=FitSettings(velocity_penalty=True))
+    assert [a.paper.weights().q_velocity for a in result.axes] == pytest.approx(
+        [1, 0, 0.5, 0], abs=0.12
+    )
 
 
 @pytest.mark.parametrize(
@@ -120,9 +123,9 @@ def test_a_broken_assumption_is_warned_of(style, warning):
 @pytest.mark.parametrize("axis", range(4))
 def test_the_batched_lqr_agrees_with_scipy(axis):
     states = AXIS_STATES[axis]
-    law = lqr_law(A[np.ix_(states, states)], B[states][:, [axis]], 0, velocity_penalty=True)
+    family = lqr_family(Plant.of_aircraft(MODEL).subsystems()[axis], (VELOCITY,))
     expected = solve_axis_cost(MODEL, [2.25] * 4, q_velocity=[0.7] * 4).K[axis, states]
-    np.testing.assert_allclose(law.gains(np.array([[1.5, 0.7]]))[0], expected, atol=1e-9)
+    np.testing.assert_allclose(family.gains(np.array([[1.5, 0.7]]))[0], expected, atol=1e-9)
 
 
 def test_moments_are_bounded_lose_nothing_and_do_not_span_a_gap():

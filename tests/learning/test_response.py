@@ -11,13 +11,15 @@ from helpers.support import ratios
 
 from pilotirl_gcs import QuadcopterModel, Status
 from pilotirl_gcs.learning import sample_store
-from pilotirl_gcs.learning.pilot_loop import PilotLoop
-from pilotirl_gcs.learning.pooling import learn_trials
+from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.learning.response.prediction import simulate
-from pilotirl_gcs.learning.settings import LikelihoodSettings
-from pilotirl_gcs.learning.subsystem import subsystems
-from pilotirl_gcs.learning.trial import Plant, Trial
+from pilotirl_gcs.learning.settings import FitSettings
+from pilotirl_gcs.learning.trial import Trial
+from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.model.state import Pose, Sample
+from pilotirl_gcs.pilot_model.cost import ERROR, INTEGRAL, VELOCITY
+from pilotirl_gcs.pilot_model.law import StateFeedback
+from pilotirl_gcs.pilot_model.loop import Loop
 
 INTEGRATOR = Plant.of_matrices([[0]], [[1]])
 AIRCRAFT = Plant.of_aircraft(QuadcopterModel())
@@ -35,13 +37,9 @@ def holds(interval, truth):
 def test_a_planted_cost_delay_and_noise_come_back(steady):
     result = learn_trials(SLIDER, steady)
     (axis,) = result.axes
-    assert (result.status, result.estimator, result.has_extended) == (
-        "converged",
-        "response",
-        False,
-    )
+    assert (result.status, result.estimator, axis.extended) == ("converged", "response", None)
     assert axis.ratio == pytest.approx(4, rel=0.1)
-    assert holds(axis.interval, 4) and holds(result.delay_interval_s, 0.2)
+    assert holds(axis.interval, 4) and holds(result.paper_delay.interval, 0.2)
     assert axis.noise_std == pytest.approx(0.1, rel=0.1)
     assert pytest.approx(gains(SLIDER, axis.ratio)[0]) == result.cost.K
     assert not result.all_warnings()
@@ -140,23 +138,27 @@ def test_units_change_nothing(estimator):
 def test_a_weight_on_accumulated_error_is_reported_where_it_predicts_better():
     result = learn_trials(INTEGRATOR, trials(5, INTEGRATOR, 3.0, q_integral=9.0, noise=0.03))
     (axis,) = result.axes
-    assert (axis.extended.ratio, axis.extended.integral_ratio) == pytest.approx([3, 9], rel=0.15)
-    assert result.extended_delay_s == pytest.approx(0.2, abs=0.02)
+    assert [axis.extended.ratios[term].estimate for term in (ERROR, INTEGRAL)] == pytest.approx(
+        [3, 9], rel=0.15
+    )
+    assert result.extended_delay.estimate == pytest.approx(0.2, abs=0.02)
     assert axis.extended.trades_off
-    assert axis.explained.paper + 0.1 < axis.explained.extended <= axis.explained.any_linear
+    assert axis.explained.paper + 0.1 < axis.explained.extended
 
 
 def test_a_velocity_weight_is_fitted_when_asked_for():
-    settings = LikelihoodSettings(velocity_penalty=True)
+    settings = FitSettings(velocity_penalty=True)
     (axis,) = learn_trials(SLIDER, trials(q_velocity=2.0, noise=0.01), settings=settings).axes
-    assert (axis.ratio, axis.velocity_ratio) == pytest.approx([4, 2], rel=0.1)
+    assert (axis.ratio, axis.paper.ratios[VELOCITY].estimate) == pytest.approx([4, 2], rel=0.1)
 
 
 def test_an_exact_pilot_with_a_velocity_weight_gets_the_diagonal_structure():
     recorded = [trial(AIRCRAFT, q_velocity=0.5, delay_s=0, noise=0, seconds=6)]
     result = learn_trials(AIRCRAFT, recorded)
     assert (result.estimator, *ratios(result)) == ("rhso", *[pytest.approx(4, rel=1e-6)] * 4)
-    assert [axis.velocity_ratio for axis in result.axes] == pytest.approx([0.5] * 4, rel=1e-6)
+    assert [axis.paper.ratios[VELOCITY].estimate for axis in result.axes] == pytest.approx(
+        [0.5] * 4, rel=1e-6
+    )
     assert "--structure diagonal" in learn_trials(AIRCRAFT, recorded, "rhso").reason
 
 
@@ -218,7 +220,7 @@ def test_a_trend_over_trials_is_flagged():
 @pytest.mark.parametrize("estimator", ["response", "likelihood"])
 def test_a_delay_at_the_edge_of_the_range_gets_advice(estimator):
     recorded = [trial(INTEGRATOR, noise=0, delay_s=0.24)]
-    result = learn_trials(INTEGRATOR, recorded, estimator, LikelihoodSettings(max_delay_s=0.2))
+    result = learn_trials(INTEGRATOR, recorded, estimator, FitSettings(max_delay_s=0.2))
     assert any("--max-delay" in text for text in result.warnings)
 
 
@@ -229,19 +231,12 @@ def test_too_few_samples_are_not_enough_data(steady, rows, estimator):
     assert result.status == Status.NOT_ENOUGH_DATA
 
 
-def test_the_loops_figures_are_the_textbook_ones():
-    (subsystem,) = subsystems(INTEGRATOR)
-    (figures,) = PilotLoop(subsystem, np.array([[3.0, 0]]), 0.2).figures()
-    assert figures.crossover_hz == pytest.approx(3 / math.tau, rel=1e-4)
-    assert figures.phase_margin_deg == pytest.approx(90 - math.degrees(3 * 0.2), rel=1e-4)
-    for gain, stable in ((7.7, True), (8.0, False), (-1.0, False)):  # The limit is π / (2 delay).
-        assert PilotLoop(subsystem, np.array([[gain, 0]]), 0.2).is_stable() == stable
-
-
 def test_the_simulation_by_fft_agrees_with_stepping_in_time():
     stepped = trial(noise=0, q_integral=1.0, target_every_s=9)
     # A stepped command is held for a period, which acts as half a period of delay.
-    loop = PilotLoop(*subsystems(SLIDER), np.hstack(gains(SLIDER, 4, 1.0)), 0.2 + PERIOD_S / 2)
+    loop = Loop.of(
+        StateFeedback(SLIDER.whole(), 0.2 + PERIOD_S / 2, np.hstack(gains(SLIDER, 4, 1.0)))
+    )
     assert simulate(loop, stepped)[400:] == pytest.approx(stepped.states[400:, :1], abs=0.02)
 
 

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from helpers.literal_rhso import LiteralRhso
-from helpers.support import lqr_samples
+from helpers.support import lqr_samples, solve_axis_cost
 
 import pilotirl_gcs
 from pilotirl_gcs import InputError, ObserverSettings, QuadcopterModel, Rhso, Status, solve_lqr
 from pilotirl_gcs.learning.rhso.history_stack import Contents, largest_determinant
-from pilotirl_gcs.model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
 from pilotirl_gcs.model.state import POSE
+from pilotirl_gcs.pilot_model.cost import PAPER_Q, PAPER_R
 
 MODEL = QuadcopterModel()
 A, B = MODEL.matrices()

@@ -3,7 +3,7 @@
 import numpy as np
 from helpers import people
 
-from pilotirl_gcs.learning.pooling import learn_trials
+from pilotirl_gcs.learning.estimation import learn_trials
 
 
 def agreement(pairs):

@@ -8,7 +8,7 @@ from helpers import linear_pilots, unsteady
 from helpers.support import fly, ratios
 
 from pilotirl_gcs.analysis.replay import table_trial
-from pilotirl_gcs.learning.pooling import learn_trials
+from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import POSE
 

@@ -1,15 +1,14 @@
 import numpy as np
 import pytest
-from helpers.support import discretised
+from helpers.support import solve_axis_cost
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs import InputError, QuadcopterModel, solve_lqr
-from pilotirl_gcs.model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
-from pilotirl_gcs.model.closed_loop import ClosedLoop, closed_loops
 from pilotirl_gcs.model.lqr import is_detectable, is_stabilizable
 from pilotirl_gcs.model.state import AXIS_STATES, Pose, euler_rates, ned_state, task_state
+from pilotirl_gcs.pilot_model.cost import PAPER_Q, PAPER_R
 
 MODEL = QuadcopterModel()
 A, B = MODEL.matrices()
@@ -45,29 +44,6 @@ def test_transfer_functions_agree_with_the_matrices(axis):
     s = 0.3 + 2j
     from_matrices = np.linalg.solve(s * np.eye(12) - A, B[:, axis])[AXIS_STATES[axis][1:]]
     np.testing.assert_allclose(MODEL.response(axis).outputs(np.array([s]))[:, 0], from_matrices)
-
-
-def grows(axis, gain_factor, delay_s, step_s=0.002):
-    step, states = discretised(A, B, step_s), [np.eye(12)[AXIS_STATES[axis][0]]]
-    for tick in range(round((5 + 40 * delay_s) / step_s)):
-        seen = states[max(tick - round(delay_s / step_s), 0)]
-        command = -gain_factor * COST.K @ seen * np.eye(4)[axis]
-        states.append(step @ np.r_[states[-1], command])
-    first, second = np.array_split(np.abs(states).max(axis=1), 4)[2:]
-    return second.max() > first.max()
-
-
-@pytest.mark.parametrize("axis", [1, 3])
-def test_margins_are_where_a_simulation_turns_unstable(axis):
-    margins = closed_loops(MODEL, COST.K, 0.05)[axis].margins()
-    for share, unstable in ((0.93, False), (1.07, True)):
-        assert grows(axis, share * margins.gain_margin, 0.05) == unstable
-        assert grows(axis, 1, 0.05 + share * margins.delay_margin_s) == unstable
-
-
-def test_the_papers_yaw_gain_is_unstable_on_a_slow_yaw_loop():
-    slow = QuadcopterModel(kd3=0.0069, delay_yaw_s=0.2)
-    assert not ClosedLoop(slow.response(3), COST.K[3, [8, 11]]).margins().stable
 
 
 def test_euler_rates_match_a_rotated_body():

@@ -10,14 +10,13 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 import yaml
-from helpers.support import ON_TARGET, ROOT, ratios, run
+from helpers.support import ON_TARGET, ROOT, ratios, run, solve_axis_cost
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.devices import Gamepad, Stick
 from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.logs.reading import read_log
-from pilotirl_gcs.model.axis_cost import solve_axis_cost
 from pilotirl_gcs.pilots import joystick
 from pilotirl_gcs.pilots.base import Intent
 from pilotirl_gcs.pilots.gamepad import GamepadPilot

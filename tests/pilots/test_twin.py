@@ -6,15 +6,10 @@ import numpy as np
 import pytest
 from helpers.support import ROOT, SAMPLE, discretised, run
 
-from pilotirl_gcs import QuadcopterModel
 from pilotirl_gcs.config.loading import parse_config
 from pilotirl_gcs.flight.session import make_pilot
-from pilotirl_gcs.model.axis_cost import solve_axis_feedback
-from pilotirl_gcs.model.closed_loop import closed_loops
-from pilotirl_gcs.model.lqr import with_integrals
 from pilotirl_gcs.model.state import AXES, POSE
 
-MODEL = QuadcopterModel()
 SAVED = ROOT / "tests" / "formats" / "1" / "result.json"
 
 
@@ -32,16 +27,6 @@ def test_the_twin_flies_the_extended_cost_and_so_cancels_a_steady_push(tmp_path)
         state = step @ np.r_[state, twin.command(state, 0) + 0.2]
     assert config.pilot.delay_s == 0.1
     assert state[POSE] == pytest.approx([0, 0.2, 0, 0], abs=1e-3)
-
-
-def test_the_loop_gain_with_an_integral_agrees_with_the_state_space_form():
-    law = solve_axis_feedback(MODEL, [1, 2, 0, 4], q_integral=[0.5] * 4)
-    A, B = with_integrals(*MODEL.matrices(), POSE)
-    K = np.hstack([law.K, np.diag(law.K_integral)])
-    expected = np.diag(K @ np.linalg.solve(0.7j * np.eye(16) - A, B))
-    loops = closed_loops(MODEL, law.K, K_integral=law.K_integral)
-    assert [loop.loop_gain(np.array([0.7]))[0] for loop in loops] == pytest.approx(expected)
-    assert law.K_integral == pytest.approx(np.sqrt([0.5] * 4))
 
 
 def test_a_run_with_no_cost_keeps_a_saved_one(tmp_path, monkeypatch):

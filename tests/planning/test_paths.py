@@ -22,16 +22,16 @@ from pilotirl_gcs import InputError
 from pilotirl_gcs.analysis.path_following import flown_path
 from pilotirl_gcs.config.course_file import course_keys, load_course, parse_course
 from pilotirl_gcs.config.loading import load_config, parse_config
-from pilotirl_gcs.config.saved_pilot import read_learned_pilot
+from pilotirl_gcs.config.result_file import load_learned_pilot
 from pilotirl_gcs.config.schema import Pilot
 from pilotirl_gcs.flight.path_flight import PathFlight, envelope
 from pilotirl_gcs.flight.preflight.path_checks import foreseen_checks
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tables.path_file import load_path
+from pilotirl_gcs.pilot_model.cost import Weights
 from pilotirl_gcs.pilots.base import Intent
 from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.course import GUST_TIME_S
-from pilotirl_gcs.planning.pilot import Weights
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.sim.airframes import STEP_S
 from pilotirl_gcs.sim.gusts import Wind
@@ -226,10 +226,14 @@ def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
     }
     partly = {"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None, "yaw": None}}
     settings = Pilot(axes=("x", "y"), q=(1, 1, 6, 1), r=(1, 1, 2, 1))
-    x, _, z = read_learned_pilot(
+    x, _, z = load_learned_pilot(
         saved(tmp_path, axes=axes, extended=extended, **partly), settings
     ).axes
-    assert (x.weights, x.delay_s, x.doubts[0].q) == (Weights(2, 0, 0.5), 0.3, pytest.approx(2.2))
+    assert (x.weights, x.delay_s, x.raised_weights[0].q) == (
+        Weights(2, 0, 0.5),
+        0.3,
+        pytest.approx(2.2),
+    )
     assert x.remnant.at(np.array([0.01, 1, 2])) == pytest.approx([4e-3, 1e-3, 2.5e-4])
     assert (z.weights, z.delay_s) == (Weights(3), 0)
     twin = parse_config({"pilot": {"kind": "learned", "result": "me.json"}}, tmp_path).pilot

@@ -14,13 +14,14 @@ from scipy.stats import chi2
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.course_file import parse_course
-from pilotirl_gcs.learning.drift import drifts
-from pilotirl_gcs.learning.noise_growth import Effort, efforts
-from pilotirl_gcs.learning.trial import Plant, Trial
+from pilotirl_gcs.learning.skill import drifts, efforts
+from pilotirl_gcs.learning.trial import Trial
+from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.model.state import POSE
+from pilotirl_gcs.pilot_model.cost import Weights
+from pilotirl_gcs.pilot_model.noise import Effort, Spectrum
 from pilotirl_gcs.planning.course import GUST_TIME_S
 from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S, SCATTER_DOUBT
-from pilotirl_gcs.planning.pilot import Spectrum, Weights
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.planning.risk import TAIL_DOUBT, Exposure
 from pilotirl_gcs.planning.tracking_error import Straying
@@ -170,7 +171,7 @@ def test_delay_noise_and_doubt_each_widen_the_band():
     for change in (
         {"delay_s": 0.6},
         {"remnant": Spectrum.first_order(0.1, 0.3)},
-        {"doubts": (Weights(1.2),)},
+        {"raised_weights": (Weights(1.2),)},
         {"delay_std_s": 0.1},
         {"effort": Effort(command_rms=0.2, growth=0.5)},
     ):
@@ -200,7 +201,7 @@ def test_measured_drift_predicts_how_far_a_steady_pilot_strays():
     nothing = np.zeros((len(states), 4))
     trial = Trial("", 0.1 * np.arange(len(states)), states, nothing, nothing, nothing)
     found, plain = drifts(Plant.of_aircraft(QuadcopterModel()), [trial]), known_pilot(delay_s=0)
-    axes = [replace(plain.axes[0], drift=Spectrum(**vars(drift))) for drift in found[:3]]
+    axes = [replace(plain.axes[0], drift=drift) for drift in found[:3]]
     predicted = Straying(replace(plain, axes=tuple(axes)), 0, ENVELOPE).hovering.position
     assert predicted == pytest.approx(states[:, :3].std(axis=0), rel=0.1)
 

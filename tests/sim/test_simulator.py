@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 import numpy as np
 import pytest
-from helpers.support import ROOT, SITL, discretised, needs_reference_logs
+from helpers.support import ROOT, SITL, discretised, needs_reference_logs, solve_axis_cost
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.analysis.segments import tuning_segments
@@ -12,8 +12,8 @@ from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.link.dialect import LAND, OFFBOARD, RETURN, mav
 from pilotirl_gcs.logs.reading import read_log
-from pilotirl_gcs.model.axis_cost import PAPER_Q, PAPER_R, solve_axis_cost
 from pilotirl_gcs.model.state import RATES
+from pilotirl_gcs.pilot_model.cost import PAPER_Q, PAPER_R
 from pilotirl_gcs.sim.airframes import PaperAirframe, Px4Airframe
 from pilotirl_gcs.sim.endpoints import open_loopback
 from pilotirl_gcs.sim.simulator import Simulator

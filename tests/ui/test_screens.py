@@ -13,6 +13,8 @@ from helpers.support import SAMPLE, fly, posix_only, run
 from rich.console import Console
 
 from pilotirl_gcs.learning.learner import TracePoint
+from pilotirl_gcs.pilot_model.cost import ERROR
+from pilotirl_gcs.results.result import AxisCost, Value
 from pilotirl_gcs.ui.dashboard import display
 from pilotirl_gcs.ui.dashboard.arena_map import arena_map
 from pilotirl_gcs.ui.dashboard.background import drawing_process
@@ -127,10 +129,8 @@ def test_a_report_is_self_contained_and_keeps_text_as_text(tmp_path, command, ve
 def test_an_inexact_pilots_dashboard_plots_the_reported_ratio_and_not_the_observer(views):
     view = views[1]
     for seconds, ratio, spread in ((20, 1.0, 2.0), (30, 1.5, 1.5), (40, 2.0, 1.1)):
-        axes = [
-            replace(axis, ratio=ratio, interval=(ratio / spread, ratio * spread))
-            for axis in view.result.axes
-        ]
+        cost = AxisCost({ERROR: Value(ratio, (ratio / spread, ratio * spread))}, Value(0.2))
+        axes = [replace(axis, paper=cost) for axis in view.result.axes]
         result = replace(view.result, estimator="response", axes=axes, duration_s=seconds)
         view = replace(view, result=result, progress=view.progress.updated([], result, None))
     assert [point.ratio for point in view.progress.reported[0]] == [1, 1.5, 2]

@@ -1,7 +1,7 @@
 """The pilot's window, and the mouse and the keyboard."""
 
+import os
 import signal
-import socket
 import time
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -18,14 +18,14 @@ from helpers.pixel_pilot import (
     errors_on_screen,
     has_xvfb,
 )
-from helpers.support import CONFIGS, GENTLE, Rig, run
+from helpers.support import CONFIGS, GENTLE, ROOT, Rig, run
 
-from pilotirl_gcs.analysis.display_delay import display_json
+from pilotirl_gcs.analysis.provenance import pooled_display
 from pilotirl_gcs.config.loading import load_config, parse_config
+from pilotirl_gcs.config.result_file import load_result
 from pilotirl_gcs.flight.path_flight import PathFlight
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator, Phase
-from pilotirl_gcs.learning.pilot_estimate import PilotEstimate
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import Pose
@@ -33,7 +33,6 @@ from pilotirl_gcs.pilots.base import Intent
 from pilotirl_gcs.pilots.cockpit import make_pilot
 from pilotirl_gcs.pilots.seat import Controls, DisplayTiming
 from pilotirl_gcs.planning.path import TimedPath
-from pilotirl_gcs.processes import Channel
 from pilotirl_gcs.sim.simulator import Simulator
 from pilotirl_gcs.ui.window.canvas import HUB, PAGE, TARGET, Canvas
 from pilotirl_gcs.ui.window.messages import Obstacle, Scene, Stage
@@ -147,28 +146,10 @@ def test_the_windows_delay_is_pooled_by_time_and_taken_off_a_persons_best_delay(
         None,
         {"delay_s": 0.06, "frames_per_s": 40, "seconds": 10},
     ]
-    result = PilotEstimate(axes=(), delay_s=0.3, extended_delay_s=0.23)
-    expected = {"delay_s": 0.03, "frames_per_s": 55, "pilot_delay_s": 0.2}
-    assert display_json(flights, result, is_person=True) == pytest.approx(expected)
-    assert display_json(flights, result, is_person=False)["pilot_delay_s"] is None
-
-
-def test_a_reader_that_has_stopped_blocks_nothing_and_gets_whole_messages_later():
-    writer, reader = map(Channel, socket.socketpair())
-    for number in range(300):
-        writer.offer([number, bytes(50_000)])
-    writer.send("kept")
-    heard = []
-    while "latest" not in heard:
-        heard += reader.receive()
-        writer.offer("latest")
-    numbers = [message[0] for message in heard[: heard.index("kept")]]
-    assert numbers == list(range(len(numbers)))
-    assert len(numbers) < 300
-    writer.close()
-    reader.receive()
-    assert reader.closed
-    reader.close()
+    result = load_result(ROOT / "tests" / "formats" / "1" / "result-extended.json")
+    expected = {"delay_s": 0.03, "frames_per_s": 55, "pilot_delay_s": 0.194 - 0.03}
+    assert vars(pooled_display(flights, result, True)) == pytest.approx(expected, abs=1e-3)
+    assert pooled_display(flights, result, is_person=False).pilot_delay_s is None
 
 
 def drawn_on_a_path(lead_m):
@@ -243,9 +224,9 @@ def test_the_window_shows_the_errors_and_reports_the_hands_and_its_own_health(de
         until(lambda: window.controls == Controls())
 
         process = window._child.process
-        process.send_signal(signal.SIGSTOP)
+        os.kill(process.pid, signal.SIGSTOP)
         until(lambda: "frozen" in str(window.trouble))
-        process.send_signal(signal.SIGCONT)
+        os.kill(process.pid, signal.SIGCONT)
         until(lambda: not window.trouble)
         process.kill()
         until(lambda: "has gone" in str(window.trouble))

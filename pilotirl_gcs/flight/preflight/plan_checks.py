@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...config.schema import Config
-from ...model.closed_loop import Margins
 from ...model.quadcopter import has_paper_gains
 from ...model.state import AXES
+from ...pilot_model.loop import Margins
 from ..plan import Plan, pilot_loops
 from .check import Check, graded
 

@@ -1,4 +1,4 @@
-"""One axis under the likelihood estimator: its gain, the doubt in it, and what is left over."""
+"""One axis under the likelihood estimator: its gain, its uncertainty, and what is left over."""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from ...arrays import Array
 from .lagged_moments import NOISE_ORDER, LaggedMoments
 from .prediction_error import (
     Fits,
-    Law,
+    GainFamily,
     equations,
     fit_law,
     fit_noise,
-    free_law,
+    free_family,
     gradients,
     solve,
     squares,
@@ -72,8 +72,8 @@ class Remainder:
 class AxisFit:
     """`offset` lets the command have a constant part, for when the target is not known."""
 
-    def __init__(self, moments: LaggedMoments, law: Law, offset: bool) -> None:
-        self.moments, self._law, self._offset = moments, law, offset
+    def __init__(self, moments: LaggedMoments, family: GainFamily, offset: bool) -> None:
+        self.moments, self._family, self._offset = moments, family, offset
         self._layout, self._batches = moments.layout, moments.batches
         self._rows = max(float(moments.rows.sum()), 1.0)
         self.duration_s = self._rows * moments.period_s
@@ -88,9 +88,9 @@ class AxisFit:
         total = self._batches.sum(axis=0)
         picks = [self._layout.regression(delay) for delay in range(self.moments.delays)]
         G = np.array([total[np.ix_(pick, pick)] for pick in picks])
-        start = np.zeros(len(self._law.lowest))
+        start = np.zeros(len(self._family.lowest))
         start[0] = 1
-        return fit_law(G, self._law, start, self._offset)
+        return fit_law(G, self._family, start, self._offset)
 
     @cached_property
     def log_likelihoods(self) -> Array:
@@ -108,15 +108,17 @@ class AxisFit:
         E w = 0 have slopes E J', so a batch's share of E w moves the parameters by
         inv(E J') E_batch w. The sum of those moves' squares is the sandwich variance.
         """
-        G, count = self._at(delay, batches), len(self._law.lowest)
+        G, count = self._at(delay, batches), len(self._family.lowest)
         regression, instruments = self._layout.regression(delay), self._layout.instruments(delay)
         cross = self._batches[batches, instruments[:, None], regression]
         own = self._batches[batches, instruments[:, None], instruments].sum(axis=0, keepdims=True)
         G_law = solve(own, cross.sum(axis=0, keepdims=True)).mT @ cross
         total, total_law = G.sum(axis=0, keepdims=True), G_law.sum(axis=0, keepdims=True)
-        fits = fit_law(total, self._law, self.by_delay.parameters[delay], self._offset, total_law)
+        fits = fit_law(
+            total, self._family, self.by_delay.parameters[delay], self._offset, total_law
+        )
 
-        J = gradients(fits, self._law, self._offset)
+        J = gradients(fits, self._family, self._offset)
         E = equations(J, count, G, G_law)
         slopes = E.sum(axis=0) @ J.mT
         inverse = solve(slopes, np.eye(J.shape[1])[None])[0, :count]
@@ -141,8 +143,8 @@ class AxisFit:
         fold = np.arange(len(G)) * _FOLDS // len(G)
         training = np.array([G[fold != k].sum(axis=0) for k in range(_FOLDS)])
         best, n = self.by_delay.row(delay), self._layout.states
-        lqr = fit_law(training, self._law, best.parameters, self._offset)
-        free = fit_law(training, free_law(n), best.K, self._offset)
+        lqr = fit_law(training, self._family, best.parameters, self._offset)
+        free = fit_law(training, free_family(n), best.K, self._offset)
         no_feedback = fit_noise(training, np.zeros((_FOLDS, n)), offset=True)
 
         def percent(fits: Fits) -> float:

@@ -7,17 +7,18 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import Array
-from .. import wording
-from ..findings import Caveat, Objection
-from ..pilot_estimate import AxisResult, PilotEstimate
-from ..settings import LikelihoodSettings
-from ..status import Status
-from ..subsystem import Subsystem
-from ..trial import Plant, Trial
+from ...model.plant import Plant, Subsystem
+from ...pilot_model.cost import ERROR, Term
+from ...results.result import AxisCost, AxisResult, PilotEstimate, Value
+from ...results.status import Status
+from .. import findings
+from ..findings import Caveat, Refusal
+from ..settings import FitSettings
+from ..trial import Trial
 from . import verdict
 from .axis_fit import AxisFit
 from .lagged_moments import Signals, lagged_moments
-from .prediction_error import lqr_law
+from .prediction_error import lqr_family
 
 _HALF_CHI_SQUARE_95 = 1.92
 _NARROWEST_SHARE = 1e-4
@@ -34,17 +35,18 @@ class _Axis:
     fit: AxisFit
     scale: float
     """The states were multiplied by this, so the true gain is the fitted one times this."""
+    optional: tuple[Term, ...]
 
 
 def estimate_likelihood(
     plant: Plant,
     trials: list[Trial],
     wanted: list[Subsystem],
-    settings: LikelihoodSettings,
+    settings: FitSettings,
     offset: bool,
 ) -> PilotEstimate:
     """One delay serves all the axes. An axis that no LQR explains has no say in it."""
-    results = [AxisResult.refused(name, Objection.NOT_ASKED) for name in plant.axes]
+    results = [Refusal.NOT_ASKED.of_axis(name) for name in plant.axes]
     runs = [run for trial in trials for run in trial.runs()]
     period_s = sum(run.duration_s for run in runs) / max(sum(len(run.time_s) for run in runs), 1)
     runs = [run if _is_regular(run, period_s) else run.evened(plant, period_s) for run in runs]
@@ -55,7 +57,7 @@ def estimate_likelihood(
             voters.append(prepared)
             continue
         for place in subsystem.axes:
-            results[place] = AxisResult.refused(plant.axes[place], prepared)
+            results[place] = prepared.of_axis(plant.axes[place])
 
     shift = np.zeros(len(plant.axes))
     while voters:
@@ -65,13 +67,10 @@ def estimate_likelihood(
             results[voter.place], shift[voter.place] = _judge(name, voter, delay, plausible)
         agreed = [voter for voter in voters if results[voter.place].status == Status.CONVERGED]
         if len(agreed) == len(voters):
-            low, high = max(min(plausible) - 0.5, 0), max(plausible) + 0.5
             return PilotEstimate(
                 axes=tuple(results),
-                delay_s=round(delay * period_s, 4),
-                delay_interval_s=(round(low * period_s, 4), round(high * period_s, 4)),
                 target_shift=tuple(shift.tolist()) if offset else None,
-                warnings=(wording.CAVEATS[Caveat.LIKELIHOOD_ON_PEOPLE],),
+                warnings=(Caveat.LIKELIHOOD_ON_PEOPLE.value,),
             )
         voters = agreed
     return PilotEstimate(axes=tuple(results), target_shift=(0.0,) * len(shift) if offset else None)
@@ -87,23 +86,25 @@ def _prepare(
     subsystem: Subsystem,
     runs: list[Trial],
     period_s: float,
-    settings: LikelihoodSettings,
+    settings: FitSettings,
     offset: bool,
-) -> _Axis | Objection:
+) -> _Axis | Refusal:
     if len(subsystem.axes) > 1:
-        return Objection.COUPLED
+        return Refusal.COUPLED
     if not runs:
-        return Objection.TOO_SHORT
+        return Refusal.TOO_SHORT
     place, weighted = int(subsystem.axes[0]), int(subsystem.weighted[0])
     scale = float(subsystem.gains_for_crossover(_UNIT_CROSSOVER_RAD_S)[0])
     signals = [
         Signals(r.commands[:, place], scale * r.states[:, subsystem.states], r.excitation[:, place])
         for r in runs
     ]
-    law = lqr_law(subsystem.A, scale * subsystem.B, weighted, settings.velocity_penalty)
-    fit = AxisFit(lagged_moments(signals, period_s, settings.max_delay_s), law, offset)
+    family = lqr_family(replace(subsystem, B=scale * subsystem.B), settings.optional_terms())
+    fit = AxisFit(lagged_moments(signals, period_s, settings.max_delay_s), family, offset)
     errors = np.concatenate([run.states[:, weighted] for run in signals])
-    return verdict.object_to_data(fit, float(errors.var())) or _Axis(place, fit, scale)
+    return verdict.refusal_of_data(fit, float(errors.var())) or _Axis(
+        place, fit, scale, settings.optional_terms()
+    )
 
 
 def _choose_delay(log_likelihoods: Array) -> tuple[int, list[int]]:
@@ -125,32 +126,35 @@ def _judge(name: str, axis: _Axis, delay: int, plausible: list[int]) -> tuple[Ax
     parameters = fit.by_delay.parameters
     moves = np.abs(parameters[plausible] - parameters[delay]).max(axis=0)
     widths = np.hypot(verdict.half_widths(fit, estimate), moves) + _NARROWEST_SHARE * gain
-    if objection := verdict.object_to_fit(fit, estimate, widths[0], held_out, left):
-        refused = AxisResult.refused(name, objection)
+    if refusal := verdict.refusal_of_fit(fit, estimate, widths[0], held_out, left):
+        refused = refusal.of_axis(name)
         return replace(
             refused, fit_percent=held_out.lqr_percent, free_fit_percent=held_out.free_percent
         ), 0.0
 
-    warnings = [wording.CAVEATS[c] for c in verdict.caveats(fit, estimate, held_out, left)]
+    warnings = [c.value for c in verdict.caveats(fit, estimate, held_out, left)]
     middle = len(fit.moments.batches) // 2
     first, second = fit.estimate(delay, slice(middle)), fit.estimate(delay, slice(middle, None))
     if verdict.halves_disagree(fit, first, second):
         warnings.append(
-            wording.halves_disagree((scale * first.gain) ** 2, (scale * second.gain) ** 2)
+            findings.halves_disagree((scale * first.gain) ** 2, (scale * second.gain) ** 2)
         )
+    interval = (scale * (gain - widths[0])) ** 2, (scale * (gain + widths[0])) ** 2
+    ratios = {ERROR: Value((scale * gain) ** 2, interval)}
+    for place, term in enumerate(axis.optional, 1):
+        ratio = scale**2 * float(estimate.fits.parameters[0, place])
+        width = scale**2 * widths[place]
+        ratios[term] = Value(ratio, (max(ratio - width, 0), ratio + width))
+    steps = delay, max(min(plausible) - 0.5, 0), max(plausible) + 0.5
+    delay_s, low_s, high_s = (round(each * fit.moments.period_s, 4) for each in steps)
     result = AxisResult(
         name,
         Status.CONVERGED,
-        ratio=(scale * gain) ** 2,
-        interval=((scale * (gain - widths[0])) ** 2, (scale * (gain + widths[0])) ** 2),
+        paper=AxisCost(ratios, Value(delay_s, (low_s, high_s))),
         noise_std=math.sqrt(left.variance),
         noise_tau_s=left.tau_s,
         fit_percent=held_out.lqr_percent,
         free_fit_percent=held_out.free_percent,
         warnings=tuple(warnings),
     )
-    if len(widths) > 1:
-        velocity, width = scale**2 * float(estimate.fits.parameters[0, 1]), scale**2 * widths[1]
-        interval = max(velocity - width, 0), velocity + width
-        result = replace(result, velocity_ratio=velocity, velocity_interval=interval)
     return result, float(estimate.fits.bias[0]) / (scale * gain)

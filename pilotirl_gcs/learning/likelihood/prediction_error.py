@@ -18,7 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array
-from ..cost_law import lqr_gains
+from ...model.plant import Subsystem
+from ...pilot_model.cost import ERROR, Term, quick_gains
 from .lagged_moments import NOISE_ORDER
 
 _ITERATIONS = 30
@@ -32,7 +33,7 @@ _RIDGE = 1e-13
 
 
 @dataclass(frozen=True)
-class Law:
+class GainFamily:
     """A family of feedback gains: `gains` maps rows of parameters to rows of K."""
 
     gains: Callable[[Array], Array]
@@ -40,21 +41,21 @@ class Law:
     """Each parameter's lower bound. With bounds, a step may at most double a parameter."""
 
 
-def lqr_law(A: Array, B: Array, weighted: int, velocity_penalty: bool) -> Law:
-    """The parameters are sqrt(q/r), and perhaps q_velocity/r. B has one column."""
-    position, velocity = np.eye(len(A))[weighted], A[weighted]
+def lqr_family(subsystem: Subsystem, optional: tuple[Term, ...]) -> GainFamily:
+    """The parameters are sqrt(q/r), then each optional term's ratio. There is one command."""
+    n = len(subsystem.A)
+    signals = np.array([term.signals(subsystem)[0, :n] for term in (ERROR, *optional)])
 
     def gains(parameters: Array) -> Array:
-        Q = parameters[:, 0, None, None] ** 2 * np.outer(position, position)
-        if velocity_penalty:
-            Q += parameters[:, 1, None, None] * np.outer(velocity, velocity)
-        return lqr_gains(A, B, Q, np.ones(1))[:, 0]
+        ratios = np.column_stack([parameters[:, 0] ** 2, parameters[:, 1:]])
+        Q = signals.T * ratios[:, None, :] @ signals
+        return quick_gains(subsystem.A, subsystem.B, Q, np.ones(1))[:, 0]
 
-    return Law(gains, np.array([_SMALLEST_GAIN, 0.0] if velocity_penalty else [_SMALLEST_GAIN]))
+    return GainFamily(gains, np.array([_SMALLEST_GAIN] + [0.0] * len(optional)))
 
 
-def free_law(n: int) -> Law:
-    return Law(lambda parameters: parameters, np.full(n, -np.inf))
+def free_family(n: int) -> GainFamily:
+    return GainFamily(lambda parameters: parameters, np.full(n, -np.inf))
 
 
 @dataclass(frozen=True)
@@ -102,45 +103,47 @@ def fit_noise(G: Array, K: Array, offset: bool, parameters: Array | None = None)
     return Fits(K if parameters is None else parameters, K, noise, solution[:, -1], bias)
 
 
-def fit_law(G: Array, law: Law, start: Array, offset: bool, G_law: Array | None = None) -> Fits:
+def fit_law(
+    G: Array, family: GainFamily, start: Array, offset: bool, G_law: Array | None = None
+) -> Fits:
     """Gauss-Newton on the law's parameters, with the noise refitted at each step.
 
     `G_law` replaces G in the law's own equations. With G projected onto instruments there, this
     is the method of instrumental variables.
     """
-    count = len(law.lowest)
+    count = len(family.lowest)
     parameters = np.broadcast_to(start, (len(G), count)).copy()
     moving, damping, previous = np.arange(len(G)), np.ones((len(G), 1)), 0 * parameters
     for _ in range(_ITERATIONS):
         now = parameters[moving]
-        fits = fit_noise(G[moving], law.gains(now), offset, now)
-        J = gradients(fits, law, offset)
+        fits = fit_noise(G[moving], family.gains(now), offset, now)
+        J = gradients(fits, family, offset)
         E = equations(J, count, G[moving], (G if G_law is None else G_law)[moving])
         step = -solve(E @ J.mT, E @ fits.weights[..., None])[:, :count, 0]
         # One that presses on its bound stays there, and the others move without it.
-        pinned = (now <= law.lowest) & (step < 0)
+        pinned = (now <= family.lowest) & (step < 0)
         if pinned.any():
             J[:, :count][pinned] = E[:, :count][pinned] = 0
             step = -solve(E @ J.mT, E @ fits.weights[..., None])[:, :count, 0]
-        if np.isfinite(law.lowest).all():
+        if np.isfinite(family.lowest).all():
             step = np.clip(step, -_LARGEST_FALL * now - _FALL_SLACK, now + _RISE_SLACK)
         # With slow noise the full step can overshoot, and then swing to and fro for ever.
         overshoot = -(step * previous[moving]).sum(axis=1) / (np.square(step).sum(axis=1) + 1e-30)
         damping[moving[(overshoot > 0) & (overshoot < _LONGEST_SWING)]] /= 2
         previous[moving] = step
-        parameters[moving] = np.clip(now + damping[moving] * step, law.lowest, _LARGEST_GAIN)
+        parameters[moving] = np.clip(now + damping[moving] * step, family.lowest, _LARGEST_GAIN)
         moving = moving[np.abs(parameters[moving] - now).max(axis=1) > _SETTLED]
         if not len(moving):
             break
-    return fit_noise(G, law.gains(parameters), offset, parameters)
+    return fit_noise(G, family.gains(parameters), offset, parameters)
 
 
-def gradients(fits: Fits, law: Law, offset: bool) -> Array:
+def gradients(fits: Fits, family: GainFamily, offset: bool) -> Array:
     """dw by each of the law's parameters, then by the noise's, then by the constant."""
     nothing = np.zeros(len(fits.K))
     rows: list[Array] = []
-    for nudge in _NUDGE * np.eye(len(law.lowest)):
-        slope = (law.gains(fits.parameters + nudge) - fits.K) / _NUDGE
+    for nudge in _NUDGE * np.eye(len(family.lowest)):
+        slope = (family.gains(fits.parameters + nudge) - fits.K) / _NUDGE
         rows.append(_weights(slope, fits.noise, nothing) - _weights(0 * slope, fits.noise, nothing))
     for unit in np.eye(NOISE_ORDER + 1)[1:]:
         rows.append(_weights(fits.K, np.tile(unit, (len(fits.K), 1)), nothing))

@@ -3,7 +3,7 @@
 import math
 
 from ...arrays import Array
-from ..findings import Caveat, Objection
+from ..findings import Caveat, Refusal
 from .axis_fit import NOISE_FLOOR, AxisFit, GainEstimate, HeldOut, Remainder
 
 _LEAST_BATCHES = 6
@@ -32,11 +32,11 @@ _HALVES_STRICTNESS = 1.3
 _NOTABLE_GAIN_CHANGE = 0.02
 
 
-def object_to_data(axis: AxisFit, error_variance: float) -> Objection | None:
+def refusal_of_data(axis: AxisFit, error_variance: float) -> Refusal | None:
     if len(axis.moments.batches) < _LEAST_BATCHES:
-        return Objection.TOO_SHORT
+        return Refusal.TOO_SHORT
     if axis.command_variance <= _IDLE_GAIN**2 * error_variance:
-        return Objection.NEVER_EXERCISED
+        return Refusal.NEVER_EXERCISED
     return None
 
 
@@ -52,20 +52,20 @@ def half_widths(axis: AxisFit, estimate: GainEstimate) -> Array:
     return estimate.by_noise_model if noise_model_holds(axis, estimate) else estimate.by_batches
 
 
-def object_to_fit(
+def refusal_of_fit(
     axis: AxisFit, estimate: GainEstimate, half_width: float, held_out: HeldOut, left: Remainder
-) -> Objection | None:
+) -> Refusal | None:
     is_vague = half_width > _WIDEST_SHARE_OF_GAIN * estimate.gain
     if is_vague or estimate.gain * axis.duration_s < _LEAST_TIME_CONSTANTS:
-        return Objection.TOO_SHORT if axis.duration_s < _CONCLUSIVE_S else Objection.NO_FEEDBACK
+        return Refusal.TOO_SHORT if axis.duration_s < _CONCLUSIVE_S else Refusal.NO_FEEDBACK
     if _lasts_too_long(left) and left.slow_variance > _NOTABLE_SLOW_SHARE * axis.command_variance:
-        return Objection.SLOW_REMAINDER
+        return Refusal.SLOW_REMAINDER
     if estimate.unevenness >= _MOST_UNEVENNESS and held_out.lqr_percent < _LEAST_FIT_PERCENT:
-        return Objection.BURSTS
+        return Refusal.BURSTS
     missed = float((held_out.lqr - held_out.free).sum())
     explicable = max(float((held_out.no_feedback - held_out.free).sum()), 0)
     if _free_law_is_better(held_out) and missed > _MOST_MISSED_SHARE * explicable:
-        return Objection.FREE_LAW_MUCH_BETTER
+        return Refusal.FREE_LAW_MUCH_BETTER
     return None
 
 
@@ -83,8 +83,8 @@ def caveats(
 
 
 def halves_disagree(axis: AxisFit, first: GainEstimate, second: GainEstimate) -> bool:
-    doubt = math.hypot(half_widths(axis, first)[0], half_widths(axis, second)[0])
-    bar = max(_HALVES_STRICTNESS * doubt, _NOTABLE_GAIN_CHANGE * first.gain)
+    half_width = math.hypot(half_widths(axis, first)[0], half_widths(axis, second)[0])
+    bar = max(_HALVES_STRICTNESS * half_width, _NOTABLE_GAIN_CHANGE * first.gain)
     return abs(first.gain - second.gain) > bar
 
 

@@ -1,16 +1,29 @@
-"""Fitting each subsystem's cost, and one delay, by least squares on the evidence's misfit."""
+"""Fitting each subsystem's cost, and one delay, by least squares on the misfit."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from ...arrays import Array
-from ..cost_law import Weights
-from ..pilot_loop import PilotLoop
-from .evidence import Evidence
-from .law import Law
+from ...model.plant import Subsystem
+from ...pilot_model.cost import ERROR, INTEGRAL, Term, Weights
+from ...pilot_model.law import StateFeedback
+from ...pilot_model.loop import Loop
+from ..settings import FitSettings
+from .misfit import WeightedSpectra
+from .spectra import Spectra
 
+# The Riccati equation needs some weight on each integrator.
+_SMALLEST, _LARGEST = 1e-4, 1e4
+_CROSSOVERS_RAD_S = np.geomspace(0.1, 12, 10)
+# Below this share of the crossover frequency, the accumulated error costs more than the error.
+_INTEGRAL_CORNERS = (0.0, 1.0)
+_DELAYS = 5
+_STRONGEST_ROWS = 500
+_TINY = 1e-100
 _TOLERANCE = 1e-5
 _MOST_EVALUATIONS = 60
 _NUDGE = 1e-6
@@ -19,38 +32,95 @@ _SHORTEST_DELAY_RANGE_S = 1e-9
 
 
 @dataclass(frozen=True)
-class Fit:
-    """A law and its parameters for each subsystem, and the delay that they share."""
+class CostFamily:
+    """The costs of one subsystem with these terms, as parameters that are all near 1 or below.
 
-    laws: list[Law]
+    With g = `gain_scale`, each term in turn has a parameter for each command: its ratio / g². The
+    integral's is the root of that, in which the gain is smooth. Last comes r (g / g[0])², for each
+    command but the first. Times are in seconds, and g takes up every other unit.
+    """
+
+    subsystem: Subsystem
+    gain_scale: Array
+    terms: tuple[Term, ...]
+
+    def weights(self, parameters: Array) -> list[Weights]:
+        g, ratios = self.gain_scale, {}
+        *by_term, later_r = np.split(parameters, len(g) * np.arange(1, len(self.terms) + 1))
+        for term, values in zip(self.terms, by_term, strict=True):
+            ratios[term] = ((values * g) ** 2 if term == INTEGRAL else values * g**2).tolist()
+        r = (np.concatenate([[1], later_r]) * (g[0] / g) ** 2).tolist()
+        return [
+            Weights.of_ratios({term: ratios[term][axis] for term in ratios}, r[axis])
+            for axis in range(len(g))
+        ]
+
+    def parameters(self, weights: list[Weights]) -> Array:
+        g, groups = self.gain_scale, []
+        for term in self.terms:
+            ratios = np.array([each.ratio(term) for each in weights])
+            groups.append(np.sqrt(ratios) / g if term == INTEGRAL else ratios / g**2)
+        groups.append((np.array([each.r for each in weights]) * (g / g[0]) ** 2)[1:])
+        return np.asarray(np.clip(np.concatenate(groups), self.lowest(), _LARGEST))
+
+    def lowest(self) -> Array:
+        m, needed = len(self.gain_scale), INTEGRAL if INTEGRAL in self.terms else ERROR
+        by_term = [_SMALLEST if term == needed else 0.0 for term in self.terms]
+        return np.concatenate([np.repeat(by_term, m), np.full(m - 1, _SMALLEST)])
+
+    def without_integral(self) -> "CostFamily":
+        return replace(self, terms=tuple(term for term in self.terms if term != INTEGRAL))
+
+    def law(self, parameters: Array, delay_s: float) -> StateFeedback:
+        return StateFeedback.optimal(self.subsystem, self.weights(parameters), delay_s, quick=True)
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A family and its parameters for each subsystem, and the delay that they share."""
+
+    families: list[CostFamily]
     parameters: list[Array]
     delay_s: float
 
-    def weights(self, index: int) -> Weights:
-        return self.laws[index].weights(self.parameters[index])
+    @cached_property
+    def laws(self) -> list[StateFeedback]:
+        pairs = zip(self.families, self.parameters, strict=True)
+        return [family.law(parameters, self.delay_s) for family, parameters in pairs]
 
-    def loop(self, index: int) -> PilotLoop:
-        law = self.laws[index]
-        return PilotLoop(law.subsystem, law.gain(self.parameters[index]), self.delay_s)
+    def ratio(self, index: int, axis: int, term: Term = ERROR) -> float:
+        """Of one command of one subsystem."""
+        return self.families[index].weights(self.parameters[index])[axis].ratio(term)
 
     def vector(self) -> Array:
         return np.concatenate([*self.parameters, [self.delay_s]])
 
     def at(self, vector: Array) -> "Fit":
         ends = np.cumsum([len(parameters) for parameters in self.parameters])
-        return Fit(self.laws, np.split(vector, ends)[:-1], float(vector[-1]))
+        return Fit(self.families, np.split(vector, ends)[:-1], float(vector[-1]))
 
 
-def refine(evidence: list[Evidence], start: Fit, max_delay_s: float) -> Fit:
+def first_guess(subsystems: list[Subsystem], spectra: list[Spectra], settings: FitSettings) -> Fit:
+    """The stable extended cost, and the delay, that come closest on a coarse grid."""
+    delays_s = np.linspace(0, settings.max_delay_s, _DELAYS)
+    guesses = [_best_by_delay(*pair, delays_s) for pair in zip(subsystems, spectra, strict=True)]
+    best = int(np.log([[guess.misfit for guess in row] for row in guesses]).sum(axis=0).argmin())
+    terms = (ERROR, *settings.optional_terms(), INTEGRAL)
+    families, parameters = [], []
+    for guess in (row[best] for row in guesses):
+        families.append(CostFamily(guess.law.subsystem, guess.gain_scale, terms))
+        parameters.append(families[-1].parameters(list(guess.law.weights)))
+    return Fit(families, parameters, float(delays_s[best]))
+
+
+def refine(data: list[WeightedSpectra], start: Fit, max_delay_s: float) -> Fit:
     """Minimise Σ weight |misfit|² over every band of every subsystem."""
-    bounds = [law.bounds() for law in start.laws]
-    low = np.concatenate([*(lowest for lowest, _ in bounds), [0]])
-    longest_s = max(max_delay_s, _SHORTEST_DELAY_RANGE_S)
-    high = np.concatenate([*(highest for _, highest in bounds), [longest_s]])
+    low = np.concatenate([*(family.lowest() for family in start.families), [0]])
+    high = np.append(np.full(len(low) - 1, _LARGEST), max(max_delay_s, _SHORTEST_DELAY_RANGE_S))
     solution = least_squares(
-        lambda vector: _all_residuals(evidence, start.at(vector)),
+        lambda vector: np.concatenate(list(map(_residuals, data, start.at(vector).laws))),
         np.clip(start.vector(), low, high),
-        lambda vector: _jacobian(evidence, start.at(vector)),
+        lambda vector: _jacobian(data, start.at(vector)),
         (low, high),
         method="dogbox",
         ftol=_TOLERANCE,
@@ -60,36 +130,82 @@ def refine(evidence: list[Evidence], start: Fit, max_delay_s: float) -> Fit:
     return start.at(solution.x)
 
 
-def standard_errors(evidence: list[Evidence], fit: Fit) -> Array:
+def standard_errors(data: list[WeightedSpectra], fit: Fit) -> Array:
     """Of `fit.vector()`, from the noise alone. With P = pinv(J), the covariance is P Σ P'.
 
     Σ is diagonal: the real and the imaginary part of a band each have half its variance.
     """
-    variances = [np.tile((rows.weight * rows.noise_variance).ravel(), 2) / 2 for rows in evidence]
-    P = np.linalg.pinv(_jacobian(evidence, fit))
+    variances = [np.tile((rows.weight * rows.noise_variance).ravel(), 2) / 2 for rows in data]
+    P = np.linalg.pinv(_jacobian(data, fit))
     return np.asarray(np.sqrt(np.square(P) @ np.concatenate(variances)))
 
 
-def _residuals(evidence: Evidence, K: Array, delay_s: float) -> Array:
-    weighted = (np.sqrt(evidence.weight) * evidence.misfit(K, delay_s)).ravel()
+def _residuals(rows: WeightedSpectra, law: StateFeedback) -> Array:
+    weighted = (np.sqrt(rows.weight) * rows.misfit(law)).ravel()
     return np.concatenate([weighted.real, weighted.imag])
 
 
-def _all_residuals(evidence: list[Evidence], fit: Fit) -> Array:
-    each = [_residuals(rows, fit.loop(index).K, fit.delay_s) for index, rows in enumerate(evidence)]
-    return np.concatenate(each)
-
-
-def _jacobian(evidence: list[Evidence], fit: Fit) -> Array:
+def _jacobian(data: list[WeightedSpectra], fit: Fit) -> Array:
     """By differences, a subsystem at a time: only the delay reaches them all."""
     blocks, first = [], 0
-    for rows, law, parameters in zip(evidence, fit.laws, fit.parameters, strict=True):
-        K = law.gain(parameters)
-        here = _residuals(rows, K, fit.delay_s)
+    for rows, family, parameters, law in zip(
+        data, fit.families, fit.parameters, fit.laws, strict=True
+    ):
+        here = _residuals(rows, law)
         block = np.zeros((len(here), len(fit.vector())))
         for column, nudged in enumerate(parameters + _NUDGE * np.eye(len(parameters)), first):
-            block[:, column] = _residuals(rows, law.gain(nudged), fit.delay_s) - here
-        block[:, -1] = _residuals(rows, K, fit.delay_s + _NUDGE) - here
+            block[:, column] = _residuals(rows, family.law(nudged, fit.delay_s)) - here
+        block[:, -1] = _residuals(rows, replace(law, delay_s=fit.delay_s + _NUDGE)) - here
         blocks.append(block / _NUDGE)
         first += len(parameters)
     return np.vstack(blocks)
+
+
+@dataclass(frozen=True)
+class _Guess:
+    misfit: float
+    law: StateFeedback
+    gain_scale: Array
+
+
+def _best_by_delay(subsystem: Subsystem, spectra: Spectra, delays_s: Array) -> list[_Guess]:
+    strong, band_weight = _strongly_driven(spectra)
+    by_delay: list[list[_Guess]] = [[] for _ in delays_s]
+    for crossover, corner in product(_CROSSOVERS_RAD_S, _INTEGRAL_CORNERS):
+        gains, weights = subsystem.gains_for_crossover(crossover), []
+        for gain in gains:
+            ratio = gain**2 / (1 + corner**2)
+            ratios = {ERROR: ratio, INTEGRAL: ratio * (corner * crossover) ** 2}
+            # This r makes each command's usual error cost the same.
+            weights.append(Weights.of_ratios(ratios, r=(gains[0] / gain) ** 2))
+        prompt = StateFeedback.optimal(subsystem, weights, quick=True)
+        for guesses, delay_s in zip(by_delay, delays_s, strict=True):
+            law = replace(prompt, delay_s=delay_s)
+            guesses.append(_Guess(_rough_misfit(strong, band_weight, law), law, gains))
+    return [_best_stable(guesses) for guesses in by_delay]
+
+
+def _best_stable(guesses: list[_Guess]) -> _Guess:
+    """An unstable loop can mimic a stable one's response, but nobody flew it."""
+    for guess in sorted(guesses, key=lambda guess: guess.misfit):
+        if Loop.of(guess.law).is_stable():
+            return guess
+    return replace(guesses[0], misfit=np.inf)
+
+
+def _rough_misfit(spectra: Spectra, band_weight: Array, law: StateFeedback) -> float:
+    """Before the noise is known. Only each command's own drive counts."""
+    N, V = spectra.remnant(law), spectra.drive(law)
+    ratio = spectra.band_sums(V.conj() * N) / (spectra.band_sums(np.abs(V) ** 2) + _TINY)
+    return float(np.sum(band_weight * np.abs(np.log(1 + ratio + _TINY)) ** 2)) + _TINY
+
+
+def _strongly_driven(spectra: Spectra) -> tuple[Spectra, Array]:
+    """The rows with the most drive, and each band's weight: the root of its share of the drive."""
+    shares = np.zeros(spectra.excitation.shape)
+    for signal in (spectra.excitation, spectra.targets * spectra.omega[:, None]):
+        power = np.abs(signal) ** 2
+        shares += power / (power.sum(axis=0) + _TINY)
+    rows = np.argsort(shares.sum(axis=1))[-_STRONGEST_ROWS:]
+    strong = spectra.rows(rows)
+    return strong, np.sqrt(strong.band_sums(shares[rows]))

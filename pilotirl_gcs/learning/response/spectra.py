@@ -1,5 +1,15 @@
-"""A subsystem's signals in the frequency domain, scaled as `fourier` says."""
+"""A subsystem's signals in the frequency domain, transformed piece by piece.
 
+A piece of N samples, dt apart, is multiplied by a window w whose mean square is 1, and
+
+    X(f) = sqrt(2 dt / N) Σ w(t) x(t) exp(-2πj f t)
+
+With that scale, the sum of |X|² is the signal's energy, and its mean over a band of noise is the
+one-sided power spectral density.
+"""
+
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -7,14 +17,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
-from ..pilot_loop import PilotLoop
-from ..subsystem import Subsystem
+from ...model.plant import Subsystem
+from ...pilot_model.law import StateFeedback
+from ...pilot_model.loop import Loop
 from ..trial import Trial
-from .fourier import row_labels, transform
-from .parts import Division
+from .folds import Folds, lead_rows
 
 Values = TypeVar("Values", Array, ComplexArray)
 
+# Nobody steers faster than this.
+_HIGHEST_HZ = 5.0
+_TAPER_S = 1.0
 _NUDGE_S = 1e-3
 _BANDS_AN_OCTAVE = 4
 _FEWEST_ROWS_A_BAND = 8
@@ -31,7 +44,7 @@ class Spectra:
     """A row for each frequency of each piece: k rows, for n states and m commands."""
 
     omega: Array
-    part: Indices
+    fold: Indices
     trial: Indices
     band: Indices
     """Rows of neighbouring frequencies share a band."""
@@ -69,12 +82,18 @@ class Spectra:
         moved = self.seen + (delay_s - self.window_delay_s)[:, None] * self.seen_slope
         return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * moved)
 
-    def late_targets(self, delay_s: float) -> ComplexArray:
-        return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * self.seen_targets)
-
-    def caused_errors(self, loop: PilotLoop) -> ComplexArray:
+    def caused_errors(self, loop: Loop) -> ComplexArray:
         """The states that the excitation and the targets would cause in this loop, k by n."""
         return loop.errors(self.s, self.G, self.excitation, self.targets)
+
+    def remnant(self, law: StateFeedback) -> ComplexArray:
+        """N = U + C [X, ∫x]: what the pilot did that the law does not explain. k by m."""
+        return self.commands + self.late_states(law.delay_s) @ law.K.T
+
+    def drive(self, law: StateFeedback) -> ComplexArray:
+        """V = excitation + C [T, ∫T]: what the excitation and the targets T ask for. k by m."""
+        late = np.exp(-1j * self.omega * law.delay_s)[:, None] * self.seen_targets
+        return np.asarray(self.excitation + late @ law.K.T)
 
     def band_sums(self, values: Values) -> Values:
         """k rows of values to one row a band."""
@@ -114,27 +133,27 @@ def sums_by_band(band: Indices, values: Values, bands: int) -> Values:
     return sums
 
 
-def measure_spectra(division: Division, subsystem: Subsystem) -> Spectra:
+def measure_spectra(folds: Folds, subsystem: Subsystem) -> Spectra:
     axes, weighted = subsystem.axes, subsystem.states[subsystem.weighted]
 
-    def signals(stretch: Trial) -> Array:
-        inputs = stretch.commands[:, axes], stretch.excitation[:, axes]
-        return np.hstack([stretch.states[:, weighted], *inputs, target_moves(stretch, subsystem)])
+    def signals(run: Trial) -> Array:
+        inputs = run.commands[:, axes], run.excitation[:, axes]
+        return np.hstack([run.states[:, weighted], *inputs, target_moves(run, subsystem)])
 
-    omega, part, trial = row_labels(division)
-    errors, commands, excitation, targets = np.hsplit(transform(division, signals), 4)
+    omega, fold, trial = _row_labels(folds)
+    errors, commands, excitation, targets = np.hsplit(transform(folds, signals), 4)
     G = subsystem.response(_OFF_THE_AXIS + 1j * omega)
-    rates, modelled_rates = _rates(division, subsystem)
+    rates, modelled_rates = _rates(folds, subsystem)
     if subsystem.aircraft:
         # Its response has a delay and a structure that A and B lack. Only the velocity is judged.
         rates = rates[:, [_AIRCRAFT_POSITION]]
         modelled_rates = G[:, _AIRCRAFT_VELOCITY] * (commands + excitation)
     return Spectra(
         omega=omega,
-        part=part,
+        fold=fold,
         trial=trial,
         band=_bands(omega),
-        **_seen(division, subsystem, 0.0),
+        **_seen(folds, subsystem, 0.0),
         errors=errors,
         commands=commands,
         excitation=excitation,
@@ -145,32 +164,30 @@ def measure_spectra(division: Division, subsystem: Subsystem) -> Spectra:
     )
 
 
-def target_moves(stretch: Trial, subsystem: Subsystem) -> Array:
+def target_moves(run: Trial, subsystem: Subsystem) -> Array:
     """Less its first value, a target that never moves is exactly zero."""
-    return np.asarray(stretch.targets[:, subsystem.axes] - stretch.targets[0, subsystem.axes])
+    return np.asarray(run.targets[:, subsystem.axes] - run.targets[0, subsystem.axes])
 
 
-def with_delay(
-    spectra: Spectra, division: Division, subsystem: Subsystem, delay_s: float
-) -> Spectra:
-    return replace(spectra, **_seen(division, subsystem, delay_s))
+def with_delay(spectra: Spectra, folds: Folds, subsystem: Subsystem, delay_s: float) -> Spectra:
+    return replace(spectra, **_seen(folds, subsystem, delay_s))
 
 
-def _seen(division: Division, subsystem: Subsystem, delay_s: float) -> dict[str, Any]:
+def _seen(folds: Folds, subsystem: Subsystem, delay_s: float) -> dict[str, Any]:
     """The fields of `Spectra` that depend on the delay."""
 
-    def signals(stretch: Trial) -> Array:
-        states = stretch.states[:, subsystem.states]
+    def signals(run: Trial) -> Array:
+        states = run.states[:, subsystem.states]
         targets = np.zeros_like(states)
-        targets[:, subsystem.weighted] = target_moves(stretch, subsystem)
+        targets[:, subsystem.weighted] = target_moves(run, subsystem)
         columns = []
         for table in (states, targets):
             x = table[:, subsystem.weighted]
-            columns += [table, stretch.period_s * (np.cumsum(x, axis=0) - x / 2)]
+            columns += [table, run.period_s * (np.cumsum(x, axis=0) - x / 2)]
         return np.hstack(columns)
 
-    seen, seen_targets = np.hsplit(transform(division, signals, delay_s), 2)
-    nudged, _ = np.hsplit(transform(division, signals, delay_s + _NUDGE_S), 2)
+    seen, seen_targets = np.hsplit(transform(folds, signals, delay_s), 2)
+    nudged, _ = np.hsplit(transform(folds, signals, delay_s + _NUDGE_S), 2)
     return {
         "window_delay_s": np.full(len(seen), delay_s),
         "seen": seen,
@@ -179,17 +196,17 @@ def _seen(division: Division, subsystem: Subsystem, delay_s: float) -> dict[str,
     }
 
 
-def _rates(division: Division, subsystem: Subsystem) -> list[ComplexArray]:
+def _rates(folds: Folds, subsystem: Subsystem) -> list[ComplexArray]:
     """Both sides of dX/dt = A X + B (U + excitation), with no target subtracted from X."""
 
-    def signals(stretch: Trial) -> Array:
-        states = stretch.states[:, subsystem.states]
-        states[:, subsystem.weighted] += target_moves(stretch, subsystem)
-        inputs = (stretch.commands + stretch.excitation)[:, subsystem.axes]
+    def signals(run: Trial) -> Array:
+        states = run.states[:, subsystem.states]
+        states[:, subsystem.weighted] += target_moves(run, subsystem)
+        inputs = (run.commands + run.excitation)[:, subsystem.axes]
         modelled = states @ subsystem.A.T + inputs @ subsystem.B.T
-        return np.hstack([np.gradient(states, stretch.period_s, axis=0), modelled])
+        return np.hstack([np.gradient(states, run.period_s, axis=0), modelled])
 
-    return np.hsplit(transform(division, signals), 2)
+    return np.hsplit(transform(folds, signals), 2)
 
 
 def _bands(omega: Array) -> Indices:
@@ -204,3 +221,55 @@ def _bands(omega: Array) -> Indices:
         filled += count
     last = band if filled >= _FEWEST_ROWS_A_BAND else max(band - 1, 0)
     return np.asarray(np.minimum(band_of_step, last)[step_of_row])
+
+
+def transform(
+    folds: Folds, signals: Callable[[Trial], Array], early_s: float = 0.0
+) -> ComplexArray:
+    """A row for each frequency of each piece, for the columns that `signals` gives.
+
+    Each run's mean is removed, so an offset in the pilot's aim does no harm.
+    """
+    rows = []
+    for run in folds.runs:
+        values, period_s = signals(run.samples), run.samples.period_s
+        values = values - values[0]  # So that a constant leaves no rounding behind.
+        lead = lead_rows(run.samples, folds.max_delay_s)
+        cuts = [values[piece.rows.start - lead : piece.rows.stop] for piece in run.pieces]
+        windows = [_window(len(cut), lead, period_s, early_s) for cut in cuts]
+        total = sum(window @ cut for window, cut in zip(windows, cuts, strict=True))
+        mean = total / sum(window.sum() for window in windows)
+        for window, cut in zip(windows, cuts, strict=True):
+            spectrum = np.fft.rfft(window[:, None] * (cut - mean), axis=0)
+            spectrum[0] /= math.sqrt(2)  # Zero has no negative frequency to stand in for.
+            kept = len(_frequencies_hz(len(cut), period_s))
+            rows.append(spectrum[:kept] * math.sqrt(2 * period_s / len(cut)))
+    return np.vstack(rows)
+
+
+def _row_labels(folds: Folds) -> tuple[Array, Indices, Indices]:
+    """Each row's frequency in rad/s, its fold and its trial."""
+    omega, fold, trial = [], [], []
+    for run in folds.runs:
+        lead = lead_rows(run.samples, folds.max_delay_s)
+        for piece in run.pieces:
+            length = piece.rows.stop - piece.rows.start + lead
+            omega.append(math.tau * _frequencies_hz(length, run.samples.period_s))
+            fold.append(np.full(len(omega[-1]), piece.fold))
+            trial.append(np.full(len(omega[-1]), run.trial))
+    return np.concatenate(omega), np.concatenate(fold), np.concatenate(trial)
+
+
+def _window(length: int, lead: int, period_s: float, early_s: float) -> Array:
+    """Zero over the lead, then flat between two raised-cosine ends."""
+    since_s = (np.arange(length) - lead) * period_s + early_s
+    span_s = (length - lead - 1) * period_s
+    rise = np.clip(np.minimum(since_s, span_s - since_s) / _TAPER_S, 0, 1)
+    # Each end has 3/8 of the energy that it would have if it were flat.
+    mean_square = (span_s - 2 * _TAPER_S * 5 / 8) / (length * period_s)
+    return np.asarray(np.sin(math.pi / 2 * rise) ** 2 / math.sqrt(mean_square))
+
+
+def _frequencies_hz(length: int, period_s: float) -> Array:
+    hertz = np.fft.rfftfreq(length, period_s)
+    return hertz[hertz <= _HIGHEST_HZ]

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array
-from .. import wording
-from ..consistency import outliers, trend
-from ..findings import Objection
-from ..pilot_estimate import TrialResult
-from ..trial import Plant, Trial
-from .costs import Jackknife, Weighed, fit_trial
-from .evidence import remnant
+from ...model.plant import Plant
+from ...results.result import TrialResult
+from .. import findings
+from ..findings import Refusal
+from ..trial import Trial
+from .consistency import outliers, trend
 from .fit import Fit
+from .jackknife import FitData, Jackknife, fit_trial
 from .verdict import agreement, obeys_plant
 
 # How much a person varies from trial to trial, in log q/r and in seconds. Less is no change.
@@ -46,11 +46,11 @@ class TrialByTrial:
 
 
 def compare_trials(
-    plant: Plant, trials: list[Trial], data: Weighed, paper: Jackknife
+    plant: Plant, trials: list[Trial], data: FitData, paper: Jackknife
 ) -> TrialByTrial:
     used = _used(data)
     unused = [trial.name for index, trial in enumerate(trials) if index not in used]
-    warnings = [wording.too_short_to_use(unused)] if unused else []
+    warnings = [findings.too_short_to_use(unused)] if unused else []
     if len(used) == 1:
         return TrialByTrial([], (), (*warnings, *_changes_within(plant, paper)))
 
@@ -63,20 +63,20 @@ def compare_trials(
         ratios = tuple(_ratios(fit).get(axis) for axis in range(len(plant.axes)))
         results.append(TrialResult(trials[index].name, ratios, fit.delay_s, flag))
         if flag:
-            warnings.append(wording.does_not_belong(trials[index].name, flag))
+            warnings.append(findings.does_not_belong(trials[index].name, flag))
     for one in series:
         order = np.array(used)[kept]
         if line := trend(order, one.values[kept], one.noise, one.usual_spread, len(series)):
-            warnings.append(wording.trend(one.name, one.shown(line.first), one.shown(line.last)))
+            warnings.append(findings.trend(one.name, one.shown(line.first), one.shown(line.last)))
     return TrialByTrial(fits, tuple(results), tuple(warnings))
 
 
 def _ratios(fit: Fit) -> dict[int, float]:
     """By the axis's place in the plant."""
     return {
-        int(axis): float(ratio)
-        for index, law in enumerate(fit.laws)
-        for axis, ratio in zip(law.subsystem.axes, fit.weights(index).ratio, strict=True)
+        int(place): fit.ratio(index, axis)
+        for index, family in enumerate(fit.families)
+        for axis, place in enumerate(family.subsystem.axes)
     }
 
 
@@ -99,24 +99,26 @@ def _with_noise(plant: Plant, series: list[_Series], paper: Jackknife, count: in
     return [replace(one, noise=error * math.sqrt(count)) for one, error in pairs]
 
 
-def blame_trials(trials: list[Trial], data: Weighed) -> tuple[str, ...]:
+def blame_trials(trials: list[Trial], data: FitData) -> tuple[str, ...]:
     """Where there is no cost, the trials that may have spoiled it."""
     used = _used(data)
     flags = _flags(data, used, _remnant_sizes(data, used))
     if 2 * sum(map(bool, flags)) >= len(flags):
         return ()
     pairs = zip(used, flags, strict=True)
-    return tuple(wording.does_not_belong(trials[index].name, flag) for index, flag in pairs if flag)
+    return tuple(
+        findings.does_not_belong(trials[index].name, flag) for index, flag in pairs if flag
+    )
 
 
-def _remnant_sizes(data: Weighed, used: list[int]) -> list[_Series]:
+def _remnant_sizes(data: FitData, used: list[int]) -> list[_Series]:
     """The rms of what the pooled law leaves of each command, in each trial."""
     durations_s = np.zeros(max(used) + 1)
-    for stretch in data.division.stretches:
-        durations_s[stretch.trial] += stretch.samples.duration_s
+    for run in data.folds.runs:
+        durations_s[run.trial] += run.samples.duration_s
     series = []
     for index, spectra in enumerate(data.spectra):
-        left = remnant(spectra, data.fit.loop(index).K, data.fit.delay_s)
+        left = spectra.remnant(data.fit.laws[index])
         power = np.square(np.abs(left)) + np.square(_NEGLIGIBLE_REMNANT * np.abs(spectra.commands))
         for column in power.T:
             mean_square = np.bincount(spectra.trial, column)[used] / durations_s[used]
@@ -125,11 +127,11 @@ def _remnant_sizes(data: Weighed, used: list[int]) -> list[_Series]:
     return series
 
 
-def _used(data: Weighed) -> list[int]:
-    return sorted({stretch.trial for stretch in data.division.stretches})
+def _used(data: FitData) -> list[int]:
+    return sorted({run.trial for run in data.folds.runs})
 
 
-def _flags(data: Weighed, used: list[int], series: list[_Series]) -> list[str]:
+def _flags(data: FitData, used: list[int], series: list[_Series]) -> list[str]:
     """For each trial, the plainest sign that it does not belong, if there is one."""
     signs: list[list[str]] = [[] for _ in used]
     for one in series:
@@ -137,26 +139,25 @@ def _flags(data: Weighed, used: list[int], series: list[_Series]) -> list[str]:
         for place in np.flatnonzero(outliers(one.values, spread)).tolist():
             usual = float(np.median(np.delete(one.values, place)))
             value = one.shown(one.values[place])
-            signs[place].append(wording.unlike_the_others(one.name, value, one.shown(usual)))
-    for index, evidence in enumerate(data.evidence):
-        loop = data.fit.loop(index)
+            signs[place].append(findings.unlike_the_others(one.name, value, one.shown(usual)))
+    for rows, law in zip(data.weighted_spectra, data.fit.laws, strict=True):
         for place, trial in enumerate(used):
-            found = agreement(evidence.rows(evidence.spectra.trial == trial), loop)
+            found = agreement(rows.rows(rows.spectra.trial == trial), law)
             if not obeys_plant(found):
-                signs[place].insert(0, wording.OBJECTIONS[Objection.OTHER_PLANT])
+                signs[place].insert(0, Refusal.OTHER_PLANT.value)
     return [found[0] if found else "" for found in signs]
 
 
 def _changes_within(plant: Plant, paper: Jackknife) -> list[str]:
-    """A trend over the parts of one trial.
+    """A trend over the folds of one trial.
 
-    What a part alone would give is about g fit - (g - 1) (fit without it): Tukey's pseudovalue.
+    What a fold alone would give is about g fit - (g - 1) (fit without it): Tukey's pseudovalue.
     """
-    parts, warnings = len(paper.without), []
-    *ratios, _ = _with_noise(plant, _series(plant, [paper.fit, *paper.without]), paper, parts)
+    folds, warnings = len(paper.without), []
+    *ratios, _ = _with_noise(plant, _series(plant, [paper.fit, *paper.without]), paper, folds)
     for one in ratios:
-        alone = parts * one.values[0] - (parts - 1) * one.values[1:]
-        if trend(np.arange(parts, dtype=float), alone, one.noise, one.usual_spread, len(ratios)):
+        alone = folds * one.values[0] - (folds - 1) * one.values[1:]
+        if trend(np.arange(folds, dtype=float), alone, one.noise, one.usual_spread, len(ratios)):
             first, second = (one.shown(half.mean()) for half in np.array_split(alone, 2))
-            warnings.append(wording.halves_disagree(first, second, one.name))
+            warnings.append(findings.halves_disagree(first, second, one.name))
     return warnings

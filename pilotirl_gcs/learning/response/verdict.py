@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import Array, ComplexArray, Mask
-from ..findings import Caveat, Objection
-from ..pilot_estimate import Explained
-from ..pilot_loop import PilotLoop
-from .evidence import Evidence, drive, remnant
+from ...pilot_model.law import StateFeedback
+from ...results.result import Explained
+from ..findings import Caveat, Refusal
+from .misfit import WeightedSpectra
 from .spectra import Spectra
 
 # The sum of the bands' weights. This much measures the response to about 25 %.
@@ -50,59 +50,59 @@ class Agreement:
     """The largest share of a state's caused rate of change that the model misses, in power."""
 
 
-def agreement(evidence: Evidence, loop: PilotLoop) -> Agreement:
-    spectra, V = evidence.spectra, drive(evidence.spectra, loop.K, loop.delay_s)
+def agreement(data: WeightedSpectra, law: StateFeedback) -> Agreement:
+    spectra, V = data.spectra, data.spectra.drive(law)
 
     def power(command: ComplexArray) -> float:
-        ratios = evidence.units * evidence.ratios(command, V)
-        return float(np.sum(evidence.weight * np.square(np.abs(ratios))))
+        ratios = data.units * data.ratios(command, V)
+        return float(np.sum(data.weight * np.square(np.abs(ratios))))
 
     return Agreement(
-        bands=int(evidence.weight.any(axis=(1, 2)).sum()),
-        information=float(np.trace(evidence.weight.sum(axis=0))),
+        bands=int(data.weight.any(axis=(1, 2)).sum()),
+        information=float(np.trace(data.weight.sum(axis=0))),
         answer=power(spectra.commands),
-        missed=power(remnant(spectra, loop.K, loop.delay_s)),
-        noise=float(np.sum(evidence.weight * evidence.noise_variance)),
-        plant_misfit=_plant_misfit(evidence, V),
+        missed=power(spectra.remnant(law)),
+        noise=float(np.sum(data.weight * data.noise_variance)),
+        plant_misfit=_plant_misfit(data, V),
     )
 
 
-def _plant_misfit(evidence: Evidence, V: ComplexArray) -> float:
+def _plant_misfit(data: WeightedSpectra, V: ComplexArray) -> float:
     """Wind and sensor noise move the states too, and must not count against the model."""
-    rates, weight = evidence.spectra.rates, np.diagonal(evidence.weight, axis1=1, axis2=2)
+    rates, weight = data.spectra.rates, np.diagonal(data.weight, axis1=1, axis2=2)
     # The lowest band has too few rows to measure such noise by, and the most of it.
     weight = weight * (np.arange(len(weight)) > 0)[:, None]
-    unmodelled = rates - evidence.spectra.modelled_rates
+    unmodelled = rates - data.spectra.modelled_rates
 
     def by_state(powers: Array) -> Array:
         return np.asarray(np.einsum("bj,bij->i", weight, powers))
 
-    measured = by_state(np.square(np.abs(evidence.ratios(rates, V)))) + np.finfo(float).tiny
-    missed = by_state(np.square(np.abs(evidence.ratios(unmodelled, V))))
-    beyond_noise = missed - _NOISE_ALLOWANCE * by_state(evidence.noise_in_ratios(unmodelled))
+    measured = by_state(np.square(np.abs(data.ratios(rates, V)))) + np.finfo(float).tiny
+    missed = by_state(np.square(np.abs(data.ratios(unmodelled, V))))
+    beyond_noise = missed - _NOISE_ALLOWANCE * by_state(data.noise_in_ratios(unmodelled))
     return float((np.clip(beyond_noise, 0, measured) / measured).max())
 
 
-def object_to_data(spectra: Spectra) -> Objection | None:
+def refusal_of_data(spectra: Spectra) -> Refusal | None:
     """Before any fit. A signal that is constant has only its mean, which the spectra lack."""
     if not (_moves(spectra.excitation) | _moves(spectra.targets)).all():
-        return Objection.NOT_DRIVEN
+        return Refusal.NOT_DRIVEN
     if not _moves(spectra.commands).all():
-        return Objection.NEVER_EXERCISED
+        return Refusal.NEVER_EXERCISED
     if not _moves(spectra.errors).all():
-        return Objection.OTHER_PLANT
+        return Refusal.OTHER_PLANT
     return None
 
 
-def object_to_fit(found: Agreement) -> Objection | None:
+def refusal_of_fit(found: Agreement) -> Refusal | None:
     if found.information < _LEAST_INFORMATION or found.bands < _FEWEST_BANDS:
-        return Objection.WEAKLY_DRIVEN
+        return Refusal.WEAKLY_DRIVEN
     if not obeys_plant(found):
-        return Objection.OTHER_PLANT
+        return Refusal.OTHER_PLANT
     if found.answer < _LEAST_ANSWER * found.information + found.noise:
-        return Objection.NO_FEEDBACK
+        return Refusal.NO_FEEDBACK
     if found.missed - found.noise > (1 - _LEAST_EXPLAINED) * found.answer:
-        return Objection.OTHER_RESPONSE
+        return Refusal.OTHER_RESPONSE
     return None
 
 
@@ -115,10 +115,10 @@ def is_precise(log_half_width: float) -> bool:
 
 
 def predicts_better(missed: Array, missed_by_simpler: Array) -> bool:
-    """A one-sided paired t-test at 5 % over the parts, and a gain that is worth a weight."""
+    """A one-sided paired t-test at 5 % over the folds, and a gain that is worth a weight."""
     gains = missed_by_simpler - missed
-    doubt = stdtrit(len(gains) - 1, 0.95) * gains.std(ddof=1) * math.sqrt(len(gains))
-    return bool(gains.sum() > max(doubt, _WORTHWHILE_IMPROVEMENT))
+    margin = stdtrit(len(gains) - 1, 0.95) * gains.std(ddof=1) * math.sqrt(len(gains))
+    return bool(gains.sum() > max(margin, _WORTHWHILE_IMPROVEMENT))
 
 
 def trades_off(gain_without_integral: float, gain: float) -> bool:

@@ -7,12 +7,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...model.lqr import LqrSolution, riccati_residual
+from ...results.observer import EXACT_MISFIT, Informativity
+from ...results.status import Status
 from ..settings import ObserverSettings
-from ..status import Status
-from ..structure import Problem
 from .history_stack import Contents, HistoryStack
-from .informativity import EXACT_MISFIT, Informativity, feedback_misfit, measure_informativity
+from .informativity import feedback_misfit, measure_informativity
 from .regressor import Regressor
+from .structure import Problem
 
 # Weights start within 5 and r1 is 1, so a cost of this size is no longer an estimate.
 _RUNAWAY_WEIGHT = 1e15

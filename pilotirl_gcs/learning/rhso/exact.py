@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from .. import wording
-from ..findings import Objection
-from ..pilot_estimate import AxisResult, PilotEstimate
+from ...model.plant import Plant, Subsystem
+from ...pilot_model.cost import ERROR, VELOCITY
+from ...results.observer import EXACT_MISFIT, Estimate
+from ...results.result import NO_DELAY, AxisCost, AxisResult, PilotEstimate, Value
+from ...results.status import Status
+from .. import findings
+from ..findings import Refusal
 from ..settings import ObserverSettings
-from ..status import Status
-from ..subsystem import Subsystem
-from ..trial import Plant, Trial
-from .informativity import EXACT_MISFIT, commands_given, feedback_misfit
-from .observer import Estimate, Rhso
+from ..trial import Trial
+from .informativity import commands_given, feedback_misfit
+from .observer import Rhso
 
-# An exact pilot leaves no statistical doubt, only the observer's own tolerance times this.
+# An exact pilot leaves no statistical error, only the observer's own tolerance times this.
 _TOLERANCES_OF_SLACK = 100
 _LEAST_SLACK = 1e-6
 
@@ -52,11 +54,9 @@ def observed_pilot(
     axes = tuple(
         _observed_axis(plant, estimate, settings, axis)
         if axis in learned
-        else AxisResult.refused(name, Objection.NOT_ASKED)
+        else Refusal.NOT_ASKED.of_axis(name)
         for axis, name in enumerate(plant.axes)
     )
-    if any(axis.status == Status.CONVERGED for axis in axes):
-        return PilotEstimate(axes=axes, delay_s=0.0, delay_interval_s=(0.0, 0.0))
     return PilotEstimate(axes=axes)
 
 
@@ -68,14 +68,13 @@ def _observed_axis(
         return AxisResult(name, status, estimate.input_reasons[axis])
     cost, weighted = estimate.cost or estimate.raw, plant.weighted[axis]
     if np.count_nonzero(cost.R[axis]) > 1:
-        return AxisResult(name, status, wording.COUPLED_COST)
+        return AxisResult(name, status, findings.COUPLED_COST)
     ratio = float(cost.Q[weighted, weighted] / cost.R[axis, axis])
     slack = max(_LEAST_SLACK, _TOLERANCES_OF_SLACK * settings.tolerance)
-    interval = ratio * (1 - slack), ratio * (1 + slack)
+    ratios = {ERROR: Value(ratio, (ratio * (1 - slack), ratio * (1 + slack)))}
     # The error has a velocity of its own where its rate is one other state.
     (rates,) = np.nonzero(plant.A[weighted])
-    if settings.structure == "position_heading" or len(rates) != 1 or rates[0] == weighted:
-        return AxisResult(name, status, ratio=ratio, interval=interval)
-    on_velocity = cost.Q[rates[0], rates[0]] / plant.A[weighted, rates[0]] ** 2
-    velocity_ratio = max(float(on_velocity / cost.R[axis, axis]), 0.0)
-    return AxisResult(name, status, ratio=ratio, interval=interval, velocity_ratio=velocity_ratio)
+    if settings.structure != "position_heading" and len(rates) == 1 and rates[0] != weighted:
+        on_velocity = cost.Q[rates[0], rates[0]] / plant.A[weighted, rates[0]] ** 2
+        ratios[VELOCITY] = Value(max(float(on_velocity / cost.R[axis, axis]), 0.0))
+    return AxisResult(name, status, paper=AxisCost(ratios, NO_DELAY))

@@ -8,46 +8,16 @@ Each is measured on columns scaled to unit length, so the states' units do not m
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...arrays import Array, Mask
+from ...results.observer import Informativity
 from .history_stack import Contents
 from .regressor import column_norms
 
-# Rounding is amplified by the inverse of this, which still leaves nine digits.
-SMALLEST_SPREAD = 1e-7
-# A misfit above this is more than float32 commands explain: the pilot is not exact.
-EXACT_MISFIT = 1e-5
 # A command this much smaller than the largest of the others is only their rounding.
 _ROUNDING_SHARE = 1e-9
-
-
-@dataclass(frozen=True)
-class Informativity:
-    """How well the stack meets each condition."""
-
-    state_motion: float
-    """The rms of the states along the direction in which they moved least."""
-    product_spread: float
-    """The smallest singular value of the products X X', each scaled to unit length."""
-    range_misfit: float
-    """The share of Sigma_u that lies outside the range of Sigma."""
-    state_spread: float = 0.0
-    """The smallest singular value of the states, each scaled to unit length."""
-
-    @property
-    def states_span(self) -> bool:
-        return self.state_spread > SMALLEST_SPREAD
-
-    @property
-    def products_span(self) -> bool:
-        return self.product_spread > SMALLEST_SPREAD
-
-    @property
-    def in_range(self) -> bool:
-        return self.range_misfit < EXACT_MISFIT
 
 
 def measure_informativity(stack: Contents, n: int) -> Informativity:

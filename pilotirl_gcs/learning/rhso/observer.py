@@ -11,7 +11,7 @@ Reinforcement Learning", IEEE Transactions on Control Systems Technology 32(6):2
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,41 +19,19 @@ from numpy.typing import ArrayLike
 from ...arrays import Array
 from ...errors import InputError
 from ...model.lqr import LqrSolution, as_system, riccati_residual
+from ...results.observer import Estimate, Informativity
+from ...results.status import Status, worst
 from ..settings import ObserverSettings
-from ..status import Status, worst
-from ..structure import decoupled_blocks, pose_problem, whole
 from .block_observer import BlockObserver, Verdict
-from .informativity import Informativity, commands_given
+from .informativity import commands_given
 from .regressor import Regressor
+from .structure import decoupled_blocks, pose_problem, whole
 from .valid_cost import valid_cost
 
 # Judging costs more than learning, so convergence is looked for at every few stack samples.
 _SAMPLES_A_VERDICT = 6
 # Sample times jitter: one that comes this share of a period early is still taken.
 _EARLY = 0.1
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """What the observer knows. `cost` is valid, or None unless the status is CONVERGED."""
-
-    status: Status
-    reason: str
-    cost: LqrSolution | None
-    raw: LqrSolution
-    """The weights as they stand, as matrices: seldom a valid cost."""
-    weights: Array
-    """The same as the paper's vector W."""
-    residual: float
-    """The norm of the paper's Delta."""
-    riccati_residual: float | None
-    converged_at_s: float | None
-    informativity: Informativity
-    """The weakest figure of any block, for each condition."""
-    stack_fill: int
-    input_status: tuple[Status, ...]
-    """The status of the block that each input belongs to."""
-    input_reasons: tuple[str, ...]
 
 
 class Rhso:

@@ -8,7 +8,7 @@ in U (its sigma_Delta_u). So each weight has one M, and a sample's rows are z'Mz
 import numpy as np
 
 from ...arrays import Array, Mask
-from ..structure import Problem
+from .structure import Problem
 
 
 class Regressor:

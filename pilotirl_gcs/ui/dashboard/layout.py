@@ -6,8 +6,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from ...learning.status import Status
 from ...model.state import AXES, POSE_UNITS
+from ...results.status import Status
 from ...text import printable
 from ..summaries.blocks import number
 from .arena_map import arena_map

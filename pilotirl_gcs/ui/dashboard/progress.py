@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...learning.learner import TracePoint
-from ...learning.result import Result
 from ...model.lqr import LqrSolution, gain_error
 from ...model.state import POSE
+from ...results.result import Result
 
 _MOST_POINTS = 240
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from ...arrays import Array
 from ...config.schema import Arena
-from ...learning.result import Result
 from ...link.dialect import mode_name
 from ...model.state import POSE, Pose, Sample
+from ...results.result import Result
 from ..summaries.blocks import number
 from .progress import Progress
 

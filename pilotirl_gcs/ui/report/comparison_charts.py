@@ -7,24 +7,20 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ...analysis.compare import Comparison
-from ...config.saved_result import Kind, Quantity
-from ..summaries.comparison import quantity_title
+from ...results.result import Quantity
 from .page import COLOURS, Chart, literal, plain_log_ticks
 
-_GROUPS: dict[str, tuple[str, tuple[Kind, ...]]] = {
-    "paper-cost": ("The paper's cost", ("cost_ratio", "velocity_ratio", "delay_s")),
-    "extended-cost": (
-        "The cost that also weighs accumulated error",
-        ("extended_cost_ratio", "extended_integral_ratio", "extended_delay_s"),
-    ),
-}
+_GROUPS = (
+    ("paper-cost", "The paper's cost", False),
+    ("extended-cost", "The cost that also weighs accumulated error", True),
+)
 _PANELS_ACROSS = 3
 _ROW_IN, _MARGIN_IN = 0.22, 0.9
 
 
 def comparison_charts(comparison: Comparison) -> Iterator[Chart]:
-    for name, (title, kinds) in _GROUPS.items():
-        if quantities := [each for each in comparison.quantities if each.kind in kinds]:
+    for name, title, extended in _GROUPS:
+        if quantities := [each for each in comparison.quantities if each.is_extended == extended]:
             down = -(-len(quantities) // _PANELS_ACROSS)
             yield Chart(
                 name,
@@ -61,4 +57,4 @@ def _panel(comparison: Comparison, quantity: Quantity, panel: Any) -> None:
     panel.margins(x=0.1)
     if panel.get_xscale() == "log":
         plain_log_ticks(panel.xaxis)
-    panel.set_xlabel(literal(quantity_title(quantity)))
+    panel.set_xlabel(literal(quantity.title))

@@ -10,10 +10,10 @@ from ...analysis.path_following import FlownPath
 from ...analysis.replay import COMMAND, STATE, TIME, Replay
 from ...arrays import Array
 from ...learning.learner import TracePoint
-from ...learning.result import Result
-from ...model.axis_cost import solve_axis_cost
 from ...model.lqr import LqrSolution, gain_error, gain_errors
 from ...model.state import AXES, POSE, RATE_NAMES, RATE_UNITS, RATES, task_state, wrap
+from ...pilot_model.cost import Regulator, Weights
+from ...results.result import Result
 from .page import COLOURS, Chart, legend_above
 from .path_charts import flown_path_charts
 from .pilot_charts import pilot_charts
@@ -24,7 +24,7 @@ COST_ERROR_LABELS = (r"$\Vert\hat Q - Q\Vert_2$", r"$\Vert\hat R - R\Vert_2$")
 
 
 def flight_charts(replay: Replay, result: Result, trace: list[TracePoint]) -> Iterator[Chart]:
-    yield from pilot_charts(result, replay.truth)
+    yield from pilot_charts(result)
     if any(axis.ratio for axis in result.axes):
         yield Chart(
             "commands",
@@ -128,9 +128,8 @@ def _commands(replay: Replay, result: Result, figure: Figure) -> None:
     if result.target and result.target_estimated:
         states = task_state(replay.ned_states(), result.target, replay.task.target.yaw)
     # The axes are decoupled, so a stand-in for one with no ratio leaves the others right.
-    q = [axis.ratio or 1 for axis in result.axes]
-    q_velocity = [axis.velocity_ratio or 0 for axis in result.axes]
-    K = (result.cost or solve_axis_cost(replay.task.model, q, q_velocity=q_velocity)).K
+    weights = [axis.paper.weights() if axis.paper else Weights(q=1) for axis in result.axes]
+    K = (result.cost or Regulator.of(result.plant.whole(), weights).solve()).K
     shown = time_s >= time_s[-1] - _EXCERPT_S
     panels = figure.subplots(4, sharex=True)
     for i, (panel, feedback) in enumerate(zip(panels, -K @ states.T, strict=True)):

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from ... import __version__
+from ...results.result import Source
 from ...text import printable
 from ..summaries.blocks import Block, Grid, Line
 
@@ -61,9 +62,8 @@ class Chart:
 
 
 def page(
-    title: str, verdict: list[Block], charts: Iterable[Chart], source: dict[str, Any] | None = None
+    title: str, verdict: list[Block], charts: Iterable[Chart], source: Source | None = None
 ) -> str:
-    """`source` is that of a result's JSON."""
     parts = [*map(_block, verdict), *map(_chart, charts)]
     if source:
         parts += ['<h2 id="source">Source</h2>', *map(_block, _source_blocks(source))]
@@ -108,11 +108,11 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def _source_blocks(source: dict[str, Any]) -> list[Block]:
+def _source_blocks(source: Source) -> list[Block]:
     files: list[list[str | Line]] = [
-        [file["path"], (file["sha256"] or "-")[:_HASH_DIGITS]] for file in source["files"]
+        [file.path, (file.sha256 or "-")[:_HASH_DIGITS]] for file in source.files
     ]
-    settings = Line(f"Settings: {json.dumps(source['settings'])}", "quiet")
+    settings = Line(f"Settings: {json.dumps(source.settings)}", "quiet")
     return [Grid(["file", "SHA-256 begins"], files), settings]
 
 

@@ -8,19 +8,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...learning.result import Result
-from ...model.lqr import LqrSolution
+from ...pilot_model.law import EXTENDED_COST, PAPER_COST
+from ...results.result import Result
 from .page import COLOURS, Chart, legend_above, literal, plain_log_ticks
-from .response_chart import COLOUR_OF, EXTENDED, PAPER, response_chart
+from .response_chart import COLOUR_OF, response_chart
 
 _BAR_HEIGHT = 0.26
 
 
-def pilot_charts(result: Result, truth: LqrSolution | None) -> Iterator[Chart]:
+def pilot_charts(result: Result) -> Iterator[Chart]:
     """Only of the estimator that is reported: the others leave their fields empty."""
     for index, axis in enumerate(result.axes):
         if axis.response and len(axis.response.frequency_hz):
-            yield response_chart(index + 1, axis, axis.response)
+            yield response_chart(result, index, axis.response)
     if explained := sum(bool(axis.explained) for axis in result.axes):
         yield Chart(
             "explained",
@@ -49,7 +49,7 @@ def pilot_charts(result: Result, truth: LqrSolution | None) -> Iterator[Chart]:
             "Cost ratios",
             "The weight on error over the weight on command in the paper's cost, with 95 % "
             "intervals. An exact pilot's are too narrow to see.",
-            partial(_ratios, result, truth),
+            partial(_ratios, result),
             1.2 + 0.3 * len(result.learned),
         )
 
@@ -58,8 +58,8 @@ def _explained(result: Result, figure: Figure) -> None:
     panel = figure.subplots()
     by_name = {axis.name: axis.explained for axis in result.axes if axis.explained}
     for offset, label, colour, shares in (
-        (-1, PAPER, COLOUR_OF[PAPER], [each.paper for each in by_name.values()]),
-        (0, EXTENDED, COLOUR_OF[EXTENDED], [each.extended for each in by_name.values()]),
+        (-1, PAPER_COST, COLOUR_OF[PAPER_COST], [each.paper for each in by_name.values()]),
+        (0, EXTENDED_COST, COLOUR_OF[EXTENDED_COST], [each.extended for each in by_name.values()]),
         (1, "any linear response", "0.6", [each.any_linear for each in by_name.values()]),
     ):
         places = np.arange(len(by_name)) + offset * _BAR_HEIGHT
@@ -99,7 +99,7 @@ def _axis_trials(result: Result, index: int, panel: Any) -> None:
     plain_log_ticks(panel.yaxis)
 
 
-def _ratios(result: Result, truth: LqrSolution | None, figure: Figure) -> None:
+def _ratios(result: Result, figure: Figure) -> None:
     panel, shown = figure.subplots(), result.learned_axes
     label = "q/r (1/s²)" if result.model else "q/r"
     panel.set(xscale="log", xlabel=label, ylim=(len(shown) - 0.5, -0.5))
@@ -107,7 +107,7 @@ def _ratios(result: Result, truth: LqrSolution | None, figure: Figure) -> None:
     intervals = np.array([axis.interval or (None, None) for axis in shown], dtype=float)
     places, spread = range(len(shown)), np.abs(intervals.T - ratios)
     panel.errorbar(ratios, places, xerr=spread, fmt="o", capsize=3, label="estimate")
-    if truth:
+    if truth := result.truth:
         true_ratios = np.diag(truth.Q)[list(result.plant.weighted)] / np.diag(truth.R)
         panel.plot(true_ratios[list(result.learned)], places, "|", ms=16, mew=1.5, label="truth")
     names = [axis.name if axis.ratio else f"{axis.name} (none)" for axis in shown]

@@ -8,18 +8,24 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...arrays import Array, ComplexArray
-from ...learning.pilot_estimate import AxisResult, FrequencyResponse
+from ...pilot_model.law import EXTENDED_COST, PAPER_COST
+from ...pilot_model.loop import Loop, LoopFigures
+from ...results.result import MeasuredResponse, Result, law_of
 from .page import COLOURS, Chart, plain_log_ticks
 
-PAPER, EXTENDED = "the paper's cost", "the extended cost"
-COLOUR_OF = {PAPER: COLOURS[0], EXTENDED: COLOURS[1]}
+COLOUR_OF = {PAPER_COST: COLOURS[0], EXTENDED_COST: COLOURS[1]}
 
 # Below this coherence, most of a band's motion is the pilot's own, and its point is drawn hollow.
 _TRUSTED_COHERENCE = 0.5
+# A fitted curve reaches this factor beyond the measured frequencies.
+_CURVE_OVERHANG = 1.5
+_CURVE_POINTS = 120
 _GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": ":", "linewidth": 1}
 
 
-def response_chart(number: int, axis: AxisResult, response: FrequencyResponse) -> Chart:
+def response_chart(result: Result, place: int, response: MeasuredResponse) -> Chart:
+    axis = result.axes[place]
+    figures = axis.loop if axis.loop and math.isfinite(axis.loop.crossover_hz) else None
     caption = (
         "Left: the position's response to the excitation, which the cost is fitted to. Right: the "
         "same data as the open loop of pilot and plant. Coherence is the share of the motion that "
@@ -27,41 +33,45 @@ def response_chart(number: int, axis: AxisResult, response: FrequencyResponse) -
     )
     if not axis.ratio:
         caption += "No cost is given on this axis, so no fit is drawn."
-    elif _has_crossover(axis):
+    elif figures:
         caption += "Crossover and phase margin are those of the reported cost."
-        if not response.frequency_hz[0] <= (axis.crossover_hz or 0) <= response.frequency_hz[-1]:
+        if not response.frequency_hz[0] <= figures.crossover_hz <= response.frequency_hz[-1]:
             caption += " They lie outside the measured frequencies, so they rest on the fit."
     return Chart(
-        f"response-{number}",
+        f"response-{place + 1}",
         f"Frequency response: {axis.name}",
         caption,
-        partial(_draw, axis, response),
+        partial(_draw, result, place, response, figures),
         5.0,
     )
 
 
-def _has_crossover(axis: AxisResult) -> bool:
-    return axis.crossover_hz is not None and math.isfinite(axis.crossover_hz)
-
-
-def _draw(axis: AxisResult, response: FrequencyResponse, figure: Figure) -> None:
+def _draw(
+    result: Result,
+    place: int,
+    response: MeasuredResponse,
+    figures: LoopFigures | None,
+    figure: Figure,
+) -> None:
     closed, opened = figure.subplots(3, 2, sharex=True, height_ratios=[3, 3, 2]).T
-    fits = {}
-    if axis.ratio:
-        fits[PAPER] = response.paper
-    if axis.extended:
-        fits[EXTENDED] = response.extended
+    subsystem = next(each for each in result.plant.subsystems() if place in each.axes)
+    own = subsystem.axes.tolist().index(place)
+
+    def plant(hertz: Array) -> ComplexArray:
+        return subsystem.response(2j * np.pi * hertz)[:, subsystem.weighted[own], own]
+
+    hertz, fits = _curve_hz(response), {}
+    for costs in ([a.paper for a in result.axes], [a.extended for a in result.axes]):
+        if law := law_of(subsystem, costs):
+            fits[law.name] = Loop.of(law).position_per_excitation(2j * np.pi * hertz)[:, own]
     _bode(response, response.measured, fits, closed)
     # The closed loop is plant / (1 + L).
-    plant = _at_bands(response, np.abs(response.plant)) * np.exp(
-        1j * _at_bands(response, np.unwrap(np.angle(response.plant)))
-    )
-    loops: dict[str, ComplexArray] = {name: response.plant / fit - 1 for name, fit in fits.items()}
-    _bode(response, plant / response.measured - 1, loops, opened)
+    loops: dict[str, ComplexArray] = {name: plant(hertz) / fit - 1 for name, fit in fits.items()}
+    _bode(response, plant(response.frequency_hz) / response.measured - 1, loops, opened)
     opened[0].axhline(1, **_GUIDE)
     opened[1].axhline(-180, **_GUIDE)
-    if _has_crossover(axis):
-        _mark_margin(axis, opened[0], opened[1])
+    if figures:
+        _mark_margin(figures, opened[0], opened[1])
 
     _points(closed[2], response, response.coherence)
     closed[0].set(title="excitation to position", ylabel="gain", xscale="log")
@@ -77,24 +87,24 @@ def _draw(axis: AxisResult, response: FrequencyResponse, figure: Figure) -> None
 
 
 def _bode(
-    response: FrequencyResponse, measured: ComplexArray, fits: dict[str, ComplexArray], panels: Any
+    response: MeasuredResponse, measured: ComplexArray, fits: dict[str, ComplexArray], panels: Any
 ) -> None:
     """A phase is known only to whole turns. The measured one is drawn nearest the last fit's."""
     gain, phase = panels[:2]
     gain.set_yscale("log")
-    expected = np.full(len(measured), -90.0)
+    hertz, expected = _curve_hz(response), np.full(len(measured), -90.0)
     for name, fit in fits.items():
         degrees = np.degrees(np.unwrap(np.angle(fit)))
         # Integrators start a loop near -180°, where `angle` could as well give +180°.
         degrees += _nearest_turn(degrees[:1], -90.0) - degrees[0]
-        gain.plot(response.curve_hz, np.abs(fit), color=COLOUR_OF[name], lw=1.5, label=name)
-        phase.plot(response.curve_hz, degrees, color=COLOUR_OF[name], lw=1.5)
-        expected = _at_bands(response, degrees)
+        gain.plot(hertz, np.abs(fit), color=COLOUR_OF[name], lw=1.5, label=name)
+        phase.plot(hertz, degrees, color=COLOUR_OF[name], lw=1.5)
+        expected = np.interp(np.log(response.frequency_hz), np.log(hertz), degrees)
     _points(gain, response, np.abs(measured))
     _points(phase, response, _nearest_turn(np.angle(measured, deg=True), expected))
 
 
-def _points(panel: Any, response: FrequencyResponse, values: Array) -> None:
+def _points(panel: Any, response: MeasuredResponse, values: Array) -> None:
     trusted = response.coherence >= _TRUSTED_COHERENCE
     for shown, edge, fill, label in (
         (trusted, "black", "black", "measured"),
@@ -105,8 +115,8 @@ def _points(panel: Any, response: FrequencyResponse, values: Array) -> None:
             panel.plot(hertz, values[shown], "o", ms=3.5, mec=edge, mfc=fill, label=label)
 
 
-def _mark_margin(axis: AxisResult, gain: Any, phase: Any) -> None:
-    hertz, margin = axis.crossover_hz, axis.phase_margin_deg or 0.0
+def _mark_margin(figures: LoopFigures, gain: Any, phase: Any) -> None:
+    hertz, margin = figures.crossover_hz, figures.phase_margin_deg
     gain.axvline(hertz, **_GUIDE)
     phase.plot([hertz, hertz], [-180, margin - 180], color=COLOURS[2], lw=2.5)
     for panel, text in (
@@ -117,8 +127,9 @@ def _mark_margin(axis: AxisResult, gain: Any, phase: Any) -> None:
         panel.text(0.02, 0.04, text, transform=panel.transAxes, bbox=backing)
 
 
-def _at_bands(response: FrequencyResponse, curve: Array) -> Array:
-    return np.asarray(np.interp(np.log(response.frequency_hz), np.log(response.curve_hz), curve))
+def _curve_hz(response: MeasuredResponse) -> Array:
+    low, high = response.frequency_hz.min(), response.frequency_hz.max()
+    return np.geomspace(low / _CURVE_OVERHANG, high * _CURVE_OVERHANG, _CURVE_POINTS)
 
 
 def _nearest_turn(degrees: Array, near: Array | float) -> Array:

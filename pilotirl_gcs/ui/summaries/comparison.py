@@ -1,23 +1,9 @@
 """Results side by side, in words."""
 
 from ...analysis.compare import FALSE_ALARM_RATE, Comparison, Difference
-from ...config.saved_result import Kind, Quantity
 from .blocks import Block, Grid, Line, number
 
-_TITLES: dict[Kind, str] = {
-    "cost_ratio": "q/r",
-    "velocity_ratio": "q_velocity/r",
-    "delay_s": "delay (s)",
-    "extended_cost_ratio": "extended q/r",
-    "extended_integral_ratio": "extended q_integral/r",
-    "extended_delay_s": "extended delay (s)",
-}
 _MOST_SPELT_OUT = 8
-
-
-def quantity_title(quantity: Quantity) -> str:
-    title = _TITLES[quantity.kind]
-    return f"{title}, {quantity.axis}" if quantity.axis else title
 
 
 def comparison_blocks(comparison: Comparison) -> list[Block]:
@@ -57,15 +43,16 @@ def _spelt_out(comparison: Comparison, pair: Difference) -> str:
         for index in (pair.first, pair.second)
     )
     how = f"{high / low:.3g} times" if pair.quantity.axis and low else f"{high - low:.2g} above"
-    return f"{quantity_title(pair.quantity)}: {higher}'s is {how} {lower}'s."
+    return f"{pair.quantity.title}: {higher}'s is {how} {lower}'s."
 
 
 def _own_remarks(comparison: Comparison) -> list[Line]:
     """What each result said of itself, once for all that said it."""
     labels_by_remark: dict[str, list[str]] = {}
-    for label, result in zip(comparison.labels, comparison.results, strict=True):
+    for label, saved in zip(comparison.labels, comparison.results, strict=True):
+        result = saved.result
         failure = [f"no whole cost ({result.status}): {result.reason}"] if result.reason else []
-        for remark in (*failure, *result.warnings):
+        for remark in (*failure, *result.all_warnings()):
             labels_by_remark.setdefault(remark, []).append(label)
     return [Line(f"{', '.join(labels)}: {text}") for text, labels in labels_by_remark.items()]
 
@@ -75,13 +62,13 @@ def _results_table(comparison: Comparison) -> Grid:
         [
             str(index + 1),
             comparison.labels[index],
-            str(result.path),
-            Line(result.status, "warn" if result.reason else "plain"),
-            result.estimator,
-            str(result.trials),
-            number(result.duration_s, ".0f", "s"),
+            str(saved.path),
+            Line(saved.result.status, "warn" if saved.result.reason else "plain"),
+            saved.result.estimator,
+            str(saved.result.trial_count),
+            number(saved.result.duration_s, ".0f", "s"),
         ]
-        for index, result in enumerate(comparison.results)
+        for index, saved in enumerate(comparison.results)
     ]
     return Grid(["#", "result", "file", "status", "estimator", "trials", "data"], rows)
 
@@ -89,7 +76,7 @@ def _results_table(comparison: Comparison) -> Grid:
 def _values_table(comparison: Comparison) -> Grid:
     rows: list[list[str | Line]] = []
     for quantity in comparison.quantities:
-        title = quantity_title(quantity)
+        title = quantity.title
         for index, result in enumerate(comparison.results):
             if value := result.values.get(quantity):
                 others = comparison.differs_from(quantity, index)

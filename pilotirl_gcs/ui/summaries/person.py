@@ -1,10 +1,9 @@
 """A person's result, in words that need no control theory."""
 
 import math
-from typing import Any
 
-from ...learning.pilot_estimate import AxisResult
-from ...learning.result import Result
+from ...pilot_model.cost import ERROR
+from ...results.result import AxisResult, Display, Result
 from .blocks import Block, Line
 
 _SMOOTH_FRAMES_PER_S = 50
@@ -13,29 +12,30 @@ _MOTIONS = {"x": "Forward and back", "y": "Left and right", "z": "Up and down", 
 _EXAMPLE_ERROR = 10
 
 
-def plain_words(result: Result, display: dict[str, Any] | None) -> list[str]:
+def plain_words(result: Result) -> list[str]:
     """q x² equals r u² where u = sqrt(q/r) x, which makes each ratio a rate of exchange."""
     lines = [_exchange(axis) for axis in result.learned_axes]
     if not any(axis.ratio for axis in result.learned_axes):
         return [*lines, "More trials may settle it. Try to fly each one in the same way."]
     lines.append("A higher speed means a pilot who works harder to stay close. Neither is better.")
-    if result.has_extended:
+    if result.extended_delay:
         lines.append("An error that lasts also counts for more than one that passes.")
-    if display and display["pilot_delay_s"] is not None:
+    if (display := result.display) and display.pilot_delay_s is not None:
         lines.append(
-            f"Reaction time: {display['pilot_delay_s']:.2f} s, "
-            f"not counting the window's own {display['delay_s']:.2f} s."
+            f"Reaction time: {display.pilot_delay_s:.2f} s, "
+            f"not counting the window's own {display.delay_s:.2f} s."
         )
-    elif (delay_s := result.reported_delay_s) is not None:
-        lines.append(f"Reaction time: {delay_s:.2f} s.")
+    elif result.reported_delay:
+        lines.append(f"Reaction time: {result.reported_delay.estimate:.2f} s.")
     return lines
 
 
 def _exchange(axis: AxisResult) -> str:
-    if not (axis.ratio and axis.interval):
+    ratio = axis.reported.ratios[ERROR] if axis.reported else None
+    if not (ratio and ratio.interval):
         return f"{_MOTIONS[axis.name]}: these trials do not show a cost."
     unit = "°" if axis.name == "yaw" else " cm"
-    speed, low, high = (_EXAMPLE_ERROR * math.sqrt(r) for r in (axis.ratio, *axis.interval))
+    speed, low, high = (_EXAMPLE_ERROR * math.sqrt(r) for r in (ratio.estimate, *ratio.interval))
     digits = 0 if low >= _EXAMPLE_ERROR else 1
     return (
         f"{_MOTIONS[axis.name]}: being {_EXAMPLE_ERROR}{unit} off costs as much as steering at "
@@ -43,13 +43,13 @@ def _exchange(axis: AxisResult) -> str:
     )
 
 
-def display_blocks(display: dict[str, Any] | None) -> list[Block]:
+def display_blocks(display: Display | None) -> list[Block]:
     if not display:
         return []
-    rate = display["frames_per_s"]
-    words = f"The window's own delay was {display['delay_s']:.3f} s, at {rate:.0f} frames a second"
-    if display["pilot_delay_s"] is not None:
-        words += f", which leaves {display['pilot_delay_s']:.2f} s of the delay as the pilot's"
+    rate = display.frames_per_s
+    words = f"The window's own delay was {display.delay_s:.3f} s, at {rate:.0f} frames a second"
+    if display.pilot_delay_s is not None:
+        words += f", which leaves {display.pilot_delay_s:.2f} s of the delay as the pilot's"
     blocks: list[Block] = [Line(f"{words}.")]
     if rate < _SMOOTH_FRAMES_PER_S:
         blocks.append(Line("Warning: the picture was not smooth. Close other programs.", "warn"))

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Callable
 
-from ...learning.pilot_estimate import AxisResult, Interval
-from ...learning.response.parts import FEWEST_PARTS
-from ...learning.result import Result
-from ...learning.status import Status
-from ...model.lqr import LqrSolution
+from ...learning.response.folds import FEWEST_FOLDS
 from ...model.state import AXES, POSE_UNITS, RATE_UNITS
+from ...pilot_model.cost import ERROR, INTEGRAL, TERMS, Term
+from ...results.result import AxisResult, Interval, Result, Value
+from ...results.status import Status
 from .blocks import Block, Grid, Line, number, sentence
 
 _NAMES = {
@@ -38,20 +37,20 @@ _ADVICE_FOR_A_PLANT = {
 Column = Callable[[AxisResult], str]
 
 
-def result_blocks(result: Result, truth: LqrSolution | None) -> list[Block]:
+def result_blocks(result: Result) -> list[Block]:
     warnings = [Line(f"Warning: {warning}", "warn") for warning in result.all_warnings()]
     if not result.samples:
         return [Line(f"No cost ({result.status}): there are no samples.", "bad"), *warnings]
     blocks: list[Block] = [_headline(result), _basis(result)]
     if any(axis.ratio for axis in result.axes):
         blocks += _paper_cost(result)
-    if result.has_extended:
-        blocks += _extended_cost(result)
+    if result.extended_delay:
+        blocks += _extended_cost(result, result.extended_delay)
     if any(axis.explained for axis in result.axes):
         blocks += _explained(result)
     elif any(axis.fit_percent is not None for axis in result.axes):
         blocks.append(_command_fits(result))
-    return [*blocks, *_refusals(result), *_details(result, truth), *warnings]
+    return [*blocks, *_refusals(result), *_details(result), *warnings]
 
 
 def _headline(result: Result) -> Line:
@@ -86,13 +85,19 @@ def _range(interval: Interval | None) -> str:
     return f"{interval[0]:.3g} to {interval[1]:.3g}" if interval else "-"
 
 
-def _with_range(value: float | None, interval: Interval | None) -> str:
-    return f"{number(value)} ({_range(interval)})" if interval else number(value)
+def _with_range(value: Value | None) -> str:
+    if value is None:
+        return "-"
+    return number(value.estimate) + (f" ({_range(value.interval)})" if value.interval else "")
 
 
-def _delay_line(delay_s: float, interval: Interval | None) -> Line:
-    low, high = interval or (delay_s, delay_s)
-    return Line(f"Reaction delay: {delay_s:.2f} s ({low:.2f} to {high:.2f} s).")
+def _figure(name: str, spec: str, unit: str) -> Column:
+    return lambda axis: number(getattr(axis.loop, name, None), spec, unit)
+
+
+def _delay_line(delay_s: Value) -> Line:
+    low, high = delay_s.interval or (delay_s.estimate, delay_s.estimate)
+    return Line(f"Reaction delay: {delay_s.estimate:.2f} s ({low:.2f} to {high:.2f} s).")
 
 
 def _paper_cost(result: Result) -> list[Block]:
@@ -103,46 +108,49 @@ def _paper_cost(result: Result) -> list[Block]:
         index = AXES.index(axis.name)
         return f"1 {POSE_UNITS[index]} of error = {command} {RATE_UNITS[index]} of command"
 
+    def ratio(term: Term) -> Column:
+        return lambda axis: _with_range(axis.paper.ratios.get(term) if axis.paper else None)
+
     columns: dict[str, Column] = {
         "q/r": lambda axis: number(axis.ratio, ".6g" if result.is_exact else ".3g")
     }
     if not result.is_exact:
         columns["95 %"] = lambda axis: _range(axis.interval)
     columns["equal in cost"] = worth
-    if not result.has_extended:
-        columns["bandwidth"] = lambda axis: number(axis.bandwidth_hz, ".2f", "Hz")
-    if any(axis.velocity_ratio is not None for axis in result.axes):
-        columns["q_velocity/r"] = lambda a: _with_range(a.velocity_ratio, a.velocity_interval)
-    if any(axis.r != 1 for axis in result.axes):
-        columns["r"] = lambda axis: number(axis.r)
+    if not result.extended_delay:
+        columns["bandwidth"] = _figure("bandwidth_hz", ".2f", "Hz")
+    costs = [axis.paper for axis in result.axes if axis.paper]
+    for term in TERMS:
+        if term != ERROR and any(term in cost.ratios for cost in costs):
+            columns[f"{term.weight}/r"] = ratio(term)
+    if any(cost.r != 1 for cost in costs):
+        columns["r"] = lambda axis: number(axis.paper.r if axis.paper else None)
     blocks: list[Block] = [_table(result, columns)]
-    if result.has_extended:
+    if result.extended_delay:
         blocks.insert(0, Line("The best fit of the paper's cost, q x² + r u²:"))
-    if not result.is_exact and result.delay_s is not None:
-        blocks.append(_delay_line(result.delay_s, result.delay_interval_s))
+    if not result.is_exact and result.paper_delay:
+        blocks.append(_delay_line(result.paper_delay))
     return blocks
 
 
-def _extended_cost(result: Result) -> list[Block]:
-    def on_error(axis: AxisResult) -> str:
-        return _with_range(axis.extended.ratio, axis.extended.interval) if axis.extended else "-"
+def _extended_cost(result: Result, delay_s: Value) -> list[Block]:
+    def ratio(term: Term) -> Column:
+        def cell(axis: AxisResult) -> str:
+            value = axis.extended.ratios.get(term) if axis.extended else None
+            is_unused = term == INTEGRAL and not (value and value.estimate)
+            return "none needed" if is_unused else _with_range(value)
 
-    def on_integral(axis: AxisResult) -> str:
-        if not (axis.extended and axis.extended.integral_ratio):
-            return "none needed"
-        return _with_range(axis.extended.integral_ratio, axis.extended.integral_interval)
+        return cell
 
-    columns: dict[str, Column] = {
-        "q/r (95 %)": on_error,
-        "q_integral/r (95 %)": on_integral,
-        "bandwidth": lambda axis: number(axis.bandwidth_hz, ".2f", "Hz"),
-    }
+    fitted = {term for axis in result.axes if axis.extended for term in axis.extended.ratios}
+    columns = {f"{term.weight}/r (95 %)": ratio(term) for term in TERMS if term in fitted}
+    columns["bandwidth"] = _figure("bandwidth_hz", ".2f", "Hz")
     blocks: list[Block] = [
         Line(
             "A cost that also weighs accumulated error, q_integral (∫x)², predicts better:", "good"
         ),
         _table(result, columns),
-        _delay_line(result.extended_delay_s or 0.0, result.extended_delay_interval_s),
+        _delay_line(delay_s),
     ]
     if names := [a.name for a in result.axes if a.extended and a.extended.trades_off]:
         blocks.append(
@@ -162,8 +170,8 @@ def _explained(result: Result) -> list[Block]:
         "paper's cost": share("paper"),
         "extended": share("extended"),
         "any linear": share("any_linear"),
-        "crossover": lambda axis: number(axis.crossover_hz, ".2f", "Hz"),
-        "phase margin": lambda axis: number(axis.phase_margin_deg, ".0f", "deg"),
+        "crossover": _figure("crossover_hz", ".2f", "Hz"),
+        "phase margin": _figure("phase_margin_deg", ".0f", "deg"),
     }
     heading = "The share of the motion that each predicts on held-out data, and the pilot's loop:"
     return [Line(heading), _table(result, columns)]
@@ -197,13 +205,13 @@ def _refusals(result: Result) -> list[Block]:
     return [Line(f"{', '.join(names)}: {text}") for text, names in names_by_text.items()]
 
 
-def _details(result: Result, truth: LqrSolution | None) -> list[Block]:
+def _details(result: Result) -> list[Block]:
     lines = []
     if result.interval_dof:
         parts = result.interval_dof + 1
         lines.append(
             "the intervals include how much the trials differ"
-            if len(result.trials) >= FEWEST_PARTS
+            if len(result.trials) >= FEWEST_FOLDS
             else f"the intervals come from {parts} parts of the data. It takes four trials or "
             "more to cover how much a person differs between trials"
         )
@@ -212,7 +220,7 @@ def _details(result: Result, truth: LqrSolution | None) -> list[Block]:
         lines.append(
             f"estimated target: ({t.x:.2f}, {t.y:.2f}, {t.z:.2f}) m, heading {t.yaw:.2f} rad"
         )
-    if (error := result.gain_error(truth)) is not None:
+    if (error := result.gain_error) is not None:
         line = f"gain error against the true pilot: {error:.2g}"
         if result.estimator == "rhso":
             line += ". That tests the observer, not the aircraft's model"

@@ -1,7 +1,7 @@
 """The paper's table, with ours beside it."""
 
 from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, Trial
-from ...learning.status import Status
+from ...results.status import Status
 from .blocks import Block, Grid, Line
 
 

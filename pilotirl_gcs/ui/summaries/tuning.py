@@ -2,8 +2,8 @@
 
 from ...analysis.tune import TuningJob
 from ...logs.px4_gains import PX4_GAINS
-from ...model.closed_loop import Margins
 from ...model.state import AXES, RATE_NAMES
+from ...pilot_model.loop import Margins
 from ...tuning.aircraft import Tuning
 from .blocks import Block, Grid, Line, number, sentence
 

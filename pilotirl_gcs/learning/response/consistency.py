@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import stdtrit
 
-from ..arrays import Array, Mask
+from ...arrays import Array, Mask
 
 # The chance that a steady pilot is flagged, by all the tests of one kind together.
 _FALSE_ALARM = 0.05

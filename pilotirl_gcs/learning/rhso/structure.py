@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask
-from .settings import Structure
+from ...arrays import Array, Indices, Mask
+from ...model.plant import coupled_groups
+from ..settings import Structure
 
 
 @dataclass(frozen=True)
@@ -52,18 +53,5 @@ def whole(problem: Problem) -> Block:
 
 
 def decoupled_blocks(problem: Problem) -> list[Block]:
-    """The connected parts of the graph that A, B and the masks draw.
-
-    A part with no input, or no state, cannot be learned alone: the problem then stays whole.
-    """
-    n = len(problem.A)
-    driven = problem.B != 0
-    linked = np.block([[(problem.A != 0) | problem.q_mask, driven], [driven.T, problem.r_mask]])
-    linked = linked | linked.T | np.eye(len(linked), dtype=bool)
-    reach = np.linalg.matrix_power(linked, len(linked))
-    labels = reach.argmax(axis=1)
-    blocks = [
-        Block(np.flatnonzero(labels[:n] == label), np.flatnonzero(labels[n:] == label))
-        for label in np.unique(labels)
-    ]
-    return blocks if all(len(b.states) and len(b.inputs) for b in blocks) else [whole(problem)]
+    groups = coupled_groups((problem.A != 0) | problem.q_mask, problem.B != 0, problem.r_mask)
+    return [Block(states, inputs) for states, inputs in groups]

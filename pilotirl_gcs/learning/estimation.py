@@ -4,23 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..model.lqr import LqrSolution, riccati_residual, solve_lqr
-from .cost_law import Weights, optimal_gain
-from .drift import drifts
+from ..model.lqr import LqrSolution, riccati_residual
+from ..model.plant import Plant, Subsystem
+from ..pilot_model.cost import Regulator
+from ..pilot_model.law import StateFeedback
+from ..pilot_model.loop import Loop, LoopFigures
+from ..results.observer import Estimate
+from ..results.result import AxisResult, PilotEstimate, Result, law_of
+from ..results.status import Status, worst
 from .findings import Caveat, Choice
 from .likelihood.estimator import estimate_likelihood
-from .noise_growth import efforts
-from .pilot_estimate import AxisResult, PilotEstimate
-from .pilot_loop import PilotLoop
-from .result import Result
 from .rhso.exact import is_exact_feedback, observe, observed_pilot
-from .rhso.observer import Estimate
-from .settings import Estimator, LikelihoodSettings
-from .status import Status, worst
-from .subsystem import Subsystem, subsystems
-from .task import Task
-from .trial import Plant, Trial
-from .wording import CAVEATS, CHOICES
+from .settings import Estimator, FitSettings, Task
+from .skill import drifts, efforts
+from .trial import Trial
 
 
 @dataclass(frozen=True)
@@ -36,11 +33,11 @@ def learn_trials(
     plant: Plant,
     trials: list[Trial],
     estimator: Estimator = "auto",
-    settings: LikelihoodSettings | None = None,
+    settings: FitSettings | None = None,
     axes: tuple[int, ...] | None = None,
     target_known: bool = True,
 ) -> Result:
-    likelihood = settings or LikelihoodSettings()
+    likelihood = settings or FitSettings()
     task = Task(estimator=estimator, likelihood=likelihood, axes=axes, target_known=target_known)
     if plant.A[:, list(plant.weighted)].any():
         # The observer's usual structure weighs only the states whose column of A is zero.
@@ -53,22 +50,26 @@ def learn(
 ) -> Result:
     """`observer` is the RHSO's estimate, where it has already followed these samples."""
     learned = task.learned_axes(plant)
-    wanted = [part for part in subsystems(plant) if set(part.axes) <= set(learned)]
+    wanted = [each for each in plant.subsystems() if set(each.axes) <= set(learned)]
     answer = _answer(plant, trials, task, wanted, observer)
     pilot, exact = answer.pilot, answer.observed
     status = worst(pilot.axes[axis].status for axis in learned)
+    reason = next(pilot.axes[a].reason for a in learned if pilot.axes[a].status == status)
     cost = None
     if status == Status.CONVERGED and len(learned) == len(plant.axes):
-        cost = exact.cost if exact else _whole_cost(plant, wanted, pilot)
-    pilot = _with_drifts(_with_loop_figures(pilot, wanted, exact), plant, trials)
-    if not exact:
-        pilot = _with_caveats(_with_efforts(pilot, plant, trials), task)
+        weights = [axis.paper.weights() for axis in pilot.axes if axis.paper]
+        cost = exact.cost if exact else Regulator.of(plant.whole(), weights).solve()
     return Result(
-        **vars(pilot),
+        axes=_completed_axes(plant, trials, pilot.axes, exact),
+        interval_dof=pilot.interval_dof,
+        trials=pilot.trials,
+        target_shift=pilot.target_shift,
+        target_estimated=pilot.target_shift is not None,
+        warnings=(*pilot.warnings, *([] if exact else _caveats(pilot.axes, task.likelihood))),
         status=status,
+        reason=reason,
         estimator=answer.estimator,
-        estimator_reason=CHOICES[answer.choice],
-        learned=learned,
+        estimator_reason=answer.choice.value,
         cost=cost,
         riccati_residual=riccati_residual(plant.A, plant.B, cost) if cost else None,
         converged_at_s=exact.converged_at_s if exact else None,
@@ -134,65 +135,61 @@ def _exact_answer(
     return _Answer("rhso", choice, observed_pilot(plant, estimate, settings, learned), estimate)
 
 
-def _weights(axes: list[AxisResult], extended: bool) -> Weights:
-    costs = [axis.extended if extended and axis.extended else axis for axis in axes]
-    return Weights(
-        ratio=np.array([cost.ratio for cost in costs]),
-        velocity_ratio=np.array([cost.velocity_ratio or 0.0 for cost in costs]),
-        integral_ratio=np.array([getattr(cost, "integral_ratio", 0.0) for cost in costs]),
-        r=np.array([axis.r for axis in axes]),
-    )
+def _completed_axes(
+    plant: Plant, trials: list[Trial], axes: tuple[AxisResult, ...], exact: Estimate | None
+) -> tuple[AxisResult, ...]:
+    """With what does not depend on the estimator: the loop's figures, the drift and the effort."""
+    figures = _loop_figures(plant, axes, exact)
+    drift = drifts(plant, trials)
+    effort = None if exact else efforts(plant, trials)
+    completed = []
+    for place, axis in enumerate(axes):
+        is_unstable = place in figures and figures[place] is None
+        completed.append(
+            replace(
+                axis,
+                loop=figures.get(place),
+                drift=drift[place],
+                effort=effort[place] if effort and axis.ratio else None,
+                warnings=(*axis.warnings, Caveat.UNSTABLE.value) if is_unstable else axis.warnings,
+            )
+        )
+    return tuple(completed)
 
 
-def _whole_cost(plant: Plant, parts: list[Subsystem], pilot: PilotEstimate) -> LqrSolution:
-    """The paper's cost for the whole plant."""
-    Q = np.zeros_like(plant.A)
-    for part in parts:
-        weights = _weights([pilot.axes[axis] for axis in part.axes], extended=False)
-        Q[np.ix_(part.states, part.states)] = weights.Q(part)
-    return solve_lqr(plant.A, plant.B, Q, np.diag([axis.r for axis in pilot.axes]))
-
-
-def _with_loop_figures(
-    pilot: PilotEstimate, parts: list[Subsystem], exact: Estimate | None
-) -> PilotEstimate:
-    axes = list(pilot.axes)
-    for part in parts:
-        own = [axes[axis] for axis in part.axes]
-        if not all(axis.ratio for axis in own):
+def _loop_figures(
+    plant: Plant, axes: tuple[AxisResult, ...], exact: Estimate | None
+) -> dict[int, LoopFigures | None]:
+    """For each axis that has a law. None where that is unstable."""
+    found: dict[int, LoopFigures | None] = {}
+    for subsystem in plant.subsystems():
+        if not all(axes[axis].ratio for axis in subsystem.axes):
             continue
         if exact:
-            K = (exact.cost or exact.raw).K[np.ix_(part.axes, part.states)]
-            K = np.hstack([K, np.zeros((len(own), len(own)))])
+            law: StateFeedback | None = _observed_law(subsystem, exact.cost or exact.raw)
         else:
-            K = optimal_gain(part, _weights(own, extended=True))
-        loop = PilotLoop(part, K, pilot.reported_delay_s or 0.0)
-        is_stable = loop.is_stable()
-        for place, axis, figures in zip(part.axes, own, loop.figures(), strict=True):
-            if is_stable:
-                axes[place] = replace(axis, **vars(figures))
-            else:
-                axes[place] = replace(axis, warnings=(*axis.warnings, CAVEATS[Caveat.UNSTABLE]))
-    return replace(pilot, axes=tuple(axes))
+            law = law_of(subsystem, [axis.reported for axis in axes])
+        assert law, "each of its axes has a cost"
+        loop, places = Loop.of(law), subsystem.axes.tolist()
+        found |= (
+            zip(places, loop.figures(), strict=True) if loop.is_stable() else dict.fromkeys(places)
+        )
+    return found
 
 
-def _with_drifts(pilot: PilotEstimate, plant: Plant, trials: list[Trial]) -> PilotEstimate:
-    pairs = zip(pilot.axes, drifts(plant, trials), strict=True)
-    return replace(pilot, axes=tuple(replace(axis, drift=drift) for axis, drift in pairs))
+def _observed_law(subsystem: Subsystem, cost: LqrSolution) -> StateFeedback:
+    """The observer's own gain, since its cost may weigh any state."""
+    K, m = cost.K[np.ix_(subsystem.axes, subsystem.states)], len(subsystem.axes)
+    return StateFeedback(subsystem, 0.0, np.hstack([K, np.zeros((m, m))]))
 
 
-def _with_efforts(pilot: PilotEstimate, plant: Plant, trials: list[Trial]) -> PilotEstimate:
-    pairs = zip(pilot.axes, efforts(plant, trials), strict=True)
-    axes = tuple(replace(axis, effort=effort) if axis.ratio else axis for axis, effort in pairs)
-    return replace(pilot, axes=axes)
-
-
-def _with_caveats(pilot: PilotEstimate, task: Task) -> PilotEstimate:
-    if not pilot.delay_interval_s:
-        return pilot
-    caveats, longest_s = [], task.likelihood.max_delay_s
-    if pilot.delay_interval_s[1] >= longest_s:
-        caveats.append(Caveat.DELAY_AT_LIMIT)
-    if any(axis.status == Status.POOR_FIT for axis in pilot.axes):
-        caveats.append(Caveat.OTHER_AXES_POOR)
-    return replace(pilot, warnings=(*pilot.warnings, *(CAVEATS[caveat] for caveat in caveats)))
+def _caveats(axes: tuple[AxisResult, ...], settings: FitSettings) -> list[str]:
+    interval_s = next((axis.paper.delay_s.interval for axis in axes if axis.paper), None)
+    if not interval_s:
+        return []
+    caveats = []
+    if interval_s[1] >= settings.max_delay_s:
+        caveats.append(Caveat.DELAY_AT_LIMIT.value)
+    if any(axis.status == Status.POOR_FIT for axis in axes):
+        caveats.append(Caveat.OTHER_AXES_POOR.value)
+    return caveats

@@ -1,11 +1,7 @@
 """How far a pilot's law is from the measured response, band by band.
 
-With [X, ∫x] as errors against the targets, a law U = -C [X, ∫x], C = K exp(-jω delay), leaves
-
-    the remnant   N = U + C [X, ∫x]               what the pilot did that the law does not explain
-    the drive     V = excitation + C [T, ∫T]      what the excitation and the targets T ask for
-
-The vehicle moves by the closed loop's response to V + N. So in a band of frequencies
+A law leaves a remnant N, and the excitation and the targets make a drive V (see `Spectra`). The
+vehicle moves by the closed loop's response to V + N. So in a band of frequencies
 
     measured response / the law's response = 1 + Σ conj(V) N / Σ conj(V) V
 
@@ -21,7 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
-from ..pilot_loop import PilotLoop
+from ...pilot_model.law import StateFeedback
 from .spectra import Spectra, Values, sums_by_band
 
 # No cost describes a person's response better than this share, however well it is measured.
@@ -40,7 +36,7 @@ _NEGLIGIBLE = 1e-4
 
 
 @dataclass(frozen=True)
-class Evidence:
+class WeightedSpectra:
     """The k rows that count, in b bands, for m commands."""
 
     spectra: Spectra
@@ -51,16 +47,16 @@ class Evidence:
     """m by m: entry (i, j) puts command i's remnant in the units of command j."""
     noise_variance: Array
     """b by m by m: of each band's ratio."""
-    doubt: Array
+    variance: Array
     """The same with the window's leakage added. It is infinite for a ratio that is not used."""
     model_variance: Array
     """b by 1 by m."""
 
     @cached_property
     def weight(self) -> Array:
-        return 1 / (self.doubt + self.model_variance)
+        return 1 / (self.variance + self.model_variance)
 
-    def rows(self, chosen: Mask) -> "Evidence":
+    def rows(self, chosen: Mask) -> "WeightedSpectra":
         """A band that loses some of its drive is measured that much less well."""
         power = np.square(np.abs(self.instrument))
         left = self._band_sums(power * chosen[:, None]) + np.finfo(np.float32).tiny
@@ -71,12 +67,12 @@ class Evidence:
             band=self.band[chosen],
             instrument=self.instrument[chosen],
             noise_variance=growth * self.noise_variance,
-            doubt=growth * self.doubt,
+            variance=growth * self.variance,
         )
 
-    def misfit(self, K: Array, delay_s: float) -> ComplexArray:
+    def misfit(self, law: StateFeedback) -> ComplexArray:
         """log(measured response / the law's), b by m by m, from drive j to command i."""
-        N, V = remnant(self.spectra, K, delay_s), drive(self.spectra, K, delay_s)
+        N, V = self.spectra.remnant(law), self.spectra.drive(law)
         return np.asarray(np.log(1 + self.units * self.ratios(N, V) + np.finfo(float).eps))
 
     def ratios(self, signal: ComplexArray, V: ComplexArray) -> ComplexArray:
@@ -99,27 +95,18 @@ class Evidence:
         return sums_by_band(self.band, values, len(self.weight))
 
 
-def remnant(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
-    """N, k by m."""
-    return spectra.commands + spectra.late_states(delay_s) @ K.T
-
-
-def drive(spectra: Spectra, K: Array, delay_s: float) -> ComplexArray:
-    """V, k by m."""
-    return spectra.excitation + spectra.late_targets(delay_s) @ K.T
-
-
-def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
+def weigh(spectra: Spectra, law: StateFeedback) -> WeightedSpectra:
     """Bands that are well measured count about equally, and noisy ones count less."""
-    V = drive(spectra, loop.K, loop.delay_s)
+    V = spectra.drive(law)
     power = np.square(np.abs(V))
-    density = spectra.noise_density(remnant(spectra, loop.K, loop.delay_s))
-    doubt = density + _LEAKAGE * power.mean(axis=0) + np.finfo(np.float32).tiny
-    joined = _join_bands((spectra.band_sums(power) / doubt).max(axis=1))
+    density = spectra.noise_density(spectra.remnant(law))
+    with_leakage = density + _LEAKAGE * power.mean(axis=0) + np.finfo(np.float32).tiny
+    joined = _join_bands((spectra.band_sums(power) / with_leakage).max(axis=1))
     band = joined[spectra.band]
 
     in_band = band == np.arange(joined.max() + 1)[:, None]  # b by k
     energy = in_band @ power + np.finfo(np.float32).tiny
+    r = np.array([weights.r for weights in law.weights])
     units = np.sqrt(np.outer(r, 1 / r))
 
     def ratio_variance(by_band: Array) -> Array:
@@ -129,18 +116,18 @@ def weigh(spectra: Spectra, loop: PilotLoop, r: Array) -> Evidence:
 
     omega = in_band @ (power * spectra.omega[:, None]) / energy
     model_variance = _MODEL_ERROR**2 * (1 + (omega[:, None, :] / _BRISK_RAD_S) ** 2)
-    variance = ratio_variance(doubt)
+    variance = ratio_variance(with_leakage)
     variance[variance > 1 / _USABLE_BAND] = np.inf
 
     counts = band >= 0
     counts[counts] = (power[counts] > _NEGLIGIBLE * energy[band[counts]]).any(axis=1)
-    return Evidence(
+    return WeightedSpectra(
         spectra=spectra.rows(counts),
         band=band[counts],
         instrument=V[counts].conj(),
         units=units,
         noise_variance=ratio_variance(density),
-        doubt=variance,
+        variance=variance,
         model_variance=model_variance,
     )
 

@@ -1,0 +1,90 @@
+"""What a path must allow for besides a pilot's remnant. Neither takes a fitted law.
+
+A trial is flown with small commands and a path with large ones, so noise may grow. And the
+aircraft drifts, which is no fault of its pilot's.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..arrays import Array, Indices, rms
+from ..model.plant import Plant
+from ..model.state import RATES
+from ..pilot_model.noise import Effort, Spectrum
+from .trial import Trial
+
+# A pilot's answer to a new target is a jump that is not noise. It is over after this long.
+_SETTLING_S = 1.5
+# Held sticks and bursts can mimic a smaller share, which a path would multiply many times.
+_LEAST_GROWTH = 0.25
+_FEWEST_SAMPLES = 500
+_SHORTEST_RUN_S = 10.0
+# An octave each. No pilot answers faster drift, and it moves the vehicle little.
+_BAND_EDGES_HZ = (0, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28, 2.56)
+
+
+def efforts(plant: Plant, trials: list[Trial]) -> list[Effort | None]:
+    """By axis, whether a pilot is less steady when they work harder. None on too few samples.
+
+    The jitter j is the command's second difference, in which smooth feedback all but cancels. It
+    is fitted against the error x, which sets the size of the command but holds little of its noise:
+
+        E[j²] = a + b x²,    growth = b E[x²] / E[j²].
+    """
+    errors, commands, jitters = [], [], []
+    for run in (run for trial in trials for run in trial.runs()):
+        rows = _settled_rows(run)
+        errors.append(run.states[rows][:, plant.weighted])
+        commands.append(run.commands[rows])
+        jitters.append(run.commands[rows] - 2 * run.commands[rows - 1] + run.commands[rows - 2])
+    if sum(map(len, errors)) < _FEWEST_SAMPLES:
+        return [None for _ in plant.axes]
+    by_axis = (np.vstack(table).T for table in (errors, commands, jitters))
+    return [_effort(*signals) for signals in zip(*by_axis, strict=True)]
+
+
+def _settled_rows(run: Trial) -> Indices:
+    moved = np.diff(run.targets, axis=0, prepend=np.inf).any(axis=1)
+    moved_at_s = np.maximum.accumulate(np.where(moved, run.time_s, -np.inf))
+    rows = np.flatnonzero(run.time_s - moved_at_s >= _SETTLING_S)
+    return rows[rows >= 2]
+
+
+def _effort(error: Array, command: Array, jitter: Array) -> Effort | None:
+    x2, j2 = error**2, jitter**2
+    if not (j2.mean() > 0 and x2.var() > 0):
+        return None
+    slope = np.mean((x2 - x2.mean()) * j2) / x2.var()
+    growth = float(slope * x2.mean() / j2.mean())
+    return Effort(rms(command), min(growth, 1.0) if growth > _LEAST_GROWTH else 0.0)
+
+
+def drifts(plant: Plant, trials: list[Trial]) -> list[Spectrum | None]:
+    """By axis, how an aircraft's position wanders by itself. None for yaw, and another plant.
+
+    An autopilot makes its *estimate* of the velocity follow the command. Its estimate of the
+    position also moves with each correction from GPS or motion capture. That part of the motion
+    is the drift, d = dx/dt - v, and it takes no model to find it.
+    """
+    found: list[Spectrum | None] = [None for _ in plant.axes]
+    runs = [run for trial in trials for run in trial.runs() if run.duration_s >= _SHORTEST_RUN_S]
+    if plant.aircraft is None or not runs:
+        return found
+    hertz, densities = map(np.concatenate, zip(*map(_periodogram, runs), strict=True))
+    centres, means = [], []
+    for low, high in pairwise(_BAND_EDGES_HZ):
+        if (rows := (low <= hertz) & (hertz < high)).any():
+            centres.append((low + high) / 2)
+            means.append(densities[rows].mean(axis=0))
+    found[:3] = [Spectrum(np.array(centres), density) for density in np.transpose(means)]
+    return found
+
+
+def _periodogram(run: Trial) -> tuple[Array, Array]:
+    """Frequencies, and the density at each for x, y and z. A steady drift counts too."""
+    position, velocity = run.states[:, :3] + run.targets[:, :3], run.states[:, RATES[:3]]
+    explained = np.diff(run.time_s)[:, None] * (velocity[1:] + velocity[:-1]) / 2
+    drift = (np.diff(position, axis=0) - explained) / run.period_s
+    power = np.abs(np.fft.rfft(drift, axis=0)) ** 2
+    return np.fft.rfftfreq(len(drift), run.period_s), 2 * run.period_s * power / len(drift)

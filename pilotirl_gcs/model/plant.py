@@ -1,0 +1,137 @@
+"""What a pilot controls: any linear plant, and the subsystems that it falls into."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ComplexArray, Indices, Mask
+from ..errors import InputError
+from .lqr import as_system
+from .quadcopter import QuadcopterModel
+from .response import AxisResponse
+from .state import AXES, POSE, YAW
+
+
+@dataclass(frozen=True)
+class Subsystem:
+    """dX/dt = A X + B U for n states and m commands that nothing couples to the plant's others."""
+
+    A: Array
+    B: Array
+    states: Indices
+    """The n states' places in the plant."""
+    axes: Indices
+    """The m commands' places in the plant."""
+    weighted: Indices
+    """For each command, the place among the n states of the one that its cost weighs."""
+    aircraft: AxisResponse | None = None
+    """The aircraft's own response, with its delay, which is closer than A and B."""
+
+    def response(self, s: ComplexArray) -> ComplexArray:
+        """G(s) = inv(sI - A) B, so that X = G U. The shape is (len(s), n, m)."""
+        if self.aircraft:
+            velocity_and_tilt = self.aircraft.outputs(s)
+            return np.vstack([velocity_and_tilt[0] / s, velocity_and_tilt]).T[:, :, None]
+        return np.asarray(np.linalg.solve(s[:, None, None] * np.eye(len(self.A)) - self.A, self.B))
+
+    def poles(self) -> ComplexArray:
+        if self.aircraft:
+            return np.append(np.roots(self.aircraft.denominator), 0).astype(complex)
+        return np.linalg.eigvals(self.A).astype(complex)
+
+    def gains_for_crossover(self, omega: float) -> Array:
+        """For each command, the sqrt(q/r) that puts its loop's crossover near `omega`.
+
+        By Kalman's return difference equality, |1 + L|² = 1 + (q/r) |G|² for a single command.
+        This gives the estimators a scale that does not depend on the data's units.
+        """
+        G = self.response(np.array([complex(omega, omega) / np.sqrt(2)]))[0]
+        return np.asarray(1 / np.linalg.norm(G[self.weighted], axis=1))
+
+
+@dataclass(frozen=True)
+class Plant:
+    """dX/dt = A X + B (U + excitation), with A n by n and B n by m. An axis is one command."""
+
+    A: Array
+    B: Array
+    axes: tuple[str, ...]
+    """A name for each command."""
+    weighted: tuple[int, ...]
+    """For each command, the state that its cost weighs."""
+    angles: tuple[int, ...] = ()
+    """The states that wrap at ±pi."""
+    aircraft: QuadcopterModel | None = None
+    """The model that A and B came from, if any."""
+
+    @classmethod
+    def of_aircraft(cls, model: QuadcopterModel) -> "Plant":
+        return cls(*model.matrices(), AXES, tuple(POSE), (YAW,), model)
+
+    @classmethod
+    def of_matrices(
+        cls,
+        A: Array,
+        B: Array,
+        axes: tuple[str, ...] | None = None,
+        weighted: tuple[int, ...] | None = None,
+    ) -> "Plant":
+        """By default the weighted states are those whose column of A is zero, in order."""
+        A, B = as_system(A, B)
+        n, m = B.shape
+        if weighted is None:
+            weighted = tuple(np.flatnonzero(~A.any(axis=0)).tolist())
+            if len(weighted) != m:
+                raise InputError(
+                    f"A has {len(weighted)} columns of zeros for {m} commands, so it is not clear "
+                    "which state each command's cost weighs. Name them with `weighted`"
+                )
+        if not len(weighted) == len(set(weighted) & set(range(n))) == m:
+            raise InputError(f"`weighted` must name {m} different states, one for each command")
+        return cls(A, B, axes or tuple(f"u{index}" for index in range(m)), weighted)
+
+    def whole(self) -> Subsystem:
+        n, m = self.B.shape
+        return Subsystem(self.A, self.B, np.arange(n), np.arange(m), np.array(self.weighted))
+
+    def subsystems(self) -> list[Subsystem]:
+        """In the order of their commands. An aircraft has one for each axis."""
+        m, weighted = self.B.shape[1], np.array(self.weighted)
+        driven = self.B != 0
+        # A command belongs with the state that its cost weighs.
+        driven[weighted, np.arange(m)] = True
+        # PX4's structure is the closer, where one was fitted.
+        aircraft = self.aircraft and (self.aircraft.px4 or self.aircraft)
+        found = [
+            Subsystem(
+                A=self.A[np.ix_(states, states)],
+                B=self.B[np.ix_(states, axes)],
+                states=states,
+                axes=axes,
+                weighted=np.searchsorted(states, weighted[axes]),
+                aircraft=aircraft.response(int(axes[0])) if aircraft else None,
+            )
+            for states, axes in coupled_groups(self.A != 0, driven, np.eye(m, dtype=bool))
+        ]
+        return sorted(found, key=lambda subsystem: subsystem.axes[0])
+
+
+def coupled_groups(
+    among_states: Mask, driven: Mask, among_commands: Mask
+) -> list[tuple[Indices, Indices]]:
+    """The states and commands of each connected part of a graph with these links.
+
+    The masks are n by n, n by m and m by m. A part with no command, or no state, cannot be
+    learned alone, so then all stay together.
+    """
+    n, m = driven.shape
+    linked = np.block([[among_states, driven], [driven.T, among_commands]])
+    linked = linked | linked.T | np.eye(n + m, dtype=bool)
+    labels = np.linalg.matrix_power(linked, n + m).argmax(axis=1)
+    groups = [
+        (np.flatnonzero(labels[:n] == label), np.flatnonzero(labels[n:] == label))
+        for label in np.unique(labels)
+    ]
+    if all(len(states) and len(commands) for states, commands in groups):
+        return groups
+    return [(np.arange(n), np.arange(m))]

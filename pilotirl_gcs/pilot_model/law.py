@@ -1,0 +1,101 @@
+"""Laws: how a pilot's commands follow from what they see."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, ComplexArray
+from ..model.plant import Subsystem
+from .cost import Regulator, Weights, quick_gains
+
+Controller = Callable[[Array], Array]
+"""A law in flight. It takes each sample's n states in turn, and gives the m commands."""
+
+PAPER_COST, EXTENDED_COST = "the paper's cost", "the extended cost"
+
+
+@dataclass(frozen=True)
+class Law(ABC):
+    """U = -C(s) X, for a subsystem's n states and m commands. A weighted state is an error.
+
+    A law may have states of its own, and may see only the errors: C's other columns are then zero.
+    """
+
+    subsystem: Subsystem
+    """The one that the law was made for. A `Loop` may close it around another."""
+    delay_s: float
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """What a report calls it."""
+
+    @abstractmethod
+    def response(self, s: ComplexArray) -> ComplexArray:
+        """C(s), with the delay. Shape (len(s), m, n)."""
+
+    @abstractmethod
+    def controller(self, period_s: float) -> Controller:
+        """A fresh one, for samples this far apart."""
+
+
+@dataclass(frozen=True)
+class StateFeedback(Law):
+    """U(t) = -K [X, ∫x](t - delay), with K m by n + m."""
+
+    K: Array
+    weights: tuple[Weights, ...] = ()
+    """The cost that K minimises, for each command. Empty where only the gain is known."""
+
+    @classmethod
+    def optimal(
+        cls,
+        subsystem: Subsystem,
+        weights: Sequence[Weights],
+        delay_s: float = 0.0,
+        *,
+        quick: bool = False,
+    ) -> "StateFeedback":
+        """The LQR of a cost. `quick` is for fits, whose bounds keep the problem well posed."""
+        n, m = subsystem.B.shape
+        lqr, K = Regulator.of(subsystem, weights), np.zeros((m, n + m))
+        K[:, lqr.kept] = (
+            quick_gains(lqr.A, lqr.B, lqr.Q[None], lqr.r)[0] if quick else lqr.solve().K
+        )
+        return cls(subsystem, delay_s, K, tuple(weights))
+
+    @property
+    def name(self) -> str:
+        return EXTENDED_COST if any(each.q_integral for each in self.weights) else PAPER_COST
+
+    @property
+    def error_gains(self) -> Array:
+        """Each command's gain on its own error."""
+        return np.diag(self.K[:, self.subsystem.weighted])
+
+    def response(self, s: ComplexArray) -> ComplexArray:
+        n = len(self.subsystem.A)
+        C = np.tile(self.K[:, :n].astype(complex), (len(s), 1, 1))
+        C[:, :, self.subsystem.weighted] += self.K[:, n:] / s[:, None, None]
+        return np.asarray(C * np.exp(-s * self.delay_s)[:, None, None])
+
+    def controller(self, period_s: float) -> Controller:
+        """The delay is rounded to whole periods."""
+        on_states, on_integrals = map(np.array, np.hsplit(self.K, [len(self.subsystem.A)]))
+        integrates, integrals = on_integrals.any(), np.zeros(len(self.K))
+        history: deque[Array] = deque(maxlen=1 + round(self.delay_s / period_s))
+
+        def command(state: Array) -> Array:
+            history.append(state)
+            feedback: Array = -(on_states @ history[0])
+            if integrates:
+                # By the trapezoid rule, the newest sample counts for half a period.
+                step = period_s * history[0][self.subsystem.weighted]
+                feedback -= on_integrals @ (integrals + step / 2)
+                integrals[:] += step
+            return feedback
+
+        return command

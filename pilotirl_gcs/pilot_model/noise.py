@@ -1,0 +1,53 @@
+"""What no law explains: the remnant's spectrum, and how it grows with effort."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..model.state import SETPOINT_PERIOD_S
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """A one-sided power spectral density, in the signal's units squared per hertz."""
+
+    frequency_hz: Array
+    density: Array
+
+    @classmethod
+    def first_order(cls, std: float, tau_s: float, hertz: Array | None = None) -> "Spectrum":
+        """S(f) = 4 std² τ / (1 + (2π f τ)²). White noise is held for a setpoint period."""
+        hertz = np.geomspace(1e-3, 25, 100) if hertz is None else hertz
+        tau_s = max(tau_s, SETPOINT_PERIOD_S / 2)
+        return cls(hertz, 4 * std**2 * tau_s / (1 + (math.tau * hertz * tau_s) ** 2))
+
+    def at(self, hertz: Array) -> Array:
+        """Level below the lowest frequency that was measured, and falling above the highest."""
+        # A band at zero has lost most of its power with the trial's mean.
+        kept = self.frequency_hz > 0
+        measured = np.interp(np.log(hertz), np.log(self.frequency_hz[kept]), self.density[kept])
+        return np.asarray(measured * np.minimum(self.frequency_hz[-1] / hertz, 1) ** 2)
+
+    def as_first_order(self) -> tuple[float, float]:
+        """The rms, and the time constant τ of first-order noise with the same median frequency.
+
+        Such noise has half its power below 1 / (2π τ).
+        """
+        hertz = self.frequency_hz
+        edges = np.concatenate([[0], (hertz[:-1] + hertz[1:]) / 2, hertz[-1:]])
+        below = np.concatenate([[0], np.cumsum(self.density * np.diff(edges))])
+        median_hz = max(float(np.interp(below[-1] / 2, below, edges)), float(hertz[0]))
+        return math.sqrt(below[-1]), 1 / (math.tau * median_hz)
+
+
+@dataclass(frozen=True)
+class Effort:
+    command_rms: float
+    growth: float
+    """The share of the remnant's variance that goes with the square of the command."""
+
+    def noise_factor(self, command: Array) -> Array:
+        """The noise's variance at this command, over its mean in the trial. Never taken under 1."""
+        return np.asarray(1 + self.growth * np.maximum((command / self.command_rms) ** 2 - 1, 0))

@@ -1,0 +1,351 @@
+"""A result as JSON, and back. Keys may be added, and none is ever removed."""
+
+import json
+import math
+from dataclasses import asdict, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..model.lqr import LqrSolution, gain_error
+from ..model.plant import Plant
+from ..model.quadcopter import QuadcopterModel
+from ..model.state import Pose
+from ..pilot_model.cost import ERROR, INTEGRAL, TERMS
+from ..pilot_model.loop import LoopFigures
+from ..pilot_model.noise import Effort, Spectrum
+from .observer import Estimate
+from .result import (
+    AxisCost,
+    AxisResult,
+    Display,
+    Explained,
+    MeasuredResponse,
+    Result,
+    Source,
+    SourceFile,
+    TrialResult,
+    Value,
+)
+from .status import Status
+
+RESULT_FORMAT = 1
+
+Record = TypeVar("Record")
+
+# The paper's q/r is at the top level, and any other weight of that cost is under `axes`.
+_OPTIONAL_TERMS = [term for term in TERMS if term not in (ERROR, INTEGRAL)]
+_AXIS_NUMBERS = ("noise_std", "noise_tau_s", "fit_percent", "free_fit_percent")
+
+
+def json_text(data: dict[str, Any]) -> str:
+    """Strict JSON: arrays become lists, and what is not finite becomes null."""
+    return json.dumps(_strict(data), allow_nan=False) + "\n"
+
+
+def _strict(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    axes, plant = result.axes, result.plant
+    return {
+        "format_version": RESULT_FORMAT,
+        "status": result.status,
+        "reason": result.reason or None,
+        "estimator": result.estimator,
+        "estimator_reason": result.estimator_reason,
+        "cost_ratios": {axis.name: axis.ratio for axis in axes},
+        "cost_ratio_intervals": {axis.name: axis.interval for axis in axes},
+        **_value_json(result.paper_delay, "delay_s", "delay_interval_s"),
+        "interval_dof": result.interval_dof,
+        "extended": _extended_json(result) if result.extended_delay else None,
+        "explained": {axis.name: _record_json(axis.explained) for axis in axes},
+        "riccati_residual": result.riccati_residual,
+        "converged_at_s": result.converged_at_s,
+        "gain_error": result.gain_error,
+        "warnings": result.all_warnings(),
+        **{name: result.cost and getattr(result.cost, name) for name in "QRSK"},
+        "axes": {axis.name: _axis_json(axis) for axis in axes},
+        "trials": [
+            {
+                "name": trial.name,
+                "cost_ratios": dict(zip(plant.axes, trial.ratios, strict=True)),
+                "delay_s": trial.delay_s,
+                "flag": trial.flag or None,
+            }
+            for trial in result.trials
+        ],
+        "target": _record_json(result.target),
+        "target_estimated": result.target_estimated,
+        "samples": result.samples,
+        "duration_s": result.duration_s,
+        "model": _record_json(result.model),
+        "plant": None if result.model else {"A": plant.A, "B": plant.B, "weighted": plant.weighted},
+        "observer": result.observer and _observer_json(result.observer, result.truth),
+        "command_source": result.command_source,
+        "source": _record_json(result.source),
+        "display": _record_json(result.display),
+        "following": None,  # The flight's own record, which `fly` and `replay` fill in.
+    }
+
+
+def _record_json(record: Any) -> dict[str, Any] | None:
+    return asdict(record) if record else None
+
+
+def _value_json(value: Value | None, estimate_key: str, interval_key: str) -> dict[str, Any]:
+    return {estimate_key: value and value.estimate, interval_key: value and value.interval}
+
+
+def _extended_json(result: Result) -> dict[str, Any]:
+    data = _value_json(result.extended_delay, "delay_s", "delay_interval_s")
+    for axis in result.axes:
+        cost = axis.extended
+        entries: dict[str, Any] = {"trades_off": cost and cost.trades_off}
+        for term in TERMS:
+            value = cost.ratios.get(term) if cost else None
+            entries |= _value_json(value, f"{term.noun}_ratios", f"{term.noun}_ratio_intervals")
+        for key, entry in entries.items():
+            data.setdefault(key, {})[axis.name] = entry
+    return data
+
+
+def _axis_json(axis: AxisResult) -> dict[str, Any]:
+    data: dict[str, Any] = {"status": axis.status, "reason": axis.reason}
+    for term in _OPTIONAL_TERMS:
+        value = axis.paper.ratios.get(term) if axis.paper else None
+        data |= _value_json(value, f"{term.noun}_ratio", f"{term.noun}_interval")
+    return {
+        **data,
+        **{each.name: getattr(axis.loop, each.name, None) for each in fields(LoopFigures)},
+        **{key: getattr(axis, key) for key in _AXIS_NUMBERS},
+        "warnings": axis.warnings,
+        **{key: _record_json(getattr(axis, key)) for key in ("remnant", "effort", "drift")},
+        "response": axis.response
+        and {
+            "frequency_hz": axis.response.frequency_hz,
+            "real": axis.response.measured.real,
+            "imaginary": axis.response.measured.imag,
+            "coherence": axis.response.coherence,
+        },
+    }
+
+
+def _observer_json(observer: Estimate, truth: LqrSolution | None) -> dict[str, Any]:
+    return {
+        "status": observer.status,
+        "residual": observer.residual,
+        "stack_fill": observer.stack_fill,
+        "informativity": {
+            "states_span": observer.informativity.states_span,
+            "products_span": observer.informativity.products_span,
+            "in_range": observer.informativity.in_range,
+        },
+        "raw_gain_error": truth and gain_error(observer.raw.K, truth.K),
+        "raw": {"weights": observer.weights, **vars(observer.raw)},
+    }
+
+
+class _Entry:
+    """A value in the JSON, which knows its key so that an error can name it.
+
+    A key that is missing reads as null, since earlier releases saved fewer.
+    """
+
+    def __init__(self, value: Any, key: str = "") -> None:
+        self.value, self._key = value, key
+
+    def __bool__(self) -> bool:
+        return self.value is not None
+
+    def __getitem__(self, key: str) -> "_Entry":
+        return _Entry(self.mapping().get(key), f"{self._key}.{key}".lstrip("."))
+
+    def wrong(self, expected: str) -> InputError:
+        return InputError(f"{self._key}: must be {expected}, not {json.dumps(self.value)[:60]}")
+
+    def mapping(self) -> dict[str, Any]:
+        if not isinstance(self.value, dict | None):
+            raise self.wrong("a mapping of keys to values")
+        return self.value or {}
+
+    def entries(self) -> list["_Entry"]:
+        if not isinstance(self.value, list | None):
+            raise self.wrong("a list")
+        return [_Entry(item, self._key) for item in self.value or ()]
+
+    def text(self) -> str:
+        return str(self.value or "")
+
+    def status(self) -> Status:
+        if self.value not in list(Status):
+            raise self.wrong(f"one of {', '.join(Status)}")
+        return Status(self.value)
+
+    def number(self) -> float | None:
+        if self and not (type(self.value) in (int, float) and abs(self.value) < 1e300):
+            raise self.wrong("a finite number")
+        return float(self.value) if self else None
+
+    def amount(self) -> float:
+        """A weight, a time or a noise."""
+        if (number := self.number()) is None or number < 0:
+            raise self.wrong("a number that is 0 or more")
+        return number
+
+    def array(self, dimensions: int = 1) -> Array:
+        entries = self.entries()
+        rows: list[Any] = [e.array() if dimensions > 1 else e.number() for e in entries]
+        if len({np.shape(row) for row in rows}) > 1:
+            raise self.wrong("rows of equal length")
+        return np.array(rows, dtype=float)
+
+    def with_interval(self, interval: "_Entry") -> Value:
+        ends = [end.number() for end in interval.entries()]
+        if not ends:
+            return Value(self.amount())
+        low, high = max(ends[0] or 0.0, 0.0), math.inf if ends[-1] is None else ends[-1]
+        if len(ends) != 2 or low > high:
+            raise interval.wrong("[low, high]")
+        return Value(self.amount(), (low, high))
+
+    def record(self, kind: type[Record]) -> Record | None:
+        """A dataclass of numbers, in which null is NaN. None where all are null."""
+        numbers = np.array([self[name].number() for name in kind.__annotations__], dtype=float)
+        return None if np.isnan(numbers).all() else kind(*numbers.tolist())
+
+
+def result_from_json(data: dict[str, Any], model: QuadcopterModel | None) -> Result:
+    """All but the observer's own workings. `model` is the one in `data`, already checked."""
+    saved = _Entry(data)
+    names = tuple(saved["cost_ratios"].mapping())
+    cost = LqrSolution(*(saved[name].array(2) for name in "QRSK")) if saved["Q"] else None
+    r = dict(zip(names, np.diag(cost.R).tolist(), strict=False)) if cost and not model else {}
+    axes = tuple(_read_axis(saved, name, r.get(name, 1.0)) for name in names)
+    of_axes = {warning for axis in axes for warning in axis.warnings}
+    warnings = [entry.text() for entry in saved["warnings"].entries()]
+    return Result(
+        axes=axes,
+        interval_dof=round(saved["interval_dof"].amount()) if saved["interval_dof"] else None,
+        trials=tuple(_read_trial(trial, names) for trial in saved["trials"].entries()),
+        warnings=tuple(text for text in warnings if text.partition(": ")[2] not in of_axes),
+        status=saved["status"].status(),
+        reason=saved["reason"].text(),
+        estimator=saved["estimator"].text(),
+        estimator_reason=saved["estimator_reason"].text(),
+        cost=cost,
+        riccati_residual=saved["riccati_residual"].number(),
+        converged_at_s=saved["converged_at_s"].number(),
+        plant=Plant.of_aircraft(model) if model else _read_plant(saved["plant"], names),
+        samples=round(saved["samples"].number() or 0),
+        duration_s=saved["duration_s"].amount(),
+        target=saved["target"].record(Pose),
+        target_estimated=bool(saved["target_estimated"].value),
+        source=_read_source(saved["source"]) if saved["source"] else None,
+        command_source=saved["command_source"].text() or None,
+        display=_read_display(saved["display"]) if saved["display"] else None,
+    )
+
+
+def _read_axis(saved: _Entry, name: str, r: float) -> AxisResult:
+    own, ratio = saved["axes"][name], saved["cost_ratios"][name]
+    paper = extended = None
+    if ratio:
+        ratios = {ERROR: ratio.with_interval(saved["cost_ratio_intervals"][name])}
+        for term in _OPTIONAL_TERMS:
+            if estimate := own[f"{term.noun}_ratio"]:
+                ratios[term] = estimate.with_interval(own[f"{term.noun}_interval"])
+        paper = AxisCost(ratios, saved["delay_s"].with_interval(saved["delay_interval_s"]), r)
+        extended = _read_extended(saved["extended"], name, r)
+    effort = own["effort"]
+    return AxisResult(
+        name,
+        (own["status"] or saved["status"]).status(),
+        own["reason"].text(),
+        paper,
+        extended,
+        own.record(LoopFigures),
+        noise_std=own["noise_std"].amount() if own["noise_std"] else None,
+        noise_tau_s=own["noise_tau_s"].amount() if own["noise_tau_s"] else None,
+        remnant=_read_spectrum(own["remnant"]),
+        effort=Effort(effort["command_rms"].amount(), effort["growth"].amount())
+        if effort
+        else None,
+        drift=_read_spectrum(own["drift"]),
+        fit_percent=own["fit_percent"].number(),
+        free_fit_percent=own["free_fit_percent"].number(),
+        explained=saved["explained"][name].record(Explained),
+        response=_read_response(own["response"]),
+        warnings=tuple(entry.text() for entry in own["warnings"].entries()),
+    )
+
+
+def _read_extended(saved: _Entry, name: str, r: float) -> AxisCost | None:
+    ratios = {
+        term: estimate.with_interval(saved[f"{term.noun}_ratio_intervals"][name])
+        for term in TERMS
+        if (estimate := saved[f"{term.noun}_ratios"][name])
+    }
+    if ERROR not in ratios:
+        return None
+    delay_s = saved["delay_s"].with_interval(saved["delay_interval_s"])
+    return AxisCost(ratios, delay_s, r, bool(saved["trades_off"][name].value))
+
+
+def _read_spectrum(saved: _Entry) -> Spectrum | None:
+    if not saved:
+        return None
+    hertz, density = ([e.amount() for e in saved[k].entries()] for k in ("frequency_hz", "density"))
+    if len(hertz) != len(density) or not any(hertz):
+        raise saved.wrong("a density at each frequency, with one frequency above zero")
+    order = np.argsort(hertz)
+    return Spectrum(np.array(hertz)[order], np.array(density)[order])
+
+
+def _read_response(saved: _Entry) -> MeasuredResponse | None:
+    if not saved:
+        return None
+    columns = [saved[key].array() for key in ("frequency_hz", "real", "imaginary", "coherence")]
+    if len({len(column) for column in columns}) > 1:
+        raise saved.wrong("four lists of one length")
+    hertz, real, imaginary, coherence = columns
+    return MeasuredResponse(hertz, real + 1j * imaginary, coherence)
+
+
+def _read_trial(saved: _Entry, names: tuple[str, ...]) -> TrialResult:
+    ratios = tuple(saved["cost_ratios"][name].number() for name in names)
+    return TrialResult(
+        saved["name"].text(), ratios, saved["delay_s"].number(), saved["flag"].text()
+    )
+
+
+def _read_plant(saved: _Entry, names: tuple[str, ...]) -> Plant:
+    if not saved:
+        raise saved.wrong("given where there is no model")
+    weighted = tuple(round(entry.amount()) for entry in saved["weighted"].entries())
+    return Plant.of_matrices(saved["A"].array(2), saved["B"].array(2), names, weighted or None)
+
+
+def _read_source(saved: _Entry) -> Source:
+    files = saved["files"].entries()
+    return Source(
+        name=saved["name"].text() or None,
+        command=saved["command"].text(),
+        pilotirl=saved["pilotirl"].text(),
+        files=tuple(SourceFile(f["path"].text(), f["sha256"].text() or None) for f in files),
+        settings=saved["settings"].mapping(),
+    )
+
+
+def _read_display(saved: _Entry) -> Display:
+    own_s = saved["pilot_delay_s"].number()
+    return Display(saved["delay_s"].amount(), saved["frames_per_s"].amount(), own_s)

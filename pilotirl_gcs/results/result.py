@@ -1,0 +1,298 @@
+"""What the data say of their pilot, whichever estimator found it. Intervals are at 95 %."""
+
+import math
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+from ..arrays import Array, ComplexArray
+from ..model.lqr import LqrSolution, gain_error
+from ..model.plant import Plant, Subsystem
+from ..model.quadcopter import QuadcopterModel
+from ..model.state import Pose
+from ..pilot_model.cost import ERROR, TERMS, Term, Weights
+from ..pilot_model.law import StateFeedback
+from ..pilot_model.loop import LoopFigures
+from ..pilot_model.noise import Effort, Spectrum
+from .observer import Estimate
+from .status import Status
+
+Interval = tuple[float, float]
+
+NOT_FLOWN = "the pilot did not fly this axis"
+EXACT_ESTIMATORS = ("rhso", "hso")
+# Beyond this, Student's t is the normal distribution to three digits.
+_MOST_DEGREES_OF_FREEDOM = 10**6
+
+
+@dataclass(frozen=True)
+class Value:
+    estimate: float
+    interval: Interval | None = None
+    """The upper end is infinite where the data set no bound."""
+
+
+NO_DELAY = Value(0.0, (0.0, 0.0))
+
+
+@dataclass(frozen=True)
+class AxisCost:
+    """A cost of one axis, with the delay that was fitted with it. Quote the two together."""
+
+    ratios: dict[Term, Value]
+    """Each fitted term's weight over r."""
+    delay_s: Value
+    r: float = 1.0
+    """The weight on this command, beside the first that the plant couples it to."""
+    trades_off: bool = False
+    """The data fix the joint effect of q and q_integral on the gain, but not q alone."""
+
+    def weights(self) -> Weights:
+        return Weights.of_ratios({term: v.estimate for term, v in self.ratios.items()}, self.r)
+
+
+@dataclass(frozen=True)
+class Explained:
+    """Shares of the error's variance that the excitation and targets predict, on held-out data."""
+
+    paper: float
+    extended: float
+    any_linear: float
+
+
+@dataclass(frozen=True)
+class MeasuredResponse:
+    """From the excitation to the position. Each array has an entry for each band that is driven."""
+
+    frequency_hz: Array
+    measured: ComplexArray
+    coherence: Array
+    """The share of the band's motion that the excitation and targets cause."""
+
+
+@dataclass(frozen=True)
+class AxisResult:
+    """A field is None unless the status is CONVERGED, or where the estimator has none."""
+
+    name: str
+    status: Status
+    reason: str = ""
+    paper: AxisCost | None = None
+    extended: AxisCost | None = None
+    """On every axis with a cost, if an integral helps on any. Its weight is 0 on the others."""
+    loop: LoopFigures | None = None
+    noise_std: float | None = None
+    noise_tau_s: float | None = None
+    remnant: Spectrum | None = None
+    """Of the command that the reported law leaves unexplained."""
+    effort: Effort | None = None
+    drift: Spectrum | None = None
+    """Of the position's change that the measured velocity does not account for."""
+    fit_percent: float | None = None
+    free_fit_percent: float | None = None
+    explained: Explained | None = None
+    response: MeasuredResponse | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def reported(self) -> AxisCost | None:
+        """The law that stands for the pilot: in the loop's figures, the twin and the planner."""
+        return self.extended or self.paper
+
+    @property
+    def ratio(self) -> float | None:
+        """The headline: q/r of the paper's cost."""
+        return self.paper.ratios[ERROR].estimate if self.paper else None
+
+    @property
+    def interval(self) -> Interval | None:
+        return self.paper.ratios[ERROR].interval if self.paper else None
+
+
+@dataclass(frozen=True)
+class TrialResult:
+    """The paper's cost, fitted to one of several trials."""
+
+    name: str
+    ratios: tuple[float | None, ...]
+    delay_s: float | None
+    flag: str = ""
+    """Why the trial may not belong with the others."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One of a result's numbers, by what JSON and a table call it."""
+
+    kind: str
+    axis: str | None = None
+    """None for a delay, which all axes share."""
+    title: str = field(default="", compare=False)
+
+    @property
+    def is_extended(self) -> bool:
+        return self.kind.startswith("extended_")
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    path: str
+    sha256: str | None
+    """It still finds the file after it is moved."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a result came from. It holds no date, so the same run gives the same file."""
+
+    name: str | None
+    """The pilot's."""
+    command: str
+    pilotirl: str
+    files: tuple[SourceFile, ...]
+    settings: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Display:
+    """What the pilot's window measured of itself. A fit sees its delay as part of the pilot's."""
+
+    delay_s: float
+    frames_per_s: float
+    pilot_delay_s: float | None
+    """What that leaves of the reported delay. None for a pilot who never looks at the window."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PilotEstimate:
+    """What an estimator gives."""
+
+    axes: tuple[AxisResult, ...]
+    interval_dof: int | None = None
+    """The degrees of freedom of the Student's t behind the intervals. None where it is normal."""
+    trials: tuple[TrialResult, ...] = ()
+    target_shift: tuple[float, ...] | None = None
+    """By axis, where the pilot was aiming beside the assumed target, if that was estimated."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(PilotEstimate):
+    status: Status
+    """The worst of the learned axes'."""
+    reason: str
+    """Why there is no whole cost, if there is none."""
+    estimator: str
+    estimator_reason: str
+    cost: LqrSolution | None
+    """The paper's cost. None unless every axis was learned and converged."""
+    riccati_residual: float | None
+    converged_at_s: float | None
+    plant: Plant
+    samples: int
+    duration_s: float
+    observer: Estimate | None = None
+    """The RHSO's own estimate. A flight always has one, whichever estimator is reported."""
+    target: Pose | None = None
+    target_estimated: bool = False
+    # A command adds the rest. No estimator sees them.
+    truth: LqrSolution | None = None
+    """The cost of the synthetic pilot who flew, if there was one."""
+    source: Source | None = None
+    command_source: str | None = None
+    display: Display | None = None
+
+    @property
+    def model(self) -> QuadcopterModel | None:
+        return self.plant.aircraft
+
+    @property
+    def name(self) -> str | None:
+        return self.source.name if self.source else None
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the observer is the estimator that is reported."""
+        return self.estimator in EXACT_ESTIMATORS
+
+    @property
+    def learned(self) -> tuple[int, ...]:
+        """The axes that the pilot flew."""
+        return tuple(index for index, axis in enumerate(self.axes) if axis.reason != NOT_FLOWN)
+
+    @property
+    def learned_axes(self) -> list[AxisResult]:
+        return [self.axes[index] for index in self.learned]
+
+    @property
+    def trial_count(self) -> int:
+        return len(self.trials or (self.source.files if self.source else ())) or 1
+
+    @property
+    def paper_delay(self) -> Value | None:
+        if self.is_exact and any(axis.status == Status.CONVERGED for axis in self.axes):
+            return NO_DELAY  # Even where the cost has no one ratio an axis.
+        return next((axis.paper.delay_s for axis in self.axes if axis.paper), None)
+
+    @property
+    def extended_delay(self) -> Value | None:
+        return next((axis.extended.delay_s for axis in self.axes if axis.extended), None)
+
+    @property
+    def reported_delay(self) -> Value | None:
+        return next((axis.reported.delay_s for axis in self.axes if axis.reported), None)
+
+    @property
+    def delay_s(self) -> float | None:
+        """Of the paper's cost."""
+        return self.paper_delay.estimate if self.paper_delay else None
+
+    @property
+    def gain_error(self) -> float | None:
+        return gain_error(self.cost.K, self.truth.K) if self.cost and self.truth else None
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.interval_dof or _MOST_DEGREES_OF_FREEDOM
+
+    def standard_error(self, half_width: float) -> float:
+        """What half of one of this result's intervals stands for."""
+        from scipy.special import stdtrit
+
+        return float(half_width / stdtrit(self.degrees_of_freedom, 0.975))
+
+    def standard_error_of(self, value: Value) -> float:
+        """Where the data set no upper bound, it is taken to be as large as the estimate."""
+        low, high = value.interval or (0.0, 0.0)
+        return value.estimate if high == math.inf else self.standard_error((high - low) / 2)
+
+    def all_warnings(self) -> list[str]:
+        axes_by_warning: dict[str, list[str]] = {}
+        for axis in self.axes:
+            for warning in axis.warnings:
+                axes_by_warning.setdefault(warning, []).append(axis.name)
+        return [*self.warnings, *(f"{', '.join(a)}: {w}" for w, a in axes_by_warning.items())]
+
+    def quantities(self) -> dict[Quantity, Value]:
+        """Every weight and delay that the result gives, to set beside another's."""
+        found = {}
+        for key, words, costs in (
+            ("", "", {axis.name: axis.paper for axis in self.axes if axis.paper}),
+            ("extended_", "extended ", {a.name: a.extended for a in self.axes if a.extended}),
+        ):
+            for term, (name, cost) in product(TERMS, costs.items()):
+                if term in cost.ratios:
+                    title = f"{words}{term.weight}/r, {name}"
+                    found[Quantity(f"{key}{term.noun}_ratio", name, title)] = cost.ratios[term]
+            for cost in costs.values():
+                found[Quantity(f"{key}delay_s", None, f"{words}delay (s)")] = cost.delay_s
+        return found
+
+
+def law_of(subsystem: Subsystem, costs: list[AxisCost | None]) -> StateFeedback | None:
+    """A subsystem's law, from a cost for each of the plant's axes. None if it lacks one."""
+    own = [cost for axis in subsystem.axes if (cost := costs[axis])]
+    if len(own) < len(subsystem.axes):
+        return None
+    weights = [cost.weights() for cost in own]
+    return StateFeedback.optimal(subsystem, weights, own[0].delay_s.estimate, quick=True)

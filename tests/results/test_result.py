@@ -1,0 +1,62 @@
+"""One writer, one reader, and one law that a result reports."""
+
+import json
+import math
+
+import pytest
+from helpers.linear_pilots import trials
+from helpers.support import ROOT, run
+from scipy import stats
+
+from pilotirl_gcs.config.result_file import load_learned_pilot, load_result
+from pilotirl_gcs.config.schema import Pilot
+from pilotirl_gcs.learning.estimation import learn_trials
+from pilotirl_gcs.model.plant import Plant
+from pilotirl_gcs.results.json_format import json_text, result_json
+from pilotirl_gcs.ui.summaries.person import plain_words
+
+EXTENDED = ROOT / "tests" / "formats" / "1" / "result-extended.json"
+
+
+def test_a_result_is_read_back_as_it_was_written(tmp_path):
+    plant = Plant.of_matrices([[0]], [[1]])
+    result = learn_trials(plant, trials(4, plant, 3.0, q_integral=9.0, noise=0.03))
+    assert result.extended_delay and result.trials
+    (tmp_path / "r.json").write_text(text := json_text(result_json(result)))
+    assert json_text(result_json(load_result(tmp_path / "r.json"))) == text
+
+
+def test_the_plain_words_quote_one_laws_ratio():
+    extended = json.loads(EXTENDED.read_text())["extended"]
+    speed = 10 * math.sqrt(extended["cost_ratios"]["x"])
+    assert f"at {speed:.1f} cm/s" in plain_words(load_result(EXTENDED))[0]
+
+
+def test_the_planner_takes_an_interval_as_students_t():
+    saved = json.loads(EXTENDED.read_text())
+    low, high = saved["extended"]["delay_interval_s"]
+    expected = (high - low) / 2 / stats.t.ppf(0.975, saved["interval_dof"])
+    assert load_learned_pilot(EXTENDED, Pilot()).axes[0].delay_std_s == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("cost_ratios.x", -1),
+        ("cost_ratios.y", "1,5"),
+        ("cost_ratio_intervals.z", [2, 1]),
+        ("extended.delay_s", math.nan),
+        ("axes.x.remnant", {"frequency_hz": [0], "density": [1]}),
+        ("status", "fine"),
+        ("Q", [[1], [1, 2]]),
+    ],
+)
+def test_one_bad_number_is_named_by_its_key(tmp_path, key, value):
+    place = saved = json.loads(EXTENDED.read_text())
+    *sections, last = key.split(".")
+    for section in sections:
+        place = place[section]
+    place[last] = value
+    (tmp_path / "r.json").write_text(json.dumps(saved))
+    outcome = run("compare", tmp_path / "r.json", EXTENDED)
+    assert (outcome.exit_code, f"r.json: {key}: must be" in outcome.stderr) == (2, True)
