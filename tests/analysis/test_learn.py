@@ -51,12 +51,7 @@ def test_csv_trials_give_the_cost_by_the_commands_name_and_can_be_compared(trial
     from_arrays = learn_cost(SYSTEM, map(recording, TABLES))
     assert from_arrays.cost_ratios == pytest.approx([found["cost_ratios"]["stick"]], rel=1e-3)
     assert from_arrays.cost_ratio_intervals.shape == (1, 2)
-    assert set(found) - set(from_arrays.as_json()) == {
-        "command_source",
-        "source",
-        "following",
-        "display",
-    }
+    assert set(found) == set(from_arrays.as_json())
 
 
 def test_a_persons_report_leads_with_the_response_and_has_no_plot_of_the_rhso(trials):
