@@ -2,7 +2,7 @@
 #   pilotirl sim --config bridge.yaml --mocap     stands in for the vehicle and for Motive
 #   pilotirl bridge --config bridge.yaml
 #   pilotirl fly --config bridge.yaml
-# For an aircraft, copy `link` and `bridge` into its configs, and follow docs/hardware.md.
+# For an aircraft, copy `link` and `bridge` into its configs, and follow docs/guides/lab.md.
 format_version: 1
 
 link: udpin:127.0.0.1:14540         # where `check` and `fly` hear the bridge

@@ -1,8 +1,8 @@
 # A Kakute H7 on motion capture, over a WiFi module. Not yet tried on hardware.
-# Go through docs/hardware.md first, then fly identify.yaml and run tune-gains.
+# Go through docs/guides/lab.md first, then fly identify.yaml and run tune-gains.
 format_version: 1
 
-link: udpin:0.0.0.0:14550     # behind pilotirl bridge, udpin:127.0.0.1:14540: see docs/hardware.md
+link: udpin:0.0.0.0:14550     # behind pilotirl bridge, udpin:127.0.0.1:14540: see docs/guides/lab.md
 # system_id: 1                # needed if more than one PX4 can be heard
 duration_s: 200
 

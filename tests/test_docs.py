@@ -1,20 +1,25 @@
 """The manual against the code."""
 
 import ast
+import csv
 import json
 import re
 import shlex
+import shutil
 from dataclasses import asdict
 from pathlib import Path
 
 import pytest
 import yaml
-from helpers.support import ROOT, run
+from helpers.slider import slider_trial, write_trials
+from helpers.support import ROOT, SAMPLE, run
 
 import pilotirl_gcs
 from pilotirl_gcs.config.schema import Config
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# Added to the guides' commands. The last of a repeated flag holds.
+QUICKER = {"fly": ["--speed", "max"], "study": ["--workers", "1", "--trials", "1"]}
 
 
 def page(name):
@@ -41,19 +46,56 @@ def test_the_manual_has_every_config_key_with_its_default():
     assert documented == json.loads(json.dumps(asdict(Config())))
 
 
-def test_the_first_flight_runs_as_written(tmp_path, monkeypatch):
+def follow(guide):
+    """Save the guide's files in this folder and run its `sh` blocks. Gives what each printed."""
+    text = page(f"guides/{guide}")
+    for name, content in re.findall(r"`(\S+)`:\n\n```yaml\n(.*?)```", text, re.DOTALL):
+        Path(name).write_text(content)
+    printed = []
+    for line in "".join(blocks(text, "sh")).splitlines():
+        _, command, *words = shlex.split(line)
+        words = [match for word in words for match in sorted(Path().glob(word)) or [word]]
+        result = run(command, *words, *QUICKER.get(command, []))
+        assert result.exit_code == 0, f"{line}\n{result.output}"
+        printed.append(result.output)
+    return printed
+
+
+def warned_checks(printed):
+    return set(re.findall(r"^ *warn +(\S+(?: \S+)*)", "".join(printed), re.MULTILINE))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lines = "".join(blocks(page("first-flight"), "sh")).splitlines()
-    assert len(lines) > 5
-    for program, *words in map(shlex.split, lines):
-        if program == "echo":
-            Path(words[2]).write_text(words[0])
-        else:
-            assert run(*words).exit_code == 0, words
+    return tmp_path
 
 
-def test_the_api_page_names_the_whole_api_and_its_examples_run(monkeypatch):
-    monkeypatch.chdir(ROOT)
+@pytest.mark.parametrize("guide", ["try-it", "lab"])
+def test_a_flying_guide_runs_as_written_and_names_its_warnings(guide, folder):
+    printed = follow(guide)
+    assert "Flight completed" in printed[-1]
+    sentences = " ".join(page(f"guides/{guide}").split()).split(". ")
+    about_warnings = " ".join(sentence for sentence in sentences if " warn " in sentence)
+    assert [check for check in warned_checks(printed) if check not in about_warnings] == []
+
+
+def test_the_study_guide_runs_through_to_a_comparison(folder):
+    follow("study")
+    with Path("pilots.csv").open(encoding="utf-8-sig") as table:
+        first, second = csv.DictReader(table)
+    assert (first["name"], second["name"]) == ("S01", "S02")
+    assert float(second["cost_ratio_x"]) > float(first["cost_ratio_x"])
+
+
+def test_the_data_guide_learns_from_csv_files(folder):
+    write_trials(folder, [slider_trial(seed) for seed in range(5)])
+    follow("own-data")
+    assert json.loads(Path("p01.json").read_text())["status"] == "converged"
+
+
+def test_the_api_page_names_the_whole_api_and_its_examples_run(folder):
+    shutil.copy(SAMPLE, "trial.tlog")
     text, names = page("python-api"), {}
     assert sorted(re.findall(r"^\| `(\w+)", text, re.MULTILINE)) == sorted(pilotirl_gcs.__all__)
     exec("\n".join(blocks(text, "python")), names)
@@ -64,11 +106,16 @@ def test_the_api_page_names_the_whole_api_and_its_examples_run(monkeypatch):
 def test_links_lead_somewhere(path):
     links = re.findall(r"\]\((?!https:)(.*?)(?:#(.*?))?\)", path.read_text(encoding="utf-8"))
     for name, anchor in links:
-        target = path.parent / name
+        target = path.parent / name if name else path
         assert target.is_file()
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    links = re.findall(r"\]\((docs/\S+\.md)", PAGES[0].read_text(encoding="utf-8"))
+    assert {ROOT / link for link in links} == set(PAGES[1:])
 
 
 def test_imports_run_the_way_that_the_architecture_page_says():

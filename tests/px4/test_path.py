@@ -1,4 +1,4 @@
-"""A path on real PX4 SITL, set up as test_px4.py says. It arms whatever answers."""
+"""A path on real PX4 SITL, set up as test_stock.py says. It arms whatever answers."""
 
 import pytest
 import yaml

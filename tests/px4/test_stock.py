@@ -1,6 +1,6 @@
 """Flights on real PX4 SITL. They arm whatever answers, so never point them at an aircraft.
 
-PILOTIRL_PX4_LINK=udpin:127.0.0.1:14540 pytest tests/test_px4.py -s
+PILOTIRL_PX4_LINK=udpin:127.0.0.1:14540 pytest tests/px4/test_stock.py -s
 """
 
 import os

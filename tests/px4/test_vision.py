@@ -1,6 +1,6 @@
 """Flights on PX4 SITL as a motion-capture lab's aircraft. Never point them at a real one.
 
-docs/safety.md says how to start it. Then: PILOTIRL_PX4_VISION=1 pytest tests/test_px4_vision.py -s
+docs/testing.md says how to start it. Then: PILOTIRL_PX4_VISION=1 pytest tests/px4/test_vision.py -s
 """
 
 import os
