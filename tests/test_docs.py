@@ -120,7 +120,7 @@ def test_the_readme_leads_to_every_page():
 
 def test_imports_run_the_way_that_the_architecture_page_says():
     package = Path(pilotirl_gcs.__file__).parent
-    layers = re.findall(r"^\| `([a-z]+)` \|", page("architecture"), re.MULTILINE)
+    layers = re.findall(r"^\| `([a-z_]+)` \|", page("architecture"), re.MULTILINE)
     assert sorted(layers) == sorted(path.parent.name for path in package.glob("*/__init__.py"))
     for path in package.glob("*/**/*.py"):
         parts = path.relative_to(package).parts
