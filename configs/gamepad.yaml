@@ -1,5 +1,5 @@
 # The protocol of person.yaml, flown on all four axes with a gamepad.
-#   pilotirl study --config configs/gamepad.yaml
+#   pilotirl study --config gamepad.yaml
 format_version: 1
 
 link: sim

@@ -1,5 +1,5 @@
 # You are the pilot: a practice run and five short trials on the simulator, flown with the mouse.
-#   pilotirl study --config configs/person.yaml
+#   pilotirl study --config person.yaml
 format_version: 1
 
 link: sim

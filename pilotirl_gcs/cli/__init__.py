@@ -50,8 +50,8 @@ def pilotirl() -> None:
 
     \b
     Examples:
-      pilotirl init configs
-      pilotirl fly --config configs/trial.yaml --speed 10
+      pilotirl init
+      pilotirl fly --config trial.yaml --speed 10
       eval "$(_PILOTIRL_COMPLETE=bash_source pilotirl)"    # shell completion
 
     Exit status: 0 done; 1 refused, aborted or no cost to trust; 2 bad usage or input.

@@ -31,7 +31,7 @@ _CTRL_CLOSE_EVENT = 2
 _CLOSING_S = 5.0
 _INSTEAD = (
     "Run this on a desktop, or watch a synthetic pilot in this terminal: "
-    "pilotirl fly --config configs/trial.yaml --speed 10"
+    "pilotirl fly --config trial.yaml --speed 10"
 )
 
 

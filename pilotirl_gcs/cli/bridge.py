@@ -19,8 +19,8 @@ def command(config: Path, calibrate: bool, no_dashboard: bool, as_json: bool) ->
 
     \b
     Examples:
-      pilotirl bridge --config configs/bridge.yaml --calibrate
-      pilotirl bridge --config configs/bridge.yaml    # then, beside it: pilotirl fly --config ...
+      pilotirl bridge --config bridge.yaml --calibrate
+      pilotirl bridge --config bridge.yaml    # then, beside it: pilotirl fly --config ...
     """
     from ..config.loading import load_config
     from .output import Output

@@ -24,8 +24,8 @@ def command(
 
     \b
     Examples:
-      pilotirl check --config configs/trial.yaml
-      pilotirl check --config configs/kakute-h7.yaml --model tuned.yaml
+      pilotirl check --config trial.yaml
+      pilotirl check --config kakute-h7.yaml --model tuned.yaml
     """
     from ..config.loading import load_config
     from ..flight.session import check_only

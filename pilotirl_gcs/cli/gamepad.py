@@ -15,7 +15,7 @@ def command(config: Path | None, calibrate: bool) -> None:
 
     \b
     Examples:
-      pilotirl gamepad --config configs/gamepad.yaml
+      pilotirl gamepad --config gamepad.yaml
       pilotirl gamepad --calibrate
     """
     from contextlib import suppress

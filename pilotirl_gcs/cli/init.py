@@ -5,24 +5,21 @@ import click
 from ..errors import InputError
 from . import options
 
-_PACKAGE = Path(__file__).parents[1]
-
 
 @click.command("init")
 @click.argument("folder", type=options.FOLDER, default=".", metavar="[DIR]")
 def command(folder: Path) -> None:
-    """Write the shipped configs into DIR. A file that is there already is kept.
+    """Write the example configs and course into DIR. A file that is there already is kept.
 
     \b
     Examples:
       pilotirl init
-      pilotirl init configs
+      pilotirl init lab
     """
-    # A wheel carries them inside the package; a checkout has them beside it.
-    packaged = _PACKAGE / "config" / "shipped"
-    shipped = packaged if packaged.is_dir() else _PACKAGE.parent / "configs"
-    for source in sorted(shipped.rglob("*.yaml")):
-        path = folder / source.relative_to(shipped)
+    from ..config.text_files import EXAMPLES
+
+    for source in sorted(EXAMPLES.rglob("*.yaml")):
+        path = folder / source.relative_to(EXAMPLES)
         if path.exists():
             click.echo(f"Kept {path}")
             continue

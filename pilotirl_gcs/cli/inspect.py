@@ -13,7 +13,7 @@ def command(log: Path, as_json: bool) -> None:
 
     \b
     Examples:
-      pilotirl inspect flights/sample.tlog
+      pilotirl inspect trial.tlog
       pilotirl inspect log_42.ulg --json
     """
     from ..analysis.inspection import inspect_log

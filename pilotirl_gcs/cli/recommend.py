@@ -30,7 +30,7 @@ def command(
 
     \b
     Examples:
-      pilotirl recommend me.json --course configs/courses/gap.yaml --out path.csv
+      pilotirl recommend me.json --course courses/gap.yaml --out path.csv
       pilotirl recommend me.json --course hall.yaml --config lab.yaml --report path.html
     """
     from ..config.course_file import load_course

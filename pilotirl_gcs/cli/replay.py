@@ -59,8 +59,8 @@ def command(
 
     \b
     Examples:
-      pilotirl replay flights/sample.tlog --report sample.html
-      pilotirl replay flights/sample.tlog --preset paper --speed 5
+      pilotirl replay trial.tlog --report trial.html
+      pilotirl replay trial.tlog --preset paper --speed 5
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
     from ..analysis.path_following import flown_path

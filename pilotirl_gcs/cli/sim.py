@@ -32,7 +32,7 @@ def command(
     Examples:
       pilotirl sim                  # then: pilotirl fly --link udpin:127.0.0.1:14540
       pilotirl sim --airframe px4 --link udpout:127.0.0.1:14550    # for QGroundControl
-      pilotirl sim --config configs/bridge.yaml --mocap            # to rehearse `bridge`
+      pilotirl sim --config bridge.yaml --mocap                    # to rehearse `bridge`
     """
     from contextlib import ExitStack, closing, suppress
     from dataclasses import replace

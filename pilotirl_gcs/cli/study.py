@@ -62,8 +62,8 @@ def command(
 
     \b
     Examples:
-      pilotirl study --config configs/trial.yaml --report study.html
-      pilotirl study --config configs/person.yaml --name P01
+      pilotirl study --config trial.yaml --report study.html
+      pilotirl study --config person.yaml --name P01
       pilotirl study flights/tuesday
     """
     from ..analysis import study, study_folder

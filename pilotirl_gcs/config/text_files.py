@@ -14,6 +14,10 @@ from ..errors import InputError
 UNREADABLE = "\ufffd"
 DECIMAL = r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?"
 
+# A wheel carries the example files inside the package; a checkout has them beside it.
+_PACKAGED = Path(__file__).with_name("shipped")
+EXAMPLES = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "configs"
+
 _LARGEST_BYTES = 1 << 20
 # Aliases of aliases multiply, so that a few lines can stand for gigabytes.
 _MOST_REPEATED_CHARACTERS = 100_000
@@ -73,7 +77,11 @@ def _read_small_file(path: Path) -> bytes:
         with path.open("rb") as file:
             data = file.read(_LARGEST_BYTES + 1)
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from error
+        fix = "Check the path"
+        for example in EXAMPLES.rglob("*.yaml"):
+            if example.name == path.name:
+                fix += f". `pilotirl init` writes the example {example.relative_to(EXAMPLES)}"
+        raise InputError(f"cannot read {path}: {error.strerror}. {fix}") from error
     if len(data) > _LARGEST_BYTES:
         raise InputError(f"{path} is over 1 MB, so it is not the text file that is wanted here")
     return data

@@ -54,6 +54,11 @@ def test_quotes_do_not_excuse_a_doubtful_number(saved, text):
         load_config(saved(text))
 
 
+def test_a_missing_example_says_where_it_comes_from(tmp_path):
+    with pytest.raises(InputError, match=r"init` writes the example courses.gap\.yaml"):
+        load_course(tmp_path / "gap.yaml")
+
+
 def multiplying(first, later):
     """Twelve lines, each of which holds the one before it nine times."""
     lines = [f"a{n}: &a{n} " + later % ", ".join([f"*a{n - 1}"] * 9) for n in range(1, 12)]
