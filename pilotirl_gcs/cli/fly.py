@@ -92,6 +92,7 @@ def command(
             live=not no_dashboard,
             speed=None if speed == math.inf else speed or 1.0,
             window=pilots,
+            title="Path" if path_flight else "Trial",
             path=path_flight,
         )
 

@@ -36,6 +36,8 @@ class Stage:
     needs_focus: bool
     obstacles: list[Obstacle]
     path: list[Point]
+    vehicle_radius_m: float = 0.0
+    """Of the ball that must clear the obstacles."""
 
 
 @dataclass(frozen=True)

@@ -53,6 +53,9 @@ def draw_close_up(canvas: Canvas, stage: Stage, scene: Scene) -> None:
         canvas.polygon(colours.PANEL, map(project, stage.arena.outline), colours.SOLID_EDGE)
         _grid(canvas, project, step_m, stage.range_m)
         _course(canvas, project, stage, scene)
+        if scene.vehicle and stage.vehicle_radius_m:
+            hub = project((scene.vehicle.x, scene.vehicle.y))
+            canvas.circle(colours.RULE, hub, stage.vehicle_radius_m * per_m, 1)
         _target(canvas, project, target)
         if scene.vehicle:
             _vehicle(canvas, project, scene.vehicle)

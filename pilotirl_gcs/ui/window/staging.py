@@ -35,6 +35,7 @@ def stage_of(flight: Flight, title: str) -> Stage:
         needs_focus=config.pilot.at_desk,
         obstacles=[_outlined(obstacle) for obstacle in path.course.obstacles] if path else [],
         path=_dots(path) if path else [],
+        vehicle_radius_m=path.course.vehicle_radius_m if path else 0.0,
     )
 
 
