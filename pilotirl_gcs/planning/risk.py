@@ -45,15 +45,17 @@ class Exposure:
         The part that is due to the bound's own approach, -b' φ(b), is integrated exactly. A
         narrow band can cross a whole bell curve between two rows.
         """
-        factors = np.exp(TAIL_DOUBT * _NODES)[:, None, None]
-        sigmas, chances = self.sigmas + extra_sigmas, np.zeros(self.std.shape)
-        near = sigmas.min(axis=0) < _MOST_SIGMAS
-        b = np.minimum(sigmas[:, near], _MOST_SIGMAS) / factors
-        w = np.maximum(self.velocity_std / self.std, 1e-9)[:, near]
-        speed = np.abs(np.gradient(b, PATH_STEP_S, axis=1)) / w
+        sigmas = np.minimum(self.sigmas + extra_sigmas, _MOST_SIGMAS)
+        before = np.vstack([np.full_like(sigmas[:1], np.inf), sigmas[:-1]])
+        # Among many solids, few are near at any one row.
+        near, factors = sigmas < _MOST_SIGMAS, np.exp(TAIL_DOUBT * _NODES)[:, None]
+        b = sigmas[near] / factors
+        w = np.maximum(self.velocity_std / self.std, 1e-9)[near]
+        speed = np.abs(np.gradient(sigmas, PATH_STEP_S, axis=0))[near] / factors / w
         wandering = _bell(b) * w * (_bell(speed) - speed * ndtr(-speed)) * PATH_STEP_S
-        approaching = np.maximum(np.diff(ndtr(-b), axis=1, prepend=0), 0)
-        chances[:, near] = np.tensordot(_NODE_WEIGHTS, wandering + approaching, 1)
+        approaching = np.maximum(ndtr(-b) - ndtr(-before[near] / factors), 0)
+        chances = np.zeros(sigmas.shape)
+        chances[near] = _NODE_WEIGHTS @ (wandering + approaching)
         return np.asarray(chances / _NODE_WEIGHTS.sum())
 
     def sigmas_lacking(self, risk: float) -> float:
