@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.learn import check_distinct, common_axes
-from .analysis.trial_files import read_trial
+from .analysis.trial_files import read_trials
 from .arrays import Array
 from .config import model_file
 from .errors import InputError
 from .learning.estimation import learn_trials
 from .learning.settings import Estimator, FitSettings
 from .learning.threads import single_threaded_maths
+from .learning.transfer_plant import LinearSystem, TransferPlant, of_system
 from .learning.trial import Trial
 from .model.lqr import LqrSolution
 from .model.plant import Plant
@@ -87,7 +88,7 @@ class LearnedCost:
 
 def read_flight(path: str | os.PathLike[str]) -> Recording:
     """The trial in a tlog, a ULog or a file from `replay --csv`, in the task frame."""
-    file = read_trial(Path(path), str(path), None, None)
+    (file,) = read_trials(Path(path), str(path), None, None)
     trial = file.trial
     if not len(trial.time_s):
         raise InputError(f"{path}: no trial was flown, so there are no samples")
@@ -102,32 +103,41 @@ def load_model(path: str | os.PathLike[str]) -> QuadcopterModel:
 
 
 def learn_cost(
-    plant: QuadcopterModel | tuple[ArrayLike, ArrayLike],
+    plant: QuadcopterModel | tuple[ArrayLike, ArrayLike] | LinearSystem,
     recordings: Recording | Iterable[Recording],
     *,
     weighted: Sequence[int] | None = None,
     estimator: Estimator = "auto",
     max_delay_s: float = FitSettings.max_delay_s,
     velocity_penalty: bool = False,
+    plant_delay_s: float = 0.0,
 ) -> LearnedCost:
     """One pilot's cost, from trials in the order flown.
 
     `plant` is a model, or (A, B) of dX/dt = A X + B (U + excitation). With (A, B), `weighted` gives
     the index of the state that each command's cost weighs: by default those whose column of A is
     zero, in order.
+
+    It may also be a continuous-time system of SciPy or python-control. A recording's `states` may
+    then be the outputs alone, one for each command, and with a transfer function they must be.
+    `plant_delay_s` is the plant's own delay, which is not charged to the pilot.
     """
     if estimator not in get_args(Estimator):
         raise InputError(f"estimator must be one of {', '.join(get_args(Estimator))}")
     settings = FitSettings(max_delay_s=max_delay_s, velocity_penalty=velocity_penalty)
-    system = _plant(plant, weighted)
     given = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    recorded = next((each.states.shape[1] for each in given if isinstance(each, Recording)), 0)
+    described = _plant(plant, weighted, plant_delay_s, recorded)
+    system = described.plant() if isinstance(described, TransferPlant) else described
     if not given or not all(isinstance(each, Recording) for each in given):
         raise InputError("recordings must be a Recording, or a list of one or more")
-    trials = [_trial(f"trial {i + 1}", each, system) for i, each in enumerate(given)]
+    trials = [_trial(f"trial {i + 1}", each, described) for i, each in enumerate(given)]
     check_distinct(trials)
     axes = common_axes({t.name: each.axes for t, each in zip(trials, given, strict=True)}, system)
     with single_threaded_maths():
         result = learn_trials(system, trials, estimator, settings, axes)
+    if isinstance(described, TransferPlant):
+        result = replace(result, warnings=(*result.warnings, *described.warnings(trials)))
     return LearnedCost(
         result.status,
         result.reason,
@@ -141,22 +151,30 @@ def learn_cost(
     )
 
 
-def _plant(plant: object, weighted: Sequence[int] | None) -> Plant:
+def _plant(
+    plant: object, weighted: Sequence[int] | None, delay_s: float, recorded: int
+) -> Plant | TransferPlant:
+    chosen = None if weighted is None else tuple(weighted)
     if isinstance(plant, QuadcopterModel):
-        if weighted is not None:
-            raise InputError("`weighted` is for (A, B). A model's cost weighs position and heading")
+        if chosen is not None or delay_s:
+            raise InputError(
+                "`weighted` and `plant_delay_s` are for other plants. A model has its own delays, "
+                "and its cost weighs position and heading"
+            )
         return Plant.of_aircraft(plant)
+    if isinstance(plant, LinearSystem):
+        return of_system(plant, recorded, chosen, delay_s)
     if not isinstance(plant, tuple | list) or len(plant) != 2:
         raise InputError(
-            "plant must be (A, B) or a QuadcopterModel. Only pilotirl's own tlogs record a model: "
-            "for any other flight, use load_model"
+            "plant must be (A, B), a system of SciPy or python-control, or a QuadcopterModel. Only "
+            "pilotirl's own tlogs record a model: for any other flight, use load_model"
         )
     A, B = _numbers("A", plant[0]), _numbers("B", plant[1])
-    return Plant.of_matrices(A, B, weighted=None if weighted is None else tuple(weighted))
+    return Plant.of_matrices(A, B, weighted=chosen, delay_s=delay_s)
 
 
-def _trial(name: str, recording: Recording, plant: Plant) -> Trial:
-    n, m = plant.B.shape
+def _trial(name: str, recording: Recording, plant: Plant | TransferPlant) -> Trial:
+    n, m = plant.B.shape if isinstance(plant, Plant) else [len(plant.functions)] * 2
     if not set(recording.axes or ()) <= set(range(m)):
         raise InputError(f"{name}: axes must be numbers from 0 to {m - 1}")
 
@@ -169,7 +187,8 @@ def _trial(name: str, recording: Recording, plant: Plant) -> Trial:
         return values
 
     others = (fitting(key, m) for key in ("commands", "excitation", "targets"))
-    return Trial(name, recording.time_s, fitting("states", n), *others)
+    trial = Trial(name, recording.time_s, fitting("states", n), *others)
+    return trial if isinstance(plant, Plant) else plant.with_states(trial)
 
 
 def _table(name: str, values: ArrayLike, rows: int) -> Array:

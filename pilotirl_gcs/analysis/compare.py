@@ -192,7 +192,8 @@ def _cautions(results: list[SavedResult], labels: list[str]) -> Iterator[str]:
 
 
 def _plant(result: Result) -> object:
-    return result.model or (result.plant.A.tolist(), result.plant.B.tolist())
+    plant = result.plant
+    return result.model or (plant.A.tolist(), plant.B.tolist(), plant.delay_s)
 
 
 def _hashes(result: Result) -> set[str]:

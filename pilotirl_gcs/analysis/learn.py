@@ -20,7 +20,7 @@ from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
 from ..results.result import Result
 from .provenance import pooled_display, source
-from .trial_files import TrialFile, read_trial
+from .trial_files import TrialFile, read_trials
 
 Axes = tuple[int, ...]
 
@@ -39,7 +39,7 @@ def learn_files(
     """The files are in the order flown. `likelihood` changes the first flight's own settings."""
     plant_file = load_plant_file(plant) if plant else None
     named = zip(paths, _trial_names(paths), strict=True)
-    read = [read_trial(path, name, plant_file, model) for path, name in named]
+    read = [file for path, name in named for file in read_trials(path, name, plant_file, model)]
     files = [file for file in read if len(file.trial.time_s)]
     if not files:
         raise InputError(
@@ -62,6 +62,8 @@ def learn_files(
     used = {"estimator": estimator, "likelihood": asdict(settings)}
     if plant_file:
         used["plant"] = asdict(plant_file)
+        if transfer := plant_file.transfer():
+            warnings += tuple(transfer.warnings(trials))
     by_person = all(file.by_person for file in files)
     return replace(
         result,

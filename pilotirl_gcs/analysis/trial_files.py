@@ -1,4 +1,4 @@
-"""One trial from one file, whichever kind it is."""
+"""The trials in one file, whichever kind it is."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +11,15 @@ from ..errors import InputError
 from ..learning.settings import Task
 from ..learning.trial import Trial
 from ..logs.reading import read_log
+from ..logs.tables.array_file import is_array_file
 from ..logs.tables.csv_table import MissingColumns, is_table
-from ..logs.tables.trials import SAMPLE_COLUMNS, plant_trial, read_samples
+from ..logs.tables.trials import (
+    SAMPLE_COLUMNS,
+    numbered,
+    plant_trial,
+    read_plant_samples,
+    read_samples,
+)
 from ..model.lqr import LqrSolution
 from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
@@ -35,20 +42,21 @@ class TrialFile:
     by_person: bool = False
 
 
-def read_trial(
+def read_trials(
     path: Path, name: str, plant_file: PlantFile | None, model: QuadcopterModel | None
-) -> TrialFile:
-    """A log, our own CSV export, or any CSV with a plant file."""
-    if not is_table(path):
-        if plant_file:
-            raise InputError(
-                f"{path} is not a CSV file, and --plant describes only those. For a flight log, "
-                "drop --plant"
-            )
-        return _from_log(path, name, model)
+) -> list[TrialFile]:
+    """From a log, from our own CSV export, or from any table or arrays with a plant file."""
+    is_log = not (is_array_file(path) or is_table(path))
+    if plant_file and is_log:
+        raise InputError(
+            f"{path} is not a CSV, .mat or .npz file, and --plant describes only those. For a "
+            "flight log, drop --plant"
+        )
     if plant_file:
-        return _from_csv(path, name, plant_file)
-    return _from_export(path, name, model)
+        return _from_plant_file(path, name, plant_file)
+    if is_array_file(path):
+        raise InputError(f"{path}: a {path.suffix} file needs a plant file: pass --plant")
+    return [_from_log(path, name, model) if is_log else _from_export(path, name, model)]
 
 
 def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile:
@@ -71,13 +79,17 @@ def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile
     )
 
 
-def _from_csv(path: Path, name: str, plant_file: PlantFile) -> TrialFile:
+def _from_plant_file(path: Path, name: str, plant_file: PlantFile) -> list[TrialFile]:
     try:
-        samples = read_samples(path, plant_file.columns())
+        tables = read_plant_samples(path, plant_file)
     except MissingColumns as error:
         raise InputError(f"{error}. Make the plant file and the headings agree") from None
-    trial = plant_trial(name, samples, plant_file)
-    return TrialFile(trial, plant_file.plant(), "CSV columns", samples.warnings)
+    source = f"{path.suffix.lower()} variables" if is_array_file(path) else "CSV columns"
+    files = []
+    for number, samples in enumerate(tables, start=1):
+        trial = plant_trial(numbered(name, number, len(tables)), samples, plant_file)
+        files.append(TrialFile(trial, plant_file.plant(), source, samples.warnings))
+    return files
 
 
 def _from_export(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile:

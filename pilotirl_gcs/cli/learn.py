@@ -8,7 +8,9 @@ from . import options
 
 @click.command("learn")
 @click.argument("trials", metavar="TRIAL...", nargs=-1, required=True, type=options.FILE)
-@click.option("--plant", type=options.FILE, help="A plant file: the CSV's columns, and A and B.")
+@click.option(
+    "--plant", type=options.FILE, help="A plant file: the trials' signals, and the plant."
+)
 @options.model
 @options.estimator
 @options.max_delay
@@ -29,10 +31,10 @@ def command(
     save: Path | None,
     as_json: bool,
 ) -> None:
-    """Learn one pilot's cost from several trials: tlogs, ULogs or CSV files.
+    """Learn one pilot's cost from several trials: logs, or CSV, .mat or .npz files.
 
-    Give the trials in the order flown. A CSV file may be up to 100 MB, and needs --plant unless
-    `replay --csv` wrote it.
+    Give the trials in the order flown. All but logs and what `replay --csv` wrote need --plant. A
+    CSV file may be up to 100 MB. A .mat or .npz file may hold several trials.
 
     \b
     Examples:

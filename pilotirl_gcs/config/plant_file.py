@@ -1,12 +1,13 @@
-"""Plant files: which columns of a CSV file hold what, and the linear plant that they obey."""
+"""Plant files: which signals of a trial's file are what, and the linear plant that they obey."""
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..errors import InputError
+from ..learning.transfer_plant import TransferFunction, TransferPlant
 from ..model.lqr import is_detectable, is_stabilizable
 from ..model.plant import Plant
 from .text_files import read_yaml
@@ -14,40 +15,75 @@ from .validation import check_format, validate
 
 PLANT_FORMAT = 1
 
-_LISTS_OF_NAMES = ("states", "commands", "excitation", "targets", "weighted")
+TimeUnit = Literal["s", "ms"]
+
+_BY_COMMAND = ("outputs", "excitation", "output_disturbances", "targets", "weighted")
+_LISTS_OF_NAMES = ("states", "commands", *_BY_COMMAND)
+_POLYNOMIALS = ("numerator", "denominator")
+_STATE_SPACE, _TRANSFER_FUNCTION = ("states", "A", "B"), ("outputs", *_POLYNOMIALS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class PlantFile:
-    """dX/dt = A X + B (U + excitation). Every text is the heading of a column."""
+    """A plant in one of two forms. Every text names a column or a variable of the trials.
+
+    dX/dt = A X + B (U + excitation)(t - delay)
+    output = numerator(s) / denominator(s) e^(-s delay) (U + excitation) + output disturbance
+    """
 
     format_version: int = PLANT_FORMAT
     time: str
-    states: list[str]
+    time_unit: TimeUnit = "s"
+    states: list[str] | None = None
+    outputs: list[str] | None = None
+    """For each command, what it moves, as the pilot saw it: with any output disturbance."""
     commands: list[str]
     excitation: list[str | None] | None = None
     """For each command, what was added to it, if anything."""
+    output_disturbances: list[str | None] | None = None
+    """For each command, what was added to its output, if anything."""
     targets: list[str | None] | None = None
-    """For each command, where its weighted state should be, if not at zero."""
+    """For each command, where its weighted state or its output should be, if not at zero."""
     weighted: list[str] | None = None
     """For each command, the state that its cost weighs."""
-    A: list[list[float]]
-    B: list[list[float]]
+    A: list[list[float]] | None = None
+    B: list[list[float]] | None = None
+    numerator: list[list[float]] | None = None
+    """For each command, or once for all, the coefficients in falling powers of s."""
+    denominator: list[list[float]] | None = None
+    delay_s: float = 0.0
+
+    def forcing(self) -> list[str]:
+        lists = self.excitation, self.output_disturbances, self.targets
+        return [name for names in lists for name in names or () if name]
 
     def columns(self) -> list[str]:
-        optional = [*(self.excitation or []), *(self.targets or [])]
-        return [self.time, *self.states, *self.commands, *filter(None, optional)]
+        return [self.time, *(self.states or self.outputs or ()), *self.commands, *self.forcing()]
+
+    def transfer(self) -> TransferPlant | None:
+        if not (self.numerator and self.denominator):
+            return None
+        m = len(self.commands)
+        numerators, denominators = (
+            rows * m if len(rows) == 1 else rows for rows in (self.numerator, self.denominator)
+        )
+        functions = tuple(map(TransferFunction.of, numerators, denominators))
+        return TransferPlant(functions, self.delay_s)
 
     def plant(self) -> Plant:
-        weighted = tuple(map(self.states.index, self.weighted)) if self.weighted else None
-        return Plant.of_matrices(np.array(self.A), np.array(self.B), tuple(self.commands), weighted)
+        axes, states = tuple(self.commands), self.states or []
+        if transfer := self.transfer():
+            return transfer.plant(axes)
+        weighted = tuple(map(states.index, self.weighted)) if self.weighted else None
+        return Plant.of_matrices(np.array(self.A), np.array(self.B), axes, weighted, self.delay_s)
 
 
 def load_plant_file(path: Path) -> PlantFile:
     data = read_yaml(path)
     try:
         check_format(data, PLANT_FORMAT)
-        plant_file = validate(PlantFile, _with_lists(data))
+        plant_file = validate(PlantFile, {key: _listed(key, value) for key, value in data.items()})
+        _check_form(plant_file)
         _check_names(plant_file)
         _check_shapes(plant_file)
         _check_has_a_cost(plant_file.plant())
@@ -56,28 +92,47 @@ def load_plant_file(path: Path) -> PlantFile:
     return plant_file
 
 
-def _with_lists(data: dict[str, Any]) -> dict[str, Any]:
-    """One name needs no brackets."""
-    return {
-        key: [value] if key in _LISTS_OF_NAMES and isinstance(value, str) else value
-        for key, value in data.items()
-    }
+def _listed(key: str, value: Any) -> Any:
+    """One name, one polynomial or one coefficient needs no brackets of its own."""
+    if key in _LISTS_OF_NAMES and isinstance(value, str):
+        return [value]
+    if key in _POLYNOMIALS and value is not None:
+        rows = value if isinstance(value, list) else [value]
+        return rows if rows and isinstance(rows[0], list) else [rows]
+    return value
+
+
+def _check_form(file: PlantFile) -> None:
+    is_transfer = file.numerator or file.denominator or (file.outputs and not file.A)
+    needed, others = _STATE_SPACE, (*_TRANSFER_FUNCTION, "output_disturbances")
+    if is_transfer:
+        needed, others = _TRANSFER_FUNCTION, (*_STATE_SPACE, "weighted")
+    forms = (
+        "Give states, A and B if every state was recorded. Otherwise, or with a disturbance at "
+        "the output, give outputs, numerator and denominator"
+    )
+    for key in others:
+        if getattr(file, key):
+            raise InputError(f"{key}: does not go with {needed[1]} and {needed[2]}. {forms}")
+    for key in needed:
+        if not getattr(file, key):
+            raise InputError(f"{key}: is needed. {forms}")
 
 
 def _check_names(file: PlantFile) -> None:
-    for key in ("states", "commands"):
-        if not getattr(file, key):
-            raise InputError(f"{key}: name at least one column")
-    for key in ("excitation", "targets", "weighted"):
+    if not file.commands:
+        raise InputError("commands: name at least one column")
+    for key in _BY_COMMAND:
         names = getattr(file, key)
         if names and len(names) != len(file.commands):
             raise InputError(
                 f"{key}: must have one entry for each command, which is {len(file.commands)}, "
                 f"not {len(names)}"
             )
+    states = file.states or []
     for name in file.weighted or []:
-        if name not in file.states:
-            raise InputError(f"weighted: {name} is not one of the states: {', '.join(file.states)}")
+        if name not in states:
+            raise InputError(f"weighted: {name} is not one of the states: {', '.join(states)}")
     columns = file.columns()
     for name in columns:
         if columns.count(name) > 1:
@@ -85,9 +140,12 @@ def _check_names(file: PlantFile) -> None:
 
 
 def _check_shapes(file: PlantFile) -> None:
-    n, m = len(file.states), len(file.commands)
+    n, m = len(file.states or ()), len(file.commands)
+    for key in _POLYNOMIALS:
+        if (rows := getattr(file, key)) and len(rows) not in (1, m):
+            raise InputError(f"{key}: must be one list of numbers, or one list for each command")
     for key, matrix, width, across in (("A", file.A, n, "state"), ("B", file.B, m, "command")):
-        if len(matrix) != n or any(len(row) != width for row in matrix):
+        if matrix and (len(matrix) != n or any(len(row) != width for row in matrix)):
             raise InputError(
                 f"{key}: must be {n} by {width}: a row for each state, and in each row a number "
                 f"for each {across}. Write decimals with a point"

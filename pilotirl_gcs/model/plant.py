@@ -1,6 +1,6 @@
 """What a pilot controls: any linear plant, and the subsystems that it falls into."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from .quadcopter import QuadcopterModel
 from .response import AxisResponse
 from .state import AXES, POSE, YAW
 
+_LONGEST_DELAY_S = 5.0
+
 
 @dataclass(frozen=True)
 class Subsystem:
-    """dX/dt = A X + B U for n states and m commands that nothing couples to the plant's others."""
+    """The part of a plant, with n states and m commands, that nothing couples to the rest."""
 
     A: Array
     B: Array
@@ -26,13 +28,16 @@ class Subsystem:
     """For each command, the place among the n states of the one that its cost weighs."""
     aircraft: AxisResponse | None = None
     """The aircraft's own response, with its delay, which is closer than A and B."""
+    delay_s: float = 0.0
 
     def response(self, s: ComplexArray) -> ComplexArray:
-        """G(s) = inv(sI - A) B, so that X = G U. The shape is (len(s), n, m)."""
+        """G(s) = inv(sI - A) B e^(-s delay), so that X = G U. The shape is (len(s), n, m)."""
         if self.aircraft:
             velocity_and_tilt = self.aircraft.outputs(s)
             return np.vstack([velocity_and_tilt[0] / s, velocity_and_tilt]).T[:, :, None]
-        return np.asarray(np.linalg.solve(s[:, None, None] * np.eye(len(self.A)) - self.A, self.B))
+        s = s[:, None, None]
+        prompt = np.linalg.solve(s * np.eye(len(self.A)) - self.A, self.B)
+        return np.asarray(prompt * np.exp(-s * self.delay_s) if self.delay_s else prompt)
 
     def poles(self) -> ComplexArray:
         if self.aircraft:
@@ -45,13 +50,13 @@ class Subsystem:
         By Kalman's return difference equality, |1 + L|² = 1 + (q/r) |G|² for a single command.
         This gives the estimators a scale that does not depend on the data's units.
         """
-        G = self.response(np.array([complex(omega, omega) / np.sqrt(2)]))[0]
+        G = replace(self, delay_s=0.0).response(np.array([complex(omega, omega) / np.sqrt(2)]))[0]
         return np.asarray(1 / np.linalg.norm(G[self.weighted], axis=1))
 
 
 @dataclass(frozen=True)
 class Plant:
-    """dX/dt = A X + B (U + excitation), with A n by n and B n by m. An axis is one command."""
+    """dX/dt = A X + B (U + excitation)(t - delay). A is n by n, B n by m. An axis is a command."""
 
     A: Array
     B: Array
@@ -63,6 +68,8 @@ class Plant:
     """The states that wrap at ±pi."""
     aircraft: QuadcopterModel | None = None
     """The model that A and B came from, if any."""
+    delay_s: float = 0.0
+    """The plant's own, which is no part of the pilot's. An aircraft's is in its model."""
 
     @classmethod
     def of_aircraft(cls, model: QuadcopterModel) -> "Plant":
@@ -75,6 +82,7 @@ class Plant:
         B: Array,
         axes: tuple[str, ...] | None = None,
         weighted: tuple[int, ...] | None = None,
+        delay_s: float = 0.0,
     ) -> "Plant":
         """By default the weighted states are those whose column of A is zero, in order."""
         A, B = as_system(A, B)
@@ -88,11 +96,18 @@ class Plant:
                 )
         if not len(weighted) == len(set(weighted) & set(range(n))) == m:
             raise InputError(f"`weighted` must name {m} different states, one for each command")
-        return cls(A, B, axes or tuple(f"u{index}" for index in range(m)), weighted)
+        if not 0 <= delay_s <= _LONGEST_DELAY_S:
+            raise InputError(
+                f"the plant's delay must be from 0 to {_LONGEST_DELAY_S:g} s, not {delay_s:g}. "
+                "Give it in seconds"
+            )
+        names = axes or tuple(f"u{index}" for index in range(m))
+        return cls(A, B, names, weighted, delay_s=delay_s)
 
     def whole(self) -> Subsystem:
         n, m = self.B.shape
-        return Subsystem(self.A, self.B, np.arange(n), np.arange(m), np.array(self.weighted))
+        places = np.arange(n), np.arange(m), np.array(self.weighted)
+        return Subsystem(self.A, self.B, *places, delay_s=self.delay_s)
 
     def subsystems(self) -> list[Subsystem]:
         """In the order of their commands. An aircraft has one for each axis."""
@@ -110,6 +125,7 @@ class Plant:
                 axes=axes,
                 weighted=np.searchsorted(states, weighted[axes]),
                 aircraft=aircraft.response(int(axes[0])) if aircraft else None,
+                delay_s=self.delay_s,
             )
             for states, axes in coupled_groups(self.A != 0, driven, np.eye(m, dtype=bool))
         ]

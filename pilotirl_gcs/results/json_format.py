@@ -37,6 +37,7 @@ Record = TypeVar("Record")
 
 # The paper's q/r is at the top level, and any other weight of that cost is under `axes`.
 _OPTIONAL_TERMS = [term for term in TERMS if term not in (ERROR, INTEGRAL)]
+_PLANT_KEYS = ("A", "B", "weighted", "delay_s")
 _AXIS_NUMBERS = ("noise_std", "noise_tau_s", "fit_percent", "free_fit_percent")
 
 
@@ -89,7 +90,7 @@ def result_json(result: Result) -> dict[str, Any]:
         "samples": result.samples,
         "duration_s": result.duration_s,
         "model": _record_json(result.model),
-        "plant": None if result.model else {"A": plant.A, "B": plant.B, "weighted": plant.weighted},
+        "plant": None if result.model else {key: getattr(plant, key) for key in _PLANT_KEYS},
         "observer": result.observer and _observer_json(result.observer, result.truth),
         "command_source": result.command_source,
         "source": _record_json(result.source),
@@ -332,7 +333,8 @@ def _read_plant(saved: _Entry, names: tuple[str, ...]) -> Plant:
     if not saved:
         raise saved.wrong("given where there is no model")
     weighted = tuple(round(entry.amount()) for entry in saved["weighted"].entries())
-    return Plant.of_matrices(saved["A"].array(2), saved["B"].array(2), names, weighted or None)
+    A, B, delay_s = saved["A"].array(2), saved["B"].array(2), saved["delay_s"].number()
+    return Plant.of_matrices(A, B, names, weighted or None, delay_s or 0.0)
 
 
 def _read_source(saved: _Entry) -> Source:

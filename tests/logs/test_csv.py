@@ -19,6 +19,7 @@ PLAIN = "time,höhe,stick\n0,1.25,-3e-2\n0.5,1234.5,2\n0.75,-1.125,0\n"
 VALUES = [[0, 1.25, -0.03], [0.5, 1234.5, 2], [0.75, -1.125, 0]]
 GERMAN = PLAIN.replace(",", ";").replace(".", ",")
 PLANT = "time: t\nstates: [x, v]\ncommands: [u]\nA: [[0, 1], [0, -1]]\nB: [[0], [1]]\n"
+TRANSFER = "time: t\noutputs: y\ncommands: u\nnumerator: 4\ndenominator: [1, 1, 0]\n"
 
 
 @pytest.fixture
@@ -134,6 +135,14 @@ def test_the_stored_plant_file_gives_each_column_its_role(read):
     assert first.tolist() == [1, 2, 3 - 7, 4, 5, 6, 0, 0, 7]
 
 
+def test_the_stored_transfer_function_opens():
+    file = load_plant_file(ROOT / "tests" / "formats" / "1" / "plant-transfer.yaml")
+    plant, s = file.plant(), np.array([2j])
+    assert (file.time_unit, file.forcing()) == ("ms", ["push", "shake", "wanted"])
+    G = plant.whole().response(s)[0, list(plant.weighted)] * np.exp(2j * 0.04)
+    assert pytest.approx(np.diag([4 / 2j, (2j + 3) / (-2 + 2j)])) == G
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -149,6 +158,17 @@ def test_the_stored_plant_file_gives_each_column_its_role(read):
         (PLANT.replace("[[0], [1]]", "[[0, 1]]"), "B: must be 2 by 1"),
         (PLANT.replace("[[0], [1]]", "[[0], [0]]"), "B: .*check"),
         (PLANT.replace("[0, -1]", "[-1, -1]"), "Name them with `weighted`"),
+        (PLANT + "delay_s: 30", "delay must be from 0 to 5 s.*in seconds"),
+        (PLANT + "time_unit: min", "time_unit: must be 's' or 'ms'"),
+        (PLANT + "output_disturbances: d", "output_disturbances: does not go with A and B"),
+        (TRANSFER + "A: [[0]]", "A: does not go with numerator and denominator"),
+        (TRANSFER.replace("outputs: y", ""), "outputs: is needed"),
+        (TRANSFER.replace("y", "[y, z]"), "outputs: must have one entry for each command"),
+        (TRANSFER.replace("4", "[[4], [5]]"), "numerator: must be one list"),
+        (TRANSFER.replace("4", "0"), "numerator: .*one that is not zero"),
+        (TRANSFER.replace("4", "[4, 0]"), "numerator: it has a zero on the imaginary axis"),
+        (TRANSFER.replace("1, 1, 0", "1"), "denominator: must be of a higher order"),
+        (TRANSFER.replace("1, 1, 0", "1, " * 8), "denominator: at most 6 states"),
     ],
 )
 def test_a_bad_plant_file_names_the_key(tmp_path, text, message):

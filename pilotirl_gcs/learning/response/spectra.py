@@ -197,12 +197,15 @@ def _seen(folds: Folds, subsystem: Subsystem, delay_s: float) -> dict[str, Any]:
 
 
 def _rates(folds: Folds, subsystem: Subsystem) -> list[ComplexArray]:
-    """Both sides of dX/dt = A X + B (U + excitation), with no target subtracted from X."""
+    """Both sides of dX/dt = A X + B (U + excitation)(t - delay), with no target taken off X."""
 
     def signals(run: Trial) -> Array:
         states = run.states[:, subsystem.states]
         states[:, subsystem.weighted] += target_moves(run, subsystem)
         inputs = (run.commands + run.excitation)[:, subsystem.axes]
+        if subsystem.delay_s:
+            sent_s = run.time_s - subsystem.delay_s
+            inputs = np.column_stack([np.interp(sent_s, run.time_s, each) for each in inputs.T])
         modelled = states @ subsystem.A.T + inputs @ subsystem.B.T
         return np.hstack([np.gradient(states, run.period_s, axis=0), modelled])
 

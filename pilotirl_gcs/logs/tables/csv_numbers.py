@@ -13,7 +13,7 @@ from ...arrays import Array
 DecimalMark = Literal[".", ","]
 
 # Beyond this a number is no measurement, but a logger's stand-in for infinity.
-_LARGEST = 1e30
+LARGEST_NUMBER = 1e30
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"}
 _MINUS_SIGNS = str.maketrans("−–", "--")
 # As in 1,234: a whole number in one country, and a little over one in the next.
@@ -36,7 +36,7 @@ def parse_numbers(rows: Sequence[Sequence[str]]) -> Array:
     with suppress(ValueError):
         # Plain numbers, as most files hold, need no look at each cell.
         values = np.array(rows, dtype=float)
-        if not (np.abs(values) > _LARGEST).any():
+        if not (np.abs(values) > LARGEST_NUMBER).any():
             return values
     mark = _decimal_mark(cell for row in rows for cell in row)
     values = np.empty((len(rows), len(rows[0])))
@@ -79,7 +79,7 @@ def _number(cell: str, mark: DecimalMark | None) -> float:
             "Use one mark throughout"
         )
     with suppress(ValueError):
-        if abs(value := float(cell.replace(",", "."))) <= _LARGEST:
+        if abs(value := float(cell.replace(",", "."))) <= LARGEST_NUMBER:
             return value
     raise ValueError(
         "is not a finite number. Give a plain number (a time in seconds), or leave it empty"

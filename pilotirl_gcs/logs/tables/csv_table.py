@@ -121,12 +121,12 @@ def _find_header(path: Path, lines: list[str], names: Sequence[str]) -> _Header:
         if best is None or (header.found, len(header.headings)) > (best.found, len(best.headings)):
             best = header
     if best is None:
-        raise MissingColumns(f"{path} has no line of headings. It needs {_some(names)}", 0)
+        raise MissingColumns(f"{path} has no line of headings. It needs {some_names(names)}", 0)
     missing = [name for name in names if not best.places[name]]
     hint = ", and is not UTF-8 text" if UNREADABLE in "".join(best.headings) else ""
     raise MissingColumns(
-        f"{path}, line {best.line}: no column is headed {_some(missing)}. "
-        f"The line has {_some(best.headings)}{hint}",
+        f"{path}, line {best.line}: no column is headed {some_names(missing)}. "
+        f"The line has {some_names(best.headings)}{hint}",
         best.found,
     )
 
@@ -224,6 +224,6 @@ def _misfit(cells: int, header: _Header) -> str:
     )
 
 
-def _some(names: Sequence[str]) -> str:
+def some_names(names: Sequence[str]) -> str:
     more = ", …" if len(names) > _MOST_NAMES_SHOWN else ""
     return ", ".join(repr(name[:40]) for name in names[:_MOST_NAMES_SHOWN]) + more
