@@ -7,15 +7,20 @@ from dataclasses import dataclass
 from ..config.bridge import Mocap
 from ..link.bridge_report import TiltVerdict, Tracking
 from ..link.dialect import mav
+from . import quaternions
 from .frames import Frames
 from .gate import Gate
 from .hub import Hub
+from .imu import Imu
 from .mocap.source import SILENCE_S, Sighting, Source, Vector
 from .tilt_test import TiltTest
 from .vehicle import Vehicle
 
 # A few frames may be lost or repeated without anything being wrong.
 _TRACKED_FOR_S = 0.1
+_IMU_CHECK_PERIOD_S = 1.0
+# A wrong frame gets its poses withheld, and those are the ones that the tilt test must see.
+_IN_VIEW = Tracking.GOOD, Tracking.JUMPED, Tracking.FLIPPED, Tracking.UNLIKE, Tracking.UNPROVEN
 # PX4 then takes the noise from EKF2_EVP_NOISE and EKF2_EVA_NOISE.
 _UNKNOWN_COVARIANCE = [math.nan] * 21
 
@@ -43,6 +48,7 @@ class Feed:
         self._settings, self._hub = settings, hub
         self._frames, self._gate, self._tilt_test = Frames(settings), Gate(), TiltTest()
         self._tested: tuple[Vehicle, int, int] | None = None
+        self._no_imu, self._imu_checked_at_s = Imu(), 0.0
         self._due_s = self._sighted_at_s = self._good_at_s = -math.inf
         self._trouble = Tracking.NO_DATA
         self.source = open_source(settings)
@@ -51,20 +57,30 @@ class Feed:
 
     def step(self, now_s: float) -> None:
         """A pose leaves as soon as it arrives or not at all, so that its delay is steady."""
-        newest = None
-        for sighting in self.source.poll(now_s):
+        vehicle = self._hub.vehicle
+        # However long it has been silent, the vehicle may still hear the poses.
+        armed, imu = (vehicle.was_armed, vehicle.imu) if vehicle else (False, self._no_imu)
+        newest = in_view = None
+        for sighting in map(self._frames.to_vehicle, self.source.poll(now_s)):
             self.sighted += 1
             self._sighted_at_s = now_s
-            verdict = self._gate.judge(sighting, self._hub.is_armed(now_s))
+            verdict = self._gate.judge(sighting, armed, imu)
             if verdict == Tracking.GOOD:
                 newest, self._good_at_s = sighting, now_s
             else:
                 self._trouble = verdict
                 self.withheld += 1
+            if verdict in _IN_VIEW:
+                in_view = sighting
         if newest and now_s >= self._due_s:
             period_s = 1 / self._settings.rate_hz
             self._due_s = max(self._due_s + period_s, now_s + period_s / 2)
             self._send(newest, now_s)
+        if in_view:
+            self._gate.review(now_s, armed, imu)
+        if vehicle:
+            self._test_tilt(vehicle, in_view, now_s)
+            self._ask_for_imu(vehicle, now_s)
 
     def tracking(self, now_s: float) -> Tracking:
         if now_s - self._good_at_s <= _TRACKED_FOR_S:
@@ -84,7 +100,7 @@ class Feed:
         return self._tilt_test.verdict(is_required)
 
     def _send(self, sighting: Sighting, now_s: float) -> None:
-        position, angles = self._frames.to_vehicle(sighting.position, sighting.rotation)
+        position, angles = sighting.position, quaternions.to_angles(sighting.rotation)
         age_s = now_s - sighting.time_s
         # Unix time, as MAVROS and MAVSDK use, in case one of them synchronises PX4's clock.
         stamp_us = round((time.time() - age_s) * 1e6)
@@ -92,13 +108,20 @@ class Feed:
         self._hub.tell_all(kind, stamp_us, *position, *angles, *_UNKNOWN_COVARIANCE, resets)
         self.latest = SentPose(position, angles, None if sighting.exposed_s is None else age_s)
         self.sent += 1
-        if vehicle := self._hub.vehicle:
-            self._test_tilt(vehicle, angles, now_s)
 
-    def _test_tilt(self, vehicle: Vehicle, angles: Vector, now_s: float) -> None:
-        # After a restart PX4 takes its heading on trust, and a flip may be a redefined body.
-        subject = vehicle, vehicle.boots, self._gate.flips
+    def _test_tilt(self, vehicle: Vehicle, sighting: Sighting | None, now_s: float) -> None:
+        # After a restart PX4 takes its heading on trust, and a leap may be to another body.
+        subject = vehicle, vehicle.boots, self._gate.leaps
         if subject != self._tested:
-            self._tested, self._tilt_test = subject, TiltTest()
-        if now_s - vehicle.attitude_at_s <= _TRACKED_FOR_S:
+            self._tested = subject
+            self._tilt_test.start_afresh()
+        if sighting and now_s - vehicle.attitude_at_s <= _TRACKED_FOR_S:
+            angles = quaternions.to_angles(sighting.rotation)
             self._tilt_test.compare(now_s, angles, vehicle.angles, vehicle.rate_rad_s)
+
+    def _ask_for_imu(self, vehicle: Vehicle, now_s: float) -> None:
+        """PX4 forgets a stream's rate when it restarts."""
+        if (since_s := now_s - self._imu_checked_at_s) >= _IMU_CHECK_PERIOD_S:
+            self._imu_checked_at_s = now_s
+            for request in vehicle.imu_requests(since_s):
+                self._hub.tell_vehicle(request)

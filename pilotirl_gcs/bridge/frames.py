@@ -12,7 +12,7 @@ import math
 from ..config.bridge import Mocap, axes_matrix
 from ..errors import InputError
 from . import quaternions
-from .mocap.source import Quaternion, Vector
+from .mocap.source import Sighting, Vector
 
 
 class Frames:
@@ -25,12 +25,11 @@ class Frames:
         self._W = axes_matrix(settings.axes).tolist()
         self._M = quaternions.from_angles(*map(math.radians, settings.misalignment_deg))
 
-    def to_vehicle(self, position: Vector, rotation: Quaternion) -> tuple[Vector, Vector]:
-        """The position in NED, and the roll, pitch and yaw."""
+    def to_vehicle(self, seen: Sighting) -> Sighting:
         # W R Wᵀ is the same turn, about the axis that W gives.
-        x, y, z = self._turned(*rotation[:3])
-        attitude = quaternions.product((x, y, z, rotation[3]), self._M)
-        return self._turned(*position), quaternions.to_angles(attitude)
+        x, y, z = self._turned(*seen.rotation[:3])
+        attitude = quaternions.product((x, y, z, seen.rotation[3]), self._M)
+        return seen._replace(position=self._turned(*seen.position), rotation=attitude)
 
     def _turned(self, x: float, y: float, z: float) -> Vector:
         """W times a vector, in plain floats: NumPy is slower at this size."""

@@ -1,111 +1,216 @@
-"""Which sightings are fit to fly on."""
+"""Which sightings are fit to fly on.
+
+There is one rule: a pose passes only while it agrees with what the trusted track and the vehicle's
+IMU predict. The rest of this file is about what it takes to be trusted again.
+"""
 
 import math
 from dataclasses import dataclass
 
 from ..link.bridge_report import Tracking
 from . import quaternions
-from .mocap.source import Quaternion, Sighting, Vector
+from .imu import MEMORY_S, Imu
+from .mocap.source import Sighting
+from .sway import LATEST_S, Sway, compare_sway
+from .track import Miss, Track
 
-_OLDEST_S = 0.2
 _UNIT_LENGTH_SLACK = 0.05
-# No room is this large, so a position beyond it is corrupt.
-_FARTHEST_M = 1e5
-# A step between two frames is motion if it is within a margin plus a top speed times their gap.
-_STEP_MARGIN_M, _TOP_SPEED_M_S = 0.1, 5.0
-_TURN_MARGIN_RAD, _TOP_RATE_RAD_S = 0.3, 5.0
-# After a longer gap the body could be anywhere, and EKF2 has stopped fusing.
+# No room is this large.
+_FARTHEST_M = 100.0
+# Two aircraft cannot be closer than this, so a pose within it is not a neighbour's.
+_OWN_SPACE_M = 0.25
+# After a longer gap the prediction is too vague to tell bodies apart, and EKF2 has stopped fusing.
 _LONGEST_GAP_S = 0.5
-# A jump that lasts this long is taken as the new truth. EKF2 waits 0.4 s for a pose.
+# On the ground, a jump that lasts this long is taken as the new truth.
 _SETTLE_S = 0.25
-_LARGEST_RESET_IN_FLIGHT_M = 0.5
+# Without an IMU, all that a returning body can show is that it stays for this long.
+_PROBATION_S = 1.0
+_REVIEW_PERIOD_S = 0.1
+# A pose that creeps away is caught just as it passes the limit. One far beyond it has leapt.
+_LEAP = 1.2
+# A vehicle stands still if it is this near its parked height, and has lately turned this little.
+_PARKED_M, _PARKED_RAD, _PARKED_FOR_S = 0.1, math.radians(1.5), 0.5
+_SAME_SPOT_M = 0.01
 
 
 @dataclass
-class _Displacement:
-    """The sum of the jumps since the last good pose. A jump back cancels it."""
+class _Candidate:
+    """What has been in view since the last pose that passed, and how it first missed."""
 
-    latest_s: float = 0.0
-    shift: Vector = (0.0, 0.0, 0.0)
-    turn: Quaternion = quaternions.IDENTITY
-    shift_slack_m: float = 0.0
-    turn_slack_rad: float = 0.0
-
-    @property
-    def shift_m(self) -> float:
-        return math.hypot(*self.shift)
+    track: Track
+    since_s: float
+    first_step: Miss
+    first_drift: Miss
+    sway: Sway = Sway.UNCLEAR
 
     @property
-    def is_flipped(self) -> bool:
-        return quaternions.angle_rad(self.turn) > self.turn_slack_rad
+    def fault(self) -> Tracking:
+        step = self.first_step
+        if step.distance_m > step.allowed_m:
+            return Tracking.JUMPED
+        if step.angle_rad > _LEAP * step.allowed_rad:
+            return Tracking.FLIPPED
+        return Tracking.UNPROVEN if step.is_small and self.first_drift.is_small else Tracking.UNLIKE
+
+    def agrees(self, step: Miss, drift: Miss) -> bool:
+        return _has_returned(self.first_step, step) and _has_returned(self.first_drift, drift)
 
 
 class Gate:
-    """`resets` counts the breaks in the track that were let through, and `flips` those in angle."""
+    """`resets` counts the breaks in the track that were let through, and `leaps` those among them
+    at which the pose was not where it should have been."""
 
     def __init__(self) -> None:
+        self._trusted: Track | None = None
+        self._candidate: _Candidate | None = None
         self._previous: Sighting | None = None
-        self._has_varied = False
-        self._displacement: _Displacement | None = None
-        self.resets = self.flips = 0
+        self._is_frozen = False
+        self._parked_down_m = math.inf
+        self._wrong_sway: Tracking | None = None
+        self._reviewed_at_s = -math.inf
+        self.resets = self.leaps = 0
 
-    def judge(self, sighting: Sighting, armed: bool) -> Tracking:
-        if sighting.is_tracked is False or not _is_a_pose(sighting):
-            return Tracking.HIDDEN
-        if sighting.arrived_s - sighting.time_s > _OLDEST_S:
-            return Tracking.LATE
-        previous = self._previous
-        if previous is None:
-            self._previous = sighting
-            # With no flag, only a second, different pose shows that this one is not stale.
-            return Tracking.GOOD if sighting.is_tracked else Tracking.FROZEN
-        if (sighting.position, sighting.rotation) != (previous.position, previous.rotation):
-            self._has_varied = True
-        elif self._has_varied or not sighting.is_tracked:
-            # Cameras always jitter. Only a simulator with no noise, and a flag to vouch for it,
-            # gives the same pose from its very first frame.
+    def judge(self, sighting: Sighting, armed: bool, imu: Imu) -> Tracking:
+        """The sighting must be in the vehicle's axes, unless `imu` has been given nothing."""
+        if flaw := _flaw(sighting):
+            return flaw
+        if not armed:
+            self._parked_down_m = sighting.position[2]
+        if self._is_stale(sighting, armed, imu):
             return Tracking.FROZEN
-        self._previous = sighting
-        if sighting.time_s - previous.time_s > _LONGEST_GAP_S:
-            self._displacement = None
-            self.resets += 1
+        if self._trusted is None:
+            self._trusted = Track(sighting)
             return Tracking.GOOD
-        self._note_jump(previous, sighting)
-        return Tracking.GOOD if self._is_on_track(sighting.time_s, armed) else Tracking.JUMPED
+        trusted = self._trusted
+        step, drift = trusted.miss(sighting, imu), trusted.drift(sighting, imu)
+        is_unbroken = sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
+        if is_unbroken:
+            step = step.within(_OWN_SPACE_M)
+        if self._candidate or not (is_unbroken and step.is_small and drift.is_small):
+            candidate = self._follow(sighting, step, drift, imu)
+            agrees = candidate.agrees(step, drift)
+            if not (is_unbroken and agrees):
+                return self._take_up(candidate, trusted, agrees, armed, imu)
+        self._candidate = None
+        trusted.add(sighting, imu)
+        return self._wrong_sway or Tracking.GOOD
 
-    def _note_jump(self, previous: Sighting, sighting: Sighting) -> None:
-        gap_s = max(sighting.time_s - previous.time_s, 0)
-        most_m = _STEP_MARGIN_M + _TOP_SPEED_M_S * gap_s
-        most_rad = _TURN_MARGIN_RAD + _TOP_RATE_RAD_S * gap_s
-        turn = quaternions.product(quaternions.inverse(previous.rotation), sighting.rotation)
-        step_m = math.dist(previous.position, sighting.position)
-        if step_m <= most_m and quaternions.angle_rad(turn) <= most_rad:
+    def review(self, now_s: float, armed: bool, imu: Imu) -> None:
+        """The slower part of judging, to be called once the pose has left."""
+        track = self._candidate.track if self._candidate else self._trusted
+        if track is None or now_s - self._reviewed_at_s < _REVIEW_PERIOD_S:
             return
-        before = self._displacement or _Displacement()
-        x, y, z = (before.shift[i] + sighting.position[i] - previous.position[i] for i in range(3))
-        self._displacement = _Displacement(
-            latest_s=sighting.time_s,
-            shift=(x, y, z),
-            turn=quaternions.normalised(quaternions.product(before.turn, turn)),
-            shift_slack_m=max(before.shift_slack_m, most_m),
-            turn_slack_rad=max(before.turn_slack_rad, most_rad),
-        )
+        self._reviewed_at_s = now_s
+        sway = compare_sway(track.sightings, imu)
+        if self._candidate:
+            self._candidate.sway = sway
+        is_late = self._wrong_sway == Tracking.LATE
+        if sway == Sway.LATE:
+            self._wrong_sway = Tracking.LATE
+        elif sway == Sway.ALIKE or not (armed or is_late or sway == Sway.UNLIKE):
+            # On the ground it is for the tilt test to remember a wrong body.
+            self._wrong_sway = None
+        elif sway == Sway.UNLIKE and not is_late:
+            self._wrong_sway = Tracking.UNLIKE
 
-    def _is_on_track(self, time_s: float, armed: bool) -> bool:
-        away = self._displacement
-        if away and (away.is_flipped or away.shift_m > away.shift_slack_m):
-            # Flying on a flipped heading, or on another body, is worse than landing blind.
-            is_grave = away.is_flipped or away.shift_m > _LARGEST_RESET_IN_FLIGHT_M
-            if time_s - away.latest_s < _SETTLE_S or (armed and is_grave):
-                return False
-            self.resets += 1
-            self.flips += away.is_flipped
-        self._displacement = None
-        return True
+    def _is_stale(self, sighting: Sighting, armed: bool, imu: Imu) -> bool:
+        """Cameras jitter, so a pose that repeats exactly is old. But Motive can be set to hold a
+        body that stands still, and then it flags the pose as tracked."""
+        previous, self._previous = self._previous, sighting
+        if previous is None:
+            return not sighting.is_tracked
+        if (sighting.position, sighting.rotation) != (previous.position, previous.rotation):
+            self._is_frozen = False
+            return False
+        now_s = sighting.time_s
+        has_turned = _turn_rad(imu, now_s - _PARKED_FOR_S, now_s) > _PARKED_RAD
+        is_aloft = abs(sighting.position[2] - self._parked_down_m) > _PARKED_M
+        may_be_flying = armed and (self._is_frozen or is_aloft or _is_unheard(imu, now_s))
+        self._is_frozen = has_turned or may_be_flying
+        return self._is_frozen or not sighting.is_tracked
+
+    def _follow(self, sighting: Sighting, step: Miss, drift: Miss, imu: Imu) -> _Candidate:
+        """The same candidate for as long as it does not leap, and otherwise a new one."""
+        candidate = self._candidate
+        if candidate is None or not candidate.track.miss(sighting, imu).within(_OWN_SPACE_M).is_small:
+            is_first = candidate is None
+            candidate = self._candidate = _Candidate(Track(sighting), sighting.time_s, step, drift)
+            if self._trusted and is_first and candidate.fault == Tracking.UNLIKE:
+                # It has crept away, so its past is the trusted track's.
+                candidate.track = self._trusted.copy()
+        candidate.track.add(sighting, imu)
+        return candidate
+
+    def _take_up(
+        self, candidate: _Candidate, trusted: Track, agrees: bool, armed: bool, imu: Imu
+    ) -> Tracking:
+        """Trust the candidate from now on, or say why not."""
+        now_s = candidate.track.newest_s
+        if armed:
+            is_proven = agrees and (
+                _is_unmistakable(candidate, trusted, imu) or _has_proved_itself(candidate, imu)
+            )
+        else:
+            is_proven = agrees or now_s - candidate.since_s >= _SETTLE_S
+        if self._wrong_sway or not is_proven:
+            has_leapt = candidate.fault in (Tracking.JUMPED, Tracking.FLIPPED)
+            is_named = has_leapt and self._wrong_sway != Tracking.LATE
+            return candidate.fault if is_named else self._wrong_sway or candidate.fault
+        self.resets += 1
+        self.leaps += not agrees or now_s - trusted.newest_s > MEMORY_S
+        self._trusted, self._candidate = candidate.track, None
+        return Tracking.GOOD
 
 
-def _is_a_pose(sighting: Sighting) -> bool:
-    """Some systems mark a hidden body with NaN, and some with zeros."""
+def _flaw(sighting: Sighting) -> Tracking | None:
+    """What is wrong with a sighting in itself. A hidden body may come as NaN, or as zeros."""
     is_unit = abs(math.hypot(*sighting.rotation) - 1) < _UNIT_LENGTH_SLACK
-    is_placed = sighting.is_tracked or any(sighting.position)
-    return bool(is_unit and is_placed and math.hypot(*sighting.position) < _FARTHEST_M)
+    distance_m = math.hypot(*sighting.position)
+    is_placed = math.isfinite(distance_m) and (distance_m or sighting.is_tracked)
+    if sighting.is_played_back:
+        return Tracking.PLAYED_BACK
+    if sighting.is_tracked is False or not (is_unit and is_placed):
+        return Tracking.HIDDEN
+    if distance_m > _FARTHEST_M:
+        return Tracking.TOO_FAR
+    return Tracking.LATE if sighting.arrived_s - sighting.time_s > LATEST_S else None
+
+
+def _has_returned(first: Miss, latest: Miss) -> bool:
+    """What is allowed grows with time, so what once missed must come at least halfway back. And it
+    must do so before the prediction could have wandered there by itself."""
+    is_sharp = latest.allowed_m <= 2 * first.distance_m
+    has_come_back = is_sharp and latest.distance_m <= first.distance_m / 2
+    is_near = first.distance_m <= first.allowed_m or has_come_back
+    is_aligned = first.angle_rad <= first.allowed_rad or latest.angle_rad <= first.angle_rad / 2
+    return latest.is_small and is_near and is_aligned
+
+
+def _is_unmistakable(candidate: _Candidate, trusted: Track, imu: Imu) -> bool:
+    """Back just where it was expected. The longer the gap, the likelier that is to be chance."""
+    last, back = trusted.sightings[-1], candidate.track.sightings[0]
+    nearest_m = _OWN_SPACE_M * _LONGEST_GAP_S / max(back.time_s - last.time_s, _LONGEST_GAP_S)
+    is_unmoved = math.dist(last.position, back.position) <= _SAME_SPOT_M
+    has_stood = is_unmoved and _turn_rad(imu, last.time_s, back.time_s) <= _PARKED_RAD
+    is_in_place = has_stood or candidate.first_step.distance_m <= nearest_m
+    return is_in_place and candidate.fault == Tracking.UNPROVEN
+
+
+def _turn_rad(imu: Imu, first_s: float, last_s: float) -> float:
+    before, after, _ = imu.attitudes(first_s, last_s)
+    return quaternions.angle_rad(quaternions.between(before, after))
+
+
+def _is_unheard(imu: Imu, now_s: float) -> bool:
+    *_, unheard_s = imu.attitudes(now_s - _PROBATION_S, now_s)
+    return unheard_s > _PROBATION_S / 2
+
+
+def _has_proved_itself(candidate: _Candidate, imu: Imu) -> bool:
+    """It must sway as the vehicle does. With no sway to go by, it must have come back in place."""
+    if candidate.sway == Sway.ALIKE:
+        return True
+    now_s = candidate.track.newest_s
+    is_untold = candidate.sway == Sway.STILL or _is_unheard(imu, now_s)
+    has_stayed = now_s - candidate.since_s >= _PROBATION_S
+    return is_untold and has_stayed and candidate.first_step.distance_m <= _OWN_SPACE_M

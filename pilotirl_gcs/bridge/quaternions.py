@@ -31,6 +31,41 @@ def angle_rad(q: Quaternion) -> float:
     return 2 * math.atan2(math.hypot(*q[:3]), abs(q[3]))
 
 
+def between(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The turn from `a` to `b`, in the body's own axes."""
+    return product(inverse(a), b)
+
+
+def beside(a: Quaternion, b: Quaternion) -> Quaternion:
+    """Of the two quaternions for the rotation `b`, the one that is nearer to `a`."""
+    is_near = a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] >= 0
+    return b if is_near else (-b[0], -b[1], -b[2], -b[3])
+
+
+def blend(a: Quaternion, b: Quaternion, share: float) -> Quaternion:
+    """About that share of the way from `a` to `b`."""
+    x, y, z, w = (p + share * (q - p) for p, q in zip(a, beside(a, b), strict=True))
+    return normalised((x, y, z, w))
+
+
+def rotated(q: Quaternion, v: Vector) -> Vector:
+    x, y, z, _ = product(product(q, (*v, 0.0)), inverse(q))
+    return x, y, z
+
+
+def from_vector(v: Vector) -> Quaternion:
+    """The turn about `v`, by its length."""
+    angle = math.hypot(*v)
+    scale = math.sin(angle / 2) / angle if angle else 0.0
+    return scale * v[0], scale * v[1], scale * v[2], math.cos(angle / 2)
+
+
+def to_vector(q: Quaternion) -> Vector:
+    sine = math.hypot(*q[:3])
+    scale = math.copysign(angle_rad(q), q[3]) / sine if sine else 0.0
+    return scale * q[0], scale * q[1], scale * q[2]
+
+
 def from_angles(roll: float, pitch: float, yaw: float) -> Quaternion:
     about_x = math.sin(roll / 2), 0.0, 0.0, math.cos(roll / 2)
     about_y = 0.0, math.sin(pitch / 2), 0.0, math.cos(pitch / 2)

@@ -31,6 +31,10 @@ class TiltTest:
             return TiltVerdict.FAILED
         return TiltVerdict.REQUIRED if is_required else TiltVerdict.NOT_DONE
 
+    def start_afresh(self) -> None:
+        """A failure stands."""
+        self._agreed_in.clear()
+
     def compare(self, now_s: float, body: Vector, vehicle: Vector, rate_rad_s: float) -> None:
         """Each attitude is roll, pitch and yaw. A failure stands until both tilts agree again."""
         finding = _finding(body, vehicle, rate_rad_s)

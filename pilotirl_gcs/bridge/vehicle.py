@@ -7,12 +7,16 @@ from statistics import median
 
 from ..link.dialect import Message, mav
 from ..link.framing import Frame
+from .imu import IMU_RATE_HZ, Imu
 from .mocap.source import Vector
 
 # Long enough to ride out a blackout. After it, nothing that the bridge sends arrives anyway.
 _ARMED_MEMORY_S = 10.0
 _REBOOT_MS = 3000
 _ROUND_TRIPS_KEPT = 25
+_IMU_STREAMS = mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_HIGHRES_IMU
+# At a lower rate, the IMU says too little to judge a pose by.
+_SLOWEST_IMU_HZ = 20
 
 
 class Vehicle:
@@ -24,9 +28,11 @@ class Vehicle:
         self.angles: Vector = (0.0, 0.0, 0.0)
         self.rate_rad_s = 0.0
         self.boots = 0
+        self.imu = Imu()
+        self.was_armed = self.streams_imu = False
+        self._counts = dict.fromkeys(_IMU_STREAMS, 0)
         self._round_trips_s: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT)
         self._pings: deque[int] = deque(maxlen=_ROUND_TRIPS_KEPT)
-        self._was_armed = False
         self._stamp_ms = 0
 
     @property
@@ -39,25 +45,45 @@ class Vehicle:
         return median(self._round_trips_s) if self._round_trips_s else None
 
     def is_armed(self, now_s: float) -> bool:
-        return self._was_armed and now_s - self.heard_at_s < _ARMED_MEMORY_S
+        return self.was_armed and now_s - self.heard_at_s < _ARMED_MEMORY_S
 
     def ping(self, now_s: float) -> Message:
         self._pings.append(round(now_s * 1e9))
         return mav.MAVLink_timesync_message(0, self._pings[-1])
 
+    def imu_requests(self, since_s: float) -> list[Message]:
+        """One for each of the IMU's streams that has been slow since the last call, so long ago."""
+        slow = [n for n, count in self._counts.items() if count < _SLOWEST_IMU_HZ * since_s]
+        self._counts, self.streams_imu = dict.fromkeys(_IMU_STREAMS, 0), not slow
+        return [self.rate_request(number, 1e6 / IMU_RATE_HZ) for number in slow]
+
+    def rate_request(self, message_id: int, interval_us: float) -> Message:
+        command, parameters = mav.MAV_CMD_SET_MESSAGE_INTERVAL, (message_id, interval_us, *[0] * 5)
+        return mav.MAVLink_command_long_message(
+            self.system, self.component, command, 0, *parameters
+        )
+
     def take(self, frame: Frame, now_s: float) -> None:
+        if frame.message_id in self._counts:
+            self._counts[frame.message_id] += 1
         if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
-            self._was_armed = bool(frame.decode().base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
+            self.was_armed = bool(frame.decode().base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
         elif frame.message_id == mav.MAVLINK_MSG_ID_TIMESYNC:
             m = frame.decode()
             if m.tc1 and m.ts1 in self._pings:
                 self._round_trips_s.append(now_s - m.ts1 / 1e9)
         elif frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE:
+            self._take_attitude(frame.decode(), now_s)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_HIGHRES_IMU:
             m = frame.decode()
-            if m.time_boot_ms < self._stamp_ms - _REBOOT_MS:
-                self.boots += 1
-            self._stamp_ms = m.time_boot_ms
-            rate_rad_s = math.hypot(m.rollspeed, m.pitchspeed, m.yawspeed)
-            if math.isfinite(m.roll + m.pitch + rate_rad_s):
-                self.angles, self.rate_rad_s = (m.roll, m.pitch, m.yaw), rate_rad_s
-                self.attitude_at_s = now_s
+            self.imu.take_force(m.time_usec / 1e6, (m.xacc, m.yacc, m.zacc), now_s)
+
+    def _take_attitude(self, m: Message, now_s: float) -> None:
+        if m.time_boot_ms < self._stamp_ms - _REBOOT_MS:
+            self.boots, self.imu = self.boots + 1, Imu()
+        self._stamp_ms = m.time_boot_ms
+        angles, rates = (m.roll, m.pitch, m.yaw), (m.rollspeed, m.pitchspeed, m.yawspeed)
+        self.imu.take_attitude(m.time_boot_ms / 1000, angles, rates, now_s)
+        rate_rad_s = math.hypot(*rates)
+        if math.isfinite(m.roll + m.pitch + rate_rad_s):
+            self.angles, self.rate_rad_s, self.attitude_at_s = angles, rate_rad_s, now_s

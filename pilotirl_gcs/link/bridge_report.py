@@ -25,6 +25,11 @@ class Tracking(IntEnum):
     FROZEN = 4
     JUMPED = 5
     LATE = 6
+    FLIPPED = 7
+    UNLIKE = 8
+    UNPROVEN = 9
+    PLAYED_BACK = 10
+    TOO_FAR = 11
 
     @property
     def words(self) -> str:
@@ -37,8 +42,13 @@ _TRACKING_WORDS = {
     Tracking.NO_DATA: "the motion-capture server sends nothing for the body",
     Tracking.HIDDEN: "the body is hidden",
     Tracking.FROZEN: "the server repeats one pose, as it may when the body is hidden",
-    Tracking.JUMPED: "the pose jumped or flipped",
+    Tracking.JUMPED: "the pose jumped away from the vehicle, as when two bodies are swapped",
     Tracking.LATE: "poses arrive too late to use",
+    Tracking.FLIPPED: "the pose flipped, and the vehicle did not turn",
+    Tracking.UNLIKE: "the body does not move as the vehicle's IMU does",
+    Tracking.UNPROVEN: "the body was hidden, and has yet to show that it is the vehicle",
+    Tracking.PLAYED_BACK: "Motive is in Edit mode, and plays back a recorded take",
+    Tracking.TOO_FAR: "the body is over 100 m away, as when positions are in millimetres",
 }
 
 

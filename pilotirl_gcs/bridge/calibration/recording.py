@@ -16,12 +16,12 @@ from ...link.dialect import Message, mav
 from ..feed import open_source
 from ..gate import Gate
 from ..hub import Hub
+from ..imu import IMU_RATE_HZ, Imu
 from ..mocap.source import Sighting
 from ..status import vehicle_status
 from .fit import Calibration, CalibrationError, Progress, calibrate, progress
 from .rates import ImuTrack, PoseTrack
 
-_IMU_RATE_HZ = 50
 _REVIEW_PERIOD_S = 1.0
 _SHORTEST_S, _LONGEST_S = 12.0, 120.0
 _REBOOT_US = 3_000_000
@@ -57,6 +57,8 @@ class CalibrationSession:
             self._source = open_source(config.bridge.mocap)
             on_failure.pop_all()
         self._gate, self._trouble = Gate(), Tracking.NO_DATA
+        # With the axes unknown, the gate cannot use the vehicle's own.
+        self._no_imu = Imu()
         self._sightings: list[Sighting] = []
         self._resets: list[int] = []
         self._imu: list[Message] = []
@@ -100,7 +102,7 @@ class CalibrationSession:
 
     def _take_sighting(self, sighting: Sighting) -> None:
         self._sighted_at_s = sighting.arrived_s
-        verdict = self._gate.judge(sighting, armed=False)
+        verdict = self._gate.judge(sighting, armed=False, imu=self._no_imu)
         if verdict == Tracking.GOOD:
             self._sightings.append(sighting)
             self._resets.append(self._gate.resets)
@@ -109,7 +111,7 @@ class CalibrationSession:
             self._trouble = verdict
 
     def _review(self, now_s: float) -> Findings | None:
-        self._ask_for_imu(1e6 / _IMU_RATE_HZ)
+        self._ask_for_imu(1e6 / IMU_RATE_HZ)
         if problem := self._problem(now_s):
             raise CalibrationError(problem)
         if not (self._imu and self._sightings and self._hub.vehicle):
@@ -138,12 +140,7 @@ class CalibrationSession:
 
     def _ask_for_imu(self, interval_us: float) -> None:
         if vehicle := self._hub.vehicle:
-            parameters = mav.MAVLINK_MSG_ID_HIGHRES_IMU, interval_us, 0, 0, 0, 0, 0
-            target = vehicle.system, vehicle.component
-            command = mav.MAV_CMD_SET_MESSAGE_INTERVAL
-            self._hub.tell_vehicle(
-                mav.MAVLink_command_long_message(*target, command, 0, *parameters)
-            )
+            self._hub.tell_vehicle(vehicle.rate_request(mav.MAVLINK_MSG_ID_HIGHRES_IMU, interval_us))
 
     def _poses(self) -> PoseTrack:
         """Each is timed at its usual arrival: its exposure plus the median latency."""

@@ -1,30 +1,24 @@
 """A server's times on the bridge's clock."""
 
 import math
-from collections import deque
 
-# Long enough to hold a quick packet, and too short for the two clocks to drift.
-_CLOCK_WINDOW_S = 2.0
+# Two quartz clocks that are each 100 parts in a million out, in opposite directions.
+_MOST_DRIFT = 200e-6
+# A queue delays stamps, but never turns them back. A new clock does: after a silence, or by a lot.
+_RESTART_SILENCE_S, _RESTART_STEP_S = 1.0, 10.0
 
 
 class ServerClock:
-    """It takes the quickest recent packet to have arrived the moment that it was sent."""
+    """It takes the quickest packet so far to have arrived the moment that it was sent."""
 
     def __init__(self) -> None:
-        # Offsets that rise from the oldest to the newest, so that the first is the least.
-        self._offsets_s: deque[float] = deque()
-        self._arrivals_s: deque[float] = deque()
-        self._sent_s = -math.inf
+        self._offset_s = math.inf
+        self._sent_s = self._arrived_s = -math.inf
 
     def own_time_s(self, sent_s: float, arrived_s: float) -> float:
-        offset_s, has_restarted = arrived_s - sent_s, sent_s < self._sent_s
-        self._sent_s = sent_s
-        while self._offsets_s and (has_restarted or self._offsets_s[-1] >= offset_s):
-            self._offsets_s.pop()
-            self._arrivals_s.pop()
-        self._offsets_s.append(offset_s)
-        self._arrivals_s.append(arrived_s)
-        while arrived_s - self._arrivals_s[0] > _CLOCK_WINDOW_S:
-            self._offsets_s.popleft()
-            self._arrivals_s.popleft()
-        return sent_s + self._offsets_s[0]
+        silence_s, step_back_s = arrived_s - self._arrived_s, self._sent_s - sent_s
+        if step_back_s > (0 if silence_s > _RESTART_SILENCE_S else _RESTART_STEP_S):
+            self._offset_s = math.inf
+        self._offset_s = min(self._offset_s + _MOST_DRIFT * silence_s, arrived_s - sent_s)
+        self._sent_s, self._arrived_s = sent_s, arrived_s
+        return sent_s + self._offset_s

@@ -1,7 +1,6 @@
 """What every motion-capture system is made to look like."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
@@ -10,9 +9,8 @@ Quaternion = tuple[float, float, float, float]
 SILENCE_S = 1.0
 
 
-@dataclass(frozen=True)
-class Sighting:
-    """The body in one frame, in the system's own axes and in metres."""
+class Sighting(NamedTuple):
+    """The body in one frame, in metres. A source gives it in the system's own axes."""
 
     arrived_s: float
     position: Vector
@@ -21,6 +19,7 @@ class Sighting:
     """When the cameras took it, on the bridge's clock, where the system says."""
     is_tracked: bool | None = None
     """None where the system has no flag for it."""
+    is_played_back: bool = False
 
     @property
     def time_s(self) -> float:

@@ -1,0 +1,92 @@
+"""Whether a body sways as the vehicle does.
+
+A multicopter in the air never holds quite still, and no other body shares its small turns. So they
+tell whose poses these are where position cannot, and how late they come where no stamp says.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from ..arrays import Array
+from . import quaternions
+from .imu import Imu
+from .mocap.source import Sighting
+
+LATEST_S = 0.2
+
+_WINDOW_S, _SHORTEST_WINDOW_S = 1.5, 0.8
+_STEP_S = 0.04
+_FEWEST_POSES = 12
+# Below zero, it is the IMU that comes late.
+_LAGS_S = np.arange(-0.2, 1.01, 0.04)
+_IS_TIMELY = _LAGS_S < LATEST_S + _STEP_S / 2
+# Root mean squares about the mean. EKF2's corrections to its tilt stay under the second.
+_STILL_RAD, _TELLING_RAD = math.radians(0.3), math.radians(1.5)
+# Of the vehicle's sway, what may be left unexplained in a match, and what a body must show.
+_MATCHED_SHARE, _SHOWN_SHARE = 0.4, 0.4
+# A lag that is still growing fits less well than a steady one.
+_LAGGED_SHARE = 0.6
+
+
+class Sway(Enum):
+    UNCLEAR = auto()
+    STILL = auto()
+    """The vehicle does not turn, so there is nothing to compare."""
+    ALIKE = auto()
+    UNLIKE = auto()
+    LATE = auto()
+
+
+def compare_sway(sightings: Sequence[Sighting], imu: Imu) -> Sway:
+    """Over the last moments of a track."""
+    recent = _thinned(sightings)
+    if len(recent) < _FEWEST_POSES or recent[-1].time_s - recent[0].time_s < _SHORTEST_WINDOW_S:
+        return Sway.UNCLEAR
+    times_s = np.array([sighting.time_s for sighting in recent])
+    vehicle = imu.summed_turns(times_s - _LAGS_S[:, None])  # (lags, poses, 3)
+    is_heard = ~np.isnan(vehicle[..., :1])
+    counts = is_heard.sum(axis=(1, 2))
+    if counts[_IS_TIMELY].min() < _FEWEST_POSES:
+        return Sway.UNCLEAR
+
+    def about_the_mean(turns: Array) -> Array:
+        turns = np.where(is_heard, turns, 0)
+        return np.asarray(is_heard * (turns - (turns.sum(axis=1) / weights[:, None])[:, None]))
+
+    def mean_product(a: Array, b: Array) -> Array:
+        return np.asarray(np.einsum("lpa,lpa->l", a, b) / weights)
+
+    weights = counts.clip(min=1)
+    vehicle, body = about_the_mean(vehicle), about_the_mean(_summed_turns(recent))
+    sway, shared = np.sqrt(mean_product(vehicle, vehicle)), mean_product(vehicle, body)
+    apart = np.sqrt(mean_product(body - vehicle, body - vehicle))
+    apart[counts < counts[_IS_TIMELY].min()] = math.inf
+    timely, best = apart[_IS_TIMELY].argmin(), apart.argmin()
+    is_explained_by_lag = apart[best] < _LAGGED_SHARE * min(sway[best], apart[timely] - _STILL_RAD)
+    if is_explained_by_lag:
+        return Sway.LATE
+    if best == timely and sway[best] > _STILL_RAD and apart[best] < _MATCHED_SHARE * sway[best]:
+        return Sway.ALIKE
+    if np.all(((sway > _TELLING_RAD) & (shared < _SHOWN_SHARE * sway**2))[_IS_TIMELY]):
+        return Sway.UNLIKE
+    return Sway.STILL if sway[_IS_TIMELY].max() < _STILL_RAD else Sway.UNCLEAR
+
+
+def _thinned(sightings: Sequence[Sighting]) -> list[Sighting]:
+    kept = [sightings[-1]]
+    for sighting in reversed(sightings):
+        if kept[0].time_s - sighting.time_s > _WINDOW_S:
+            break
+        if kept[-1].time_s - sighting.time_s >= _STEP_S:
+            kept.append(sighting)
+    return kept[::-1]
+
+
+def _summed_turns(sightings: list[Sighting]) -> Array:
+    """The integral of the body's rates, (poses, 3)."""
+    rotations = [sighting.rotation for sighting in sightings]
+    turns = map(quaternions.between, [rotations[0], *rotations], rotations)
+    return np.cumsum([quaternions.to_vector(turn) for turn in turns], axis=0)

@@ -1,0 +1,61 @@
+"""Real motion-capture recordings, put through the gate as those of an armed vehicle.
+
+PILOTIRL_RECORDINGS names a folder that holds these, as motive/, euroc/ and kaist/:
+Flight1.csv to Flight4.csv of https://github.com/cookem4/T265MatlabAnalysis, and the .txt files in
+ov_data/euroc_mav and ov_data/kaist_vio of https://github.com/rpng/open_vins.
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.spatial.transform import Rotation
+
+from helpers.motions import ImuModel, Motion, judged, sightings_of, without_sign_changes
+
+FOLDER = os.environ.get("PILOTIRL_RECORDINGS")
+TAKES = sorted(Path(FOLDER).glob("*/*.[ct][sx][vt]")) if FOLDER else []
+
+_STEP_S, _SMOOTHING_S = 0.01, 0.05
+# A pose this far from the median of those around it is a glitch or a flip of the recording's own.
+_GLITCH_M, _GLITCH_RAD, _AROUND = 0.1, 0.3, 61
+
+
+def read_take(path):
+    """Times, positions in north, east, down, and rotations that begin level. No hidden frames."""
+    if path.suffix == ".csv":
+        rows = np.genfromtxt(path, delimiter=",", usecols=[1, 6, 7, 8, 2, 3, 4, 5])
+        to_ned = Rotation.from_matrix([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
+    else:
+        rows, to_ned = np.loadtxt(path, usecols=range(8)), Rotation.from_euler("x", np.pi)
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    rotations = to_ned * Rotation.from_quat(rows[:, 4:])
+    return rows[:, 0] - rows[0, 0], to_ned.apply(rows[:, 1:4]), rotations * rotations[0].inv()
+
+
+def good_poses(positions, rotations):
+    matrices = rotations.as_matrix().reshape(-1, 9)
+    usual = median_filter(np.hstack([positions, matrices]), (_AROUND, 1), mode="nearest")
+    # Two rotation matrices differ by about √2 times the angle between them.
+    is_aligned = np.linalg.norm(matrices - usual[:, 3:], axis=1) < np.sqrt(2) * _GLITCH_RAD
+    return is_aligned & (np.linalg.norm(positions - usual[:, :3], axis=1) < _GLITCH_M)
+
+
+def smoothed(time_s, positions, rotations):
+    """What the vehicle is taken to have done. The recordings hold no IMU."""
+    columns = np.hstack([positions, without_sign_changes(rotations.as_quat())]).T
+    grid_s = np.arange(time_s[0], time_s[-1], _STEP_S)
+    even = np.column_stack([np.interp(grid_s, time_s, column) for column in columns])
+    even = gaussian_filter1d(even, _SMOOTHING_S / _STEP_S, axis=0, mode="nearest")
+    return Motion(grid_s, even[:, :3], Rotation.from_quat(even[:, 3:]))
+
+
+def take_verdicts(path, model=ImuModel()):  # noqa: B008
+    """The times of a take's good poses, and the verdicts on them. With no model, no IMU."""
+    time_s, positions, rotations = read_take(path)
+    is_good = good_poses(positions, rotations)
+    motion = smoothed(time_s[is_good], positions[is_good], rotations[is_good])
+    reports = model.reports(motion, np.random.default_rng(0)) if model else ()
+    verdicts = judged(sightings_of(time_s, positions, rotations), reports)
+    return time_s[is_good], verdicts[is_good]
