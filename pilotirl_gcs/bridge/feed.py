@@ -12,7 +12,7 @@ from .frames import Frames
 from .gate import Gate
 from .hub import Hub
 from .imu import Imu
-from .mocap.source import SILENCE_S, Sighting, Source, Vector
+from .mocap.source import QUALISYS_ANGLES, SILENCE_S, Sighting, Source, Vector
 from .tilt_test import TiltTest
 from .vehicle import Vehicle
 
@@ -21,6 +21,15 @@ _TRACKED_FOR_S = 0.1
 _IMU_CHECK_PERIOD_S = 1.0
 # A wrong frame gets its poses withheld, and those are the ones that the tilt test must see.
 _IN_VIEW = Tracking.GOOD, Tracking.JUMPED, Tracking.FLIPPED, Tracking.UNLIKE, Tracking.UNPROVEN
+FIXES = {
+    Tracking.FROZEN: "If it is in view, switch off Motive's deadband filter",
+    Tracking.JUMPED: "If it stands still, check that the server streams metres",
+    Tracking.LATE: "Check the network and the server's load. Then rock the vehicle, or restart the bridge",
+    Tracking.FLIPPED: "Place the markers so that no turn makes them look the same",
+    Tracking.UNLIKE: "Check that the body is this vehicle, and run `pilotirl bridge --calibrate`",
+    Tracking.PLAYED_BACK: "Put it in Live mode",
+    Tracking.TOO_FAR: "Have the server stream metres",
+}
 # PX4 then takes the noise from EKF2_EVP_NOISE and EKF2_EVA_NOISE.
 _UNKNOWN_COVARIANCE = [math.nan] * 21
 
@@ -90,7 +99,17 @@ class Feed:
     def explanation(self, now_s: float) -> str:
         if now_s - max(self._sighted_at_s, 0) > SILENCE_S:
             return self.source.explain_silence(now_s)
-        return self.tracking(now_s).words if self.sighted else "waiting for the server"
+        if not self.sighted:
+            return "waiting for the server"
+        tracking = self.tracking(now_s)
+        return ". ".join(filter(None, (tracking.words, FIXES.get(tracking))))
+
+    def warning(self, now_s: float) -> str:
+        is_unlike = self.tracking(now_s) in (Tracking.FLIPPED, Tracking.UNLIKE)
+        turns_wrongly = is_unlike or self.tilt_verdict() == TiltVerdict.FAILED
+        if turns_wrongly and self._settings.system == "qualisys":
+            return QUALISYS_ANGLES
+        return self.source.warning()
 
     def tilt_verdict(self) -> TiltVerdict:
         is_required = self._settings.require_tilt_test

@@ -19,6 +19,8 @@ _UNIT_LENGTH_SLACK = 0.05
 _FARTHEST_M = 100.0
 # Two aircraft cannot be closer than this, so a pose within it is not a neighbour's.
 _OWN_SPACE_M = 0.25
+# Against a prediction as vague as this, a pose beyond that space is unproven, rather than wrong.
+_VAGUE_M = 1.0
 # After a longer gap the prediction is too vague to tell bodies apart, and EKF2 has stopped fusing.
 _LONGEST_GAP_S = 0.5
 # On the ground, a jump that lasts this long is taken as the new truth.
@@ -84,12 +86,13 @@ class Gate:
         trusted = self._trusted
         step, drift = trusted.miss(sighting, imu), trusted.drift(sighting, imu)
         is_unbroken = sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
-        if is_unbroken:
+        is_sure = is_unbroken and step.distance_m <= _OWN_SPACE_M
+        if is_unbroken and step.allowed_m < _VAGUE_M:
             step = step.within(_OWN_SPACE_M)
-        if self._candidate or not (is_unbroken and step.is_small and drift.is_small):
-            candidate = self._follow(sighting, step, drift, imu)
+        if self._candidate or not (is_sure and step.is_small and drift.is_small):
+            candidate = self._follow(trusted, sighting, step, drift, imu)
             agrees = candidate.agrees(step, drift)
-            if not (is_unbroken and agrees):
+            if not (is_sure and agrees):
                 return self._take_up(candidate, trusted, agrees, armed, imu)
         self._candidate = None
         trusted.add(sighting, imu)
@@ -129,17 +132,21 @@ class Gate:
         self._is_frozen = has_turned or may_be_flying
         return self._is_frozen or not sighting.is_tracked
 
-    def _follow(self, sighting: Sighting, step: Miss, drift: Miss, imu: Imu) -> _Candidate:
+    def _follow(
+        self, trusted: Track, sighting: Sighting, step: Miss, drift: Miss, imu: Imu
+    ) -> _Candidate:
         """The same candidate for as long as it does not leap, and otherwise a new one."""
-        candidate = self._candidate
-        if candidate is None or not candidate.track.miss(sighting, imu).within(_OWN_SPACE_M).is_small:
-            is_first = candidate is None
-            candidate = self._candidate = _Candidate(Track(sighting), sighting.time_s, step, drift)
-            if self._trusted and is_first and candidate.fault == Tracking.UNLIKE:
-                # It has crept away, so its past is the trusted track's.
-                candidate.track = self._trusted.copy()
-        candidate.track.add(sighting, imu)
-        return candidate
+        known = self._candidate
+        if known and known.track.miss(sighting, imu).within(_OWN_SPACE_M).is_small:
+            known.track.add(sighting, imu)
+            return known
+        new = _Candidate(trusted.begun_anew(sighting), sighting.time_s, step, drift)
+        if known is None and new.fault == Tracking.UNLIKE:
+            # It has crept away, so its past is the trusted track's.
+            new.track = trusted.copy()
+            new.track.add(sighting, imu)
+        self._candidate = new
+        return new
 
     def _take_up(
         self, candidate: _Candidate, trusted: Track, agrees: bool, armed: bool, imu: Imu

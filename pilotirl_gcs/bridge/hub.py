@@ -1,8 +1,8 @@
 """Sharing the link: the vehicle's frames go to every client, and each client's to the vehicle."""
 
 import math
-import os
 import select
+import sys
 import time
 from collections.abc import Hashable
 from contextlib import ExitStack
@@ -68,6 +68,10 @@ class Hub:
         return len(self._autopilots_at_s)
 
     @property
+    def systems_heard(self) -> int:
+        return len({system for _, system in self._autopilots_at_s})
+
+    @property
     def vehicle_is_on_loopback(self) -> bool:
         host = self.vehicle.host if self.vehicle else None
         return is_loopback(host or self.uplink.address.place)
@@ -77,11 +81,11 @@ class Hub:
 
     def wait(self, others: list[Any]) -> None:
         """Until there is something to read, here or in `others`, or a moment has passed."""
-        if os.name == "posix":
+        if sys.platform != "win32":
             channels = [port.channel for port in (self.uplink, *self.clients)]
             select.select([*filter(None, channels), *others], [], [], _LONGEST_WAIT_S)
         else:
-            time.sleep(_POLL_S)  # Windows cannot wait on a serial port or a pipe.
+            time.sleep(_POLL_S)  # Windows cannot wait on a serial port.
 
     def relay(self, now_s: float) -> list[Frame]:
         """Pass on all that has arrived. Gives those of the vehicle's frames that were read."""

@@ -57,7 +57,9 @@ class _Series:
         stamps_s = self.stamps_s
         after = min(max(bisect(stamps_s, stamp_s), 1), len(stamps_s) - 1)
         share = (stamp_s - stamps_s[after - 1]) / (stamps_s[after] - stamps_s[after - 1])
-        row = [a + share * (b - a) for a, b in zip(self.rows[after - 1], self.rows[after], strict=True)]
+        row = [
+            a + share * (b - a) for a, b in zip(self.rows[after - 1], self.rows[after], strict=True)
+        ]
         earlier_s, later_s = self._unheard_s[after - 1], self._unheard_s[after]
         if share < 0:
             return row, earlier_s - (stamps_s[0] - stamp_s)

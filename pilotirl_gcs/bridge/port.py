@@ -1,5 +1,6 @@
 """One of the bridge's links: whole frames in and out, and opened again whenever it breaks."""
 
+import errno
 import math
 import threading
 from collections.abc import Hashable
@@ -48,7 +49,7 @@ class Port:
         self._opener: threading.Thread | None = None
         self._tried_at_s = -math.inf
         may_come_later = is_client and self.address.scheme == "tcp"
-        self.channel: OsTransport | None = None if may_come_later else open_transport(link)
+        self.channel: OsTransport | None = None if may_come_later else _opened(link)
 
     def receive(self, now_s: float) -> list[tuple[Frame, Hashable]]:
         """Each frame that has arrived, with its sender."""
@@ -120,3 +121,15 @@ def _lone_unknown_frame(data: bytes) -> list[Frame]:
     frame = Frame(data, int.from_bytes(data[7:10], "little"), data[5], data[6])
     size = V2_HEADER + data[1] + CHECKSUM + (SIGNATURE if frame.is_signed else 0)
     return [frame] if len(data) == size and frame.message_id not in CRC_EXTRA else []
+
+
+def _opened(link: str) -> Transport:
+    try:
+        return open_transport(link)
+    except InputError as error:
+        if getattr(error.__cause__, "errno", None) != errno.EADDRINUSE:
+            raise
+        raise InputError(
+            f"cannot open {link}: its port is taken. Close the program that holds the port: another "
+            "bridge, or QGroundControl, which should listen on one of bridge.share instead"
+        ) from None

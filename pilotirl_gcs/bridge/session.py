@@ -28,6 +28,7 @@ class BridgeSession:
             on_failure.pop_all()
         self._rates: defaultdict[str, Rate] = defaultdict(Rate)
         self._reported_at_s = -math.inf
+        self._reported = Tracking.NOT_CONFIGURED
         self.status = self._snapshot(clock.now())
 
     @property
@@ -43,19 +44,24 @@ class BridgeSession:
             self._feed.step(self._clock.now())
         now_s = self._clock.now()
         self._hub.relay(now_s)
-        if now_s - self._reported_at_s >= _REPORT_PERIOD_S:
+        is_due = now_s - self._reported_at_s >= _REPORT_PERIOD_S
+        if is_due:
             self._reported_at_s, self.status = now_s, self._snapshot(now_s)
-            self._report(now_s)
+        # A flight ends 0.4 s after the last pose, and must know why by then.
+        tracking = self._feed.tracking(now_s) if self._feed else Tracking.NOT_CONFIGURED
+        if is_due or tracking != self._reported:
+            self._reported = tracking
+            self._report(tracking, now_s)
 
     def close(self) -> None:
         self._hub.close()
         if self._feed:
             self._feed.source.close()
 
-    def _report(self, now_s: float) -> None:
-        report = BridgeReport(Tracking.NOT_CONFIGURED, vehicles=self._hub.vehicles_heard)
+    def _report(self, tracking: Tracking, now_s: float) -> None:
+        report = BridgeReport(tracking, vehicles=self._hub.vehicles_heard)
         if mocap := self.status.mocap:
-            report.tracking, report.tilt_test = mocap.tracking, mocap.tilt_test
+            report.tilt_test, report.hears_imu = mocap.tilt_test, mocap.hears_imu
         for message in report.verdict_messages(round(1000 * now_s)):
             self._hub.tell_clients(message)
 
@@ -69,6 +75,8 @@ class BridgeSession:
                 tracking=feed.tracking(now_s),
                 explanation=feed.explanation(now_s),
                 tilt_test=feed.tilt_verdict(),
+                hears_imu=hub.vehicle is None or hub.vehicle.streams_imu,
+                warning=feed.warning(now_s),
                 pose=feed.latest,
                 sighted_hz=rate_hz("sighted", feed.sighted),
                 sent_hz=rate_hz("sent", feed.sent),

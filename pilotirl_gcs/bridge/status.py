@@ -26,6 +26,8 @@ class MocapStatus:
     tracking: Tracking
     explanation: str
     tilt_test: TiltVerdict
+    hears_imu: bool
+    warning: str
     pose: SentPose | None
     sighted_hz: float
     sent_hz: float
@@ -63,8 +65,13 @@ def vehicle_status(hub: Hub, rate_hz: float, now_s: float) -> LinkStatus:
         who = f"system {vehicle.system}" + (f" at {vehicle.host}" if vehicle.host else "")
         who += ", armed" if vehicle.is_armed(now_s) else ", disarmed"
         is_connected = hub.vehicles_heard < 2
-        if not is_connected:
-            who += f", but {hub.vehicles_heard} vehicles answer. Set system_id"
+        if hub.systems_heard > 1:
+            who += f", but {hub.systems_heard} vehicles answer. Set system_id"
+        elif not is_connected:
+            who += (
+                f", but it answers from {hub.vehicles_heard} addresses. Close its second link or "
+                "QGroundControl's forwarding. If they are two vehicles, change one's MAV_SYS_ID"
+            )
     elif port.problem:
         who = port.problem
     elif not vehicle and now_s < SILENT_AFTER_S:

@@ -69,6 +69,12 @@ class Track:
     def newest_s(self) -> float:
         return self.sightings[-1].time_s
 
+    def begun_anew(self, first: Sighting) -> "Track":
+        """Another track in the same stream."""
+        other = Track(first)
+        other._stall_s = self._stall_before(first)
+        return other
+
     def copy(self) -> "Track":
         other = copy(self)
         other.sightings = self.sightings.copy()
@@ -133,7 +139,8 @@ class Track:
         """The distance from the prediction, and the distance that is allowed."""
         span_s, ahead_s = middle.time_s - first.time_s, max(last.time_s - middle.time_s, 0)
         if span_s < _VELOCITY_SPAN_S / 2:
-            return math.dist(middle.position, last.position), _MARGIN_M + _TOP_SPEED_M_S * ahead_s
+            reach_m = _TOP_SPEED_M_S * (ahead_s + self._stall_s)
+            return math.dist(middle.position, last.position), _MARGIN_M + reach_m
         swerve, unheard_s = imu.swerve(first.time_s, middle.time_s, middle.time_s + ahead_s)
         swerve = quaternions.rotated(to_room, swerve)
         velocity = [(b - a) / span_s for a, b in zip(first.position, middle.position, strict=True)]

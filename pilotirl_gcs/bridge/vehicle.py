@@ -29,7 +29,10 @@ class Vehicle:
         self.rate_rad_s = 0.0
         self.boots = 0
         self.imu = Imu()
-        self.was_armed = self.streams_imu = False
+        self.was_armed = False
+        self.streams_imu = True
+        """Until it has been asked to, and still does not."""
+        self._was_asked = False
         self._counts = dict.fromkeys(_IMU_STREAMS, 0)
         self._round_trips_s: deque[float] = deque(maxlen=_ROUND_TRIPS_KEPT)
         self._pings: deque[int] = deque(maxlen=_ROUND_TRIPS_KEPT)
@@ -54,7 +57,8 @@ class Vehicle:
     def imu_requests(self, since_s: float) -> list[Message]:
         """One for each of the IMU's streams that has been slow since the last call, so long ago."""
         slow = [n for n, count in self._counts.items() if count < _SLOWEST_IMU_HZ * since_s]
-        self._counts, self.streams_imu = dict.fromkeys(_IMU_STREAMS, 0), not slow
+        self._counts = dict.fromkeys(_IMU_STREAMS, 0)
+        self.streams_imu, self._was_asked = not (slow and self._was_asked), bool(slow)
         return [self.rate_request(number, 1e6 / IMU_RATE_HZ) for number in slow]
 
     def rate_request(self, message_id: int, interval_us: float) -> Message:

@@ -4,8 +4,9 @@ from contextlib import closing
 
 from rich.console import Console
 
-from ..bridge.calibration.fit import CalibrationError
+from ..bridge.calibration.fit import CalibrationError, TurnsDifferError
 from ..bridge.calibration.recording import CalibrationSession, Findings
+from ..bridge.mocap.source import QUALISYS_ANGLES
 from ..config.schema import Config
 from ..link.clock import WallClock
 from ..ui.summaries.blocks import Line, sentence
@@ -25,6 +26,8 @@ def run_calibration(config: Config, output: Output) -> None:
             findings = _guide(session, output.console)
     except (CalibrationError, KeyboardInterrupt) as error:
         reason = str(error) or "it was interrupted"
+        if isinstance(error, TurnsDifferError) and config.bridge.mocap.system == "qualisys":
+            reason += f". {QUALISYS_ANGLES}"
         line = Line(sentence(f"not calibrated: {reason}"), "bad")
         output.finish([line], {"calibrated": False, "reason": reason}, succeeded=False)
         return

@@ -11,6 +11,7 @@ from ..config.schema import Config
 from ..flight.scheduling import prompt_scheduling
 from ..flight.status import Operator
 from ..link.clock import WallClock
+from ..tracebacks import keeping_tracebacks
 from ..ui.dashboard.background import drawing_process, in_background
 from ..ui.dashboard.bridge_display import TABLE, follow_bridge
 from ..ui.summaries.blocks import Line
@@ -63,6 +64,7 @@ def run_bridge(config: Config, output: Output, *, live: bool) -> None:
     with (
         # The signals that would land a flight ask the bridge to quit.
         landing_on_signals(operator),
+        keeping_tracebacks() as kept,
         closing(BridgeSession(config, WallClock())) as bridge,
         drawing_process(TABLE, console, live) as table,
     ):
@@ -79,4 +81,7 @@ def run_bridge(config: Config, output: Output, *, live: bool) -> None:
         "poses_sent": status.mocap.sent if status.mocap else 0,
         "poses_withheld": status.mocap.withheld if status.mocap else 0,
     }
-    output.finish([Line("The bridge has stopped.")], data, succeeded=True)
+    lines = [Line("The bridge has stopped.")]
+    if kept.path:
+        lines.append(Line(f"A process of its own failed. The traceback is in {kept.path}", "warn"))
+    output.finish(lines, data, succeeded=True)

@@ -72,6 +72,9 @@ class BridgeReport:
     angles: tuple[float, float, float] = (math.nan, math.nan, math.nan)
     """Roll, pitch and yaw."""
     pose_at_s: float = -math.inf
+    troubles: tuple[Tracking, ...] = ()
+    """Each reason that has been given since that pose, in order."""
+    hears_imu: bool = True
 
     def take(self, frame: Frame, now_s: float) -> None:
         """Any frame may be offered. Those that are not the bridge's change nothing."""
@@ -80,7 +83,7 @@ class BridgeReport:
         if frame.message_id == mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE:
             m = frame.decode()
             self.position, self.angles = (m.x, m.y, m.z), (m.roll, m.pitch, m.yaw)
-            self.pose_at_s = now_s
+            self.pose_at_s, self.troubles = now_s, ()
         elif frame.message_id == mav.MAVLINK_MSG_ID_NAMED_VALUE_INT:
             # A later release's bridge may know more verdicts.
             with suppress(ValueError):
@@ -88,7 +91,12 @@ class BridgeReport:
 
     def verdict_messages(self, time_ms: int) -> list[Message]:
         assert self.tracking is not None
-        values = {"vehicles": self.vehicles, "tilt_test": self.tilt_test, "tracking": self.tracking}
+        values = {
+            "vehicles": self.vehicles,
+            "imu": self.hears_imu,
+            "tilt_test": self.tilt_test,
+            "tracking": self.tracking,
+        }
         return [
             mav.MAVLink_named_value_int_message(time_ms % 2**32, name.encode(), value)
             for name, value in values.items()
@@ -97,6 +105,10 @@ class BridgeReport:
     def _take_verdict(self, m: Message) -> None:
         if m.name == "tracking":
             self.tracking = Tracking(m.value)
+            if self.tracking not in (Tracking.GOOD, *self.troubles):
+                self.troubles += (self.tracking,)
+        elif m.name == "imu":
+            self.hears_imu = bool(m.value)
         elif m.name == "tilt_test":
             self.tilt_test = TiltVerdict(m.value)
         elif m.name == "vehicles":

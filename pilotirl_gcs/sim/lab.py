@@ -3,6 +3,7 @@
 from collections import deque
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..config.loading import load_signer
 from ..config.schema import Config
@@ -10,6 +11,7 @@ from ..errors import InputError
 from ..link.address import parse_address
 from ..link.dialect import Message, mav
 from ..link.framing import Encoder, FrameSplitter
+from ..model.px4_loops import GRAVITY
 from ..model.state import POSE, YAW, wrap
 from .airframes import STEP_S, Floats
 from .autopilot import COMPONENT, SYSTEM
@@ -17,11 +19,14 @@ from .estimator import StateEstimator
 from .hand import Hand
 from .natnet_server import NatNetServer
 from .simulator import Simulator
+from .streams import Streams
 
 # In steps of the simulator: 100 frames a second, each 10 ms old, and the IMU at 50 Hz.
 _STEPS_A_FRAME = 2
 _CAMERA_LATENCY_STEPS = 2
 _STEPS_AN_IMU_SAMPLE = 4
+# Of the specific force (m/s²) and the rates (rad/s), with the motors running.
+_IMU_NOISE = np.repeat([0.5, 0.02], 3)
 _STEPS_CARRIED_AT_ONCE = 200
 _ROUNDING_S = 1e-9
 # The share of its difference from each pose by which the estimate moves.
@@ -79,6 +84,8 @@ class Lab:
         self._truths = deque([self.simulator.airframe.state[:12]], _CAMERA_LATENCY_STEPS + 1)
         self._carried: deque[list[float]] = deque()
         self._steps = self._frame_due_step = 0
+        self._imu_rng, self._imu_noise = config.rng("imu"), config.sim.noise * _IMU_NOISE
+        self._streams_with_imu: Streams | None = None
 
     def link_to_bridge(self) -> str:
         """The far end of `bridge.vehicle`, on loopback."""
@@ -100,6 +107,8 @@ class Lab:
         for frame in self._splitter.feed(packet):
             if frame.message_id == mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE:
                 self._estimator.fuse(frame.decode(), self._truths[0], self.now_s)
+            elif frame.message_id == mav.MAVLINK_MSG_ID_COMMAND_LONG:
+                self._take_command(frame.decode())
 
     def run_until(self, time_s: float) -> list[bytes]:
         """Like the simulator's. The cameras send their newest frame, if one is due."""
@@ -107,9 +116,11 @@ class Lab:
         while self.now_s + STEP_S <= time_s + _ROUNDING_S:
             packets += self.simulator.run_until(self.now_s + STEP_S)
             self._steps += 1
-            if self._hand:
-                self._carry(self._hand)
+            felt = self._carry(self._hand) if self._hand else None
             self._truths.append(self.simulator.airframe.state[:12])
+            is_asked = self._streams_with_imu is self.simulator.autopilot.streams
+            if is_asked and self._steps % _STEPS_AN_IMU_SAMPLE == 0:
+                self._send_imu(felt or self._felt_in_flight())
         if self._steps >= self._frame_due_step:
             self._frame_due_step = self._steps + _STEPS_A_FRAME
             truth, exposed_s = self._truths[0], self.now_s - _CAMERA_LATENCY_STEPS * STEP_S
@@ -120,14 +131,30 @@ class Lab:
     def close(self) -> None:
         self._server.close()
 
-    def _carry(self, hand: Hand) -> None:
+    def _take_command(self, m: Message) -> None:
+        """Like PX4 on a telemetry port, it streams its IMU once asked, and until it restarts."""
+        asked = mav.MAV_CMD_SET_MESSAGE_INTERVAL, mav.MAVLINK_MSG_ID_HIGHRES_IMU
+        if (m.command, m.param1) == asked:
+            self._streams_with_imu = self.simulator.autopilot.streams if m.param2 > 0 else None
+
+    def _carry(self, hand: Hand) -> Floats:
+        """Gives what the IMU feels."""
         if not self._carried:
             # One step at a time would take most of a core.
             time_s = self.now_s + STEP_S * np.arange(_STEPS_CARRIED_AT_ONCE)
             self._carried.extend(np.hstack([hand.state(time_s), hand.imu(time_s)]).tolist())
         row = self._carried.popleft()
-        self.simulator.airframe.state[:12], felt = row[:12], row[12:]
-        if self._steps % _STEPS_AN_IMU_SAMPLE == 0:
-            stamp_us, other_sensors = round(self.now_s * 1e6), [0] * 8
-            message = mav.MAVLink_highres_imu_message(stamp_us, *felt, *other_sensors)
-            self.simulator.autopilot.outbox.append(self._encoder.encode(message))
+        self.simulator.airframe.state[:12] = row[:12]
+        return row[12:]
+
+    def _felt_in_flight(self) -> Floats:
+        before, now = np.array(self._truths[-2]), np.array(self._truths[-1])
+        acceleration = (now[3:6] - before[3:6]) / STEP_S - [0, 0, GRAVITY]
+        force = Rotation.from_euler("xyz", now[6:9]).apply(acceleration, inverse=True)
+        return list(self._imu_rng.normal([*force, *now[9:]], self._imu_noise))
+
+    def _send_imu(self, felt: Floats) -> None:
+        autopilot, other_sensors = self.simulator.autopilot, [0] * 8
+        stamp_us = autopilot.streams.boot_us(self.now_s)
+        message = mav.MAVLink_highres_imu_message(stamp_us, *felt, *other_sensors)
+        autopilot.outbox.append(self._encoder.encode(message))

@@ -20,6 +20,7 @@ from ..link.address import is_loopback
 _CONNECT, _SERVER_INFO, _REQUEST_DESCRIPTIONS, _DESCRIPTIONS, _FRAME = 0, 1, 4, 5, 7
 _KEEP_ALIVE = 10
 _RIGID_BODY = 1
+_EDIT_MODE = 4
 _TICKS_PER_S = 10_000_000
 _DATA_PORT = 1511
 _CLIENT_TIMEOUT_S = 5.0
@@ -57,6 +58,7 @@ class NatNetServer:
         self._socket.setblocking(False)
         self._clients_at_s: dict[Any, float] = {}
         self._frames = 0
+        self.is_in_edit_mode = False
         self._pose = [0.0] * 6 + [1.0]
 
     def send_frame(self, now_s: float, exposed_s: float, pose_ned: Sequence[float] | None) -> None:
@@ -116,12 +118,14 @@ class NatNetServer:
         body = struct.pack("<I8fH", self._id, *self._pose, _POSITION_NOISE_M, is_tracked)
         empty, has_assets = self._section(0, b""), self._version >= (4, 1)
         # Marker sets and loose markers come before the bodies. After them come skeletons, assets,
-        # labelled markers, force plates and devices.
-        sections = 2 * empty + self._section(1, body) + (5 if has_assets else 4) * empty
+        # labelled markers, force plates, devices, IMUs and GPIO.
+        later = 7 if self._version >= (4, 5) else 5 if has_assets else 4
+        sections = 2 * empty + self._section(1, body) + later * empty
         # Motive's clock counts from its computer's start, and so is never at zero.
         exposed, sent = (round((time_s + 1000) * _TICKS_PER_S) for time_s in (exposed_s, now_s))
         times = struct.pack("<8xd3Q", now_s, exposed, sent, sent)
-        precise_time, flags_and_end = bytes(8 if has_assets else 0), bytes(6)
+        precise_time = bytes(8 if has_assets else 0)
+        flags_and_end = struct.pack("<H4x", _EDIT_MODE * self.is_in_edit_mode)
         return struct.pack("<I", self._frames) + sections + times + precise_time + flags_and_end
 
     def _section(self, count_or_kind: int, content: bytes) -> bytes:

@@ -1,6 +1,8 @@
 """What the bridge's tests and measurements share."""
 
+import math
 import socket
+from bisect import bisect
 from contextlib import suppress
 
 import numpy as np
@@ -14,6 +16,73 @@ from pilotirl_gcs.link.framing import Encoder, FrameSplitter
 from pilotirl_gcs.sim.hand import Hand
 
 ALL_AXES = right_handed_axes()
+
+
+class Cameras:
+    """Stands in front of a NatNet server, and spoils the poses from `began_s` on.
+
+    A fault is given the seconds since then and `seen(age_s)`, the true pose of that long ago. It
+    gives the pose to send, or None for a hidden body, and how late its frame is to be.
+    """
+
+    def __init__(self, server, fault=None, began_s=math.inf):
+        self.server, self.fault, self.began_s = server, fault, began_s
+        self.close, self._times_s, self._poses = server.close, [], []
+
+    def send_frame(self, now_s, exposed_s, pose):
+        self._times_s.append(now_s)
+        self._poses.append(pose)
+        late_s = 0.0
+        if self.fault and now_s >= self.began_s:
+            pose, late_s = self.fault(now_s - self.began_s, self._seen)
+        self.server.send_frame(now_s - late_s, exposed_s - late_s, pose)
+
+    def _seen(self, age_s):
+        return np.array(self._poses[bisect(self._times_s, self._times_s[-1] - age_s) - 1])
+
+
+def swap(apart_m):
+    """For a neighbour that hovers to the east of where the body was lost."""
+
+    def fault(since_s, seen):
+        neighbour = seen(since_s) + np.array([0, apart_m, 0, 0, 0, 0])
+        return None if since_s < 0.27 else neighbour, 0
+
+    return fault
+
+
+def flip(degrees, hidden_from_s, hidden_for_s):
+    def fault(since_s, seen):
+        pose = seen(0)
+        turned = Rotation.from_euler("xyz", pose[3:]) * Rotation.from_euler("z", degrees, True)
+        is_hidden = 0 <= since_s - hidden_from_s < hidden_for_s
+        return None if is_hidden else [*pose[:3], *turned.as_euler("xyz")], 0
+
+    return fault
+
+
+def growing_lag(is_stamped):
+    """To 0.6 s, over 3 s. Unless it is stamped, each frame claims to be fresh."""
+
+    def fault(since_s, seen):
+        lag_s = min(0.2 * since_s, 0.6)
+        return seen(lag_s), lag_s * is_stamped
+
+    return fault
+
+
+# Each fault, with words of the reason that must end the flight.
+FAULTS = {
+    "hidden": (lambda since_s, seen: (None, 0), "is hidden"),
+    "swap-0.4": (swap(0.4), "swapped"),
+    "swap-1.2": (swap(1.2), "swapped"),
+    "flip-90": (flip(90, 0, 0.3), "flipped"),
+    "flip-180": (flip(180, 0.2, 0.6), "flipped"),
+    "lag": (growing_lag(is_stamped=True), "too late"),
+    "unstamped-lag": (growing_lag(is_stamped=False), "too late"),
+    "frozen": (lambda since_s, seen: (seen(since_s), 0), "does not move as"),
+    "gaps": (lambda since_s, seen: (None if since_s % 1 < 0.2 else seen(0), 0), None),
+}
 
 
 class End:

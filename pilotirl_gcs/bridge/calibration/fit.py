@@ -43,6 +43,10 @@ class CalibrationError(Exception):
     """The data give no calibration that is safe to fly on. The message says why."""
 
 
+class TurnsDifferError(CalibrationError):
+    """No rotation takes the gyro's rates to the body's."""
+
+
 @dataclass(frozen=True)
 class Progress:
     """Each rises to 1 when there has been enough of it."""
@@ -99,7 +103,7 @@ def calibrate(poses: PoseTrack, imu: ImuTrack) -> Calibration:
         )
     fit = _fit_rates(poses, imu)
     if fit.misfit > _MOST_RATE_MISFIT:
-        raise CalibrationError(_why_rates_differ(poses, imu))
+        raise TurnsDifferError(_why_rates_differ(poses, imu))
     if done.carrying < 1:
         raise CalibrationError(
             "the vehicle was not carried enough in view. Swing it briskly by half a metre: "

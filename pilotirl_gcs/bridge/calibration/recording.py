@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...link.bridge_report import Tracking
 from ...link.clock import Clock
 from ...link.dialect import Message, mav
-from ..feed import open_source
+from ..feed import FIXES, open_source
 from ..gate import Gate
 from ..hub import Hub
 from ..imu import IMU_RATE_HZ, Imu
@@ -33,6 +33,7 @@ _CLOCK_WINDOW_S = 2.0
 class Findings:
     calibration: Calibration
     round_trip_s: float | None
+    source_warning: str = ""
 
     @property
     def delay_s(self) -> float:
@@ -119,7 +120,8 @@ class CalibrationSession:
         poses, elapsed_s = self._poses(), now_s - self._began_s
         self.progress = progress(poses)
         if elapsed_s > _LONGEST_S or (self.progress.is_enough and elapsed_s > _SHORTEST_S):
-            return Findings(calibrate(poses, self._imu_track()), self._hub.vehicle.round_trip_s)
+            found = calibrate(poses, self._imu_track())
+            return Findings(found, self._hub.vehicle.round_trip_s, self._source.warning())
         return None
 
     def _problem(self, now_s: float) -> str | None:
@@ -127,7 +129,8 @@ class CalibrationSession:
         if now_s - self._sighted_at_s > self._timeout_s:
             problems.append(self._source.explain_silence(now_s))
         elif now_s - self._good_at_s > self._timeout_s:
-            problems.append(f"{self._trouble.words}. Keep the markers in the cameras' view")
+            fix = FIXES.get(self._trouble, "Keep the markers in the cameras' view")
+            problems.append(f"{self._trouble.words}. {fix}")
         if now_s - self._imu_at_s > self._timeout_s:
             vehicle = vehicle_status(self._hub, 0, now_s)
             problems.append(
@@ -140,7 +143,9 @@ class CalibrationSession:
 
     def _ask_for_imu(self, interval_us: float) -> None:
         if vehicle := self._hub.vehicle:
-            self._hub.tell_vehicle(vehicle.rate_request(mav.MAVLINK_MSG_ID_HIGHRES_IMU, interval_us))
+            self._hub.tell_vehicle(
+                vehicle.rate_request(mav.MAVLINK_MSG_ID_HIGHRES_IMU, interval_us)
+            )
 
     def _poses(self) -> PoseTrack:
         """Each is timed at its usual arrival: its exposure plus the median latency."""

@@ -6,11 +6,9 @@ own, which is replaced whenever it stops delivering.
 
 import faulthandler
 import math
-import multiprocessing
-import os
-import signal
 import socket
 import struct
+import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -18,15 +16,16 @@ from typing import Any
 
 from ...config.bridge import Mocap
 from ...errors import InputError
+from ...processes import Channel, Child
 from .source import SILENCE_S, Quaternion, Sighting, Vector
 
 _RETRY_S = 1.0
-# A VRPN client that has lost its server goes on giving empty frames.
+# A VRPN client that has lost its server goes on giving empty frames. From the other systems, such
+# frames mean only that every body is hidden.
 _EMPTY_FOR_S = 2.0
 # A worker that is stuck for this long ends itself, so that none outlives a killed bridge.
 _WATCHDOG_S = 5.0
 _FRAMES_A_WATCHDOG = 20
-_MOST_FRAMES = 50
 _MOST_DESCRIPTORS = 64
 
 
@@ -46,19 +45,21 @@ class LibrarySource:
                 "Install it with: pip install motioncapture"
             )
         self._settings = settings
-        self._worker: Any = None
-        self._pipe: Any = None
-        self._started_at_s = self._bodies_at_s = -math.inf
+        self._worker: Child | None = None
+        self._failure: str | None = None
+        self._started_at_s = self._frame_at_s = self._bodies_at_s = -math.inf
         self._empty_since_s = math.inf
         self._names: list[str] = []
         self._was_seen = False
 
     def poll(self, now_s: float) -> list[Sighting]:
-        has_ended = self._pipe is None and now_s - self._started_at_s > _RETRY_S
-        if has_ended or now_s - self._empty_since_s > _EMPTY_FOR_S:
+        has_ended = self._worker is None and now_s - self._started_at_s > _RETRY_S
+        is_cut_off = self._settings.system == "vrpn" and now_s - self._empty_since_s > _EMPTY_FOR_S
+        if has_ended or is_cut_off:
             self._restart(now_s)
         sightings = []
         for frame in self._receive():
+            self._frame_at_s, self._failure = now_s, None
             if frame.names:
                 self._names, self._bodies_at_s = frame.names, now_s
             self._empty_since_s = math.inf if frame.names else min(self._empty_since_s, now_s)
@@ -68,10 +69,18 @@ class LibrarySource:
         return sightings
 
     def waitables(self) -> list[Any]:
-        return [self._pipe] if self._pipe else []
+        return [self._worker.channel] if self._worker else []
+
+    def warning(self) -> str:
+        return ""
 
     def explain_silence(self, now_s: float) -> str:
         settings = self._settings
+        if self._failure:
+            return self._failure
+        is_streaming = settings.system != "vrpn" and now_s - self._frame_at_s <= SILENCE_S
+        if is_streaming and self._was_seen:
+            return f"{settings.body} is hidden"
         if now_s - self._bodies_at_s > SILENCE_S or self._names == [str(settings.body)]:
             return (
                 f"the {settings.system} server at {settings.server} is silent, or sees no body. "
@@ -87,30 +96,25 @@ class LibrarySource:
     def close(self) -> None:
         if self._worker:
             self._worker.kill()
-        if self._pipe:
-            self._pipe.close()
-        self._worker = self._pipe = None
+        self._worker = None
 
     def _restart(self, now_s: float) -> None:
         self.close()
         self._started_at_s, self._empty_since_s = now_s, math.inf
-        # A forked worker would inherit the bridge's sockets, and keep its ports taken.
-        context = multiprocessing.get_context("spawn")
-        with suppress(OSError):
-            reading, writing = context.Pipe(duplex=False)
-            with writing:
-                settings = self._settings
-                arguments = settings.system, _options(settings), str(settings.body), writing
-                worker = context.Process(target=_work, args=arguments, daemon=True)
-                worker.start()
-            self._worker, self._pipe = worker, reading
+        settings = self._settings
+        arguments = settings.system, _options(settings), str(settings.body)
+        try:
+            self._worker = Child(f"{__name__}:_work", *arguments, gives_way=False)
+        except OSError as error:
+            self._failure = f"cannot start the process that reads {settings.system}: {error}"
 
     def _receive(self) -> list[_Frame]:
-        frames: list[_Frame] = []
-        try:
-            while self._pipe and len(frames) < _MOST_FRAMES and self._pipe.poll():
-                frames.append(self._pipe.recv())
-        except (EOFError, OSError):
+        if self._worker is None:
+            return []
+        frames = self._worker.receive()
+        if failure := self._worker.failure:
+            # The watchdog ends a worker that hangs on a silent server, and leaves no reason.
+            self._failure = None if failure == "its process ended" else failure
             self.close()
         return frames
 
@@ -123,33 +127,33 @@ def _options(settings: Mocap) -> dict[str, str]:
     return {"hostname": f"{scheme}{settings.host}:{settings.port}"}
 
 
-def _work(system: str, options: dict[str, str], body: str, pipe: Any) -> None:
-    """The worker's whole life. It ends when the pipe closes, or on any error."""
-    # Ctrl-C reaches every process of a terminal, and the bridge may decide to go on.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if hasattr(os, "setpgid"):
-        os.setpgid(0, 0)
-    # The library prints, which would garble the display.
-    nowhere = os.open(os.devnull, os.O_WRONLY)
-    for stream in (1, 2):
-        os.dup2(nowhere, stream)
-    faulthandler.dump_traceback_later(_WATCHDOG_S, exit=True, file=nowhere)
-
-    import motioncapture
-
-    capture = motioncapture.connect(system, options)
-    if os.name == "posix":
-        _reset_connections_on_closing()
-    while True:
-        faulthandler.dump_traceback_later(_WATCHDOG_S, exit=True, file=nowhere)
+def _work(channel: Channel, system: str, options: dict[str, str], body: str) -> None:
+    """The worker's whole life. It ends when the channel closes, or on any error."""
+    faulthandler.dump_traceback_later(_WATCHDOG_S, exit=True)
+    try:
+        import motioncapture
+    except ImportError as error:
+        raise InputError(
+            f"the motioncapture library cannot be loaded: {error}. "
+            "Install it again with: pip install --force-reinstall motioncapture"
+        ) from None
+    try:
+        capture = motioncapture.connect(system, options)
+    except RuntimeError as error:
+        raise InputError(
+            f"cannot connect to the {system} server: {error}. Check the address, and that it streams"
+        ) from None
+    _reset_connections_on_closing()
+    while not channel.closed:
+        faulthandler.dump_traceback_later(_WATCHDOG_S, exit=True)
         for _ in range(_FRAMES_A_WATCHDOG):
             capture.waitForNextFrame()
             bodies = capture.rigidBodies
+            frame = _Frame(list(bodies))
             if found := bodies.get(body):
                 q, position = found.rotation, tuple(found.position.tolist())
-                pipe.send(_Frame(list(bodies), position, (q.x, q.y, q.z, q.w)))
-            else:
-                pipe.send(_Frame(list(bodies)))
+                frame = _Frame(list(bodies), position, (q.x, q.y, q.z, q.w))
+            channel.offer(frame)
 
 
 def _reset_connections_on_closing() -> None:
@@ -157,6 +161,8 @@ def _reset_connections_on_closing() -> None:
 
     The library does not hand out its socket, so this goes through all that the worker has open.
     """
+    if sys.platform == "win32":
+        return  # Its sockets are not numbered as files are.
     at_once = struct.pack("ii", 1, 0)
     for descriptor in range(_MOST_DESCRIPTORS):
         with (

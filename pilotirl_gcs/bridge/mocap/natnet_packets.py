@@ -16,6 +16,13 @@ _HEADER = struct.Struct("<HH")
 _CONNECTION = struct.Struct("<QH?4s")
 # From this version on, each section of a packet states its size.
 _SIZED_FROM = natnet.Version(4, 1)
+NEWEST_KNOWN = natnet.Version(4, 5)
+# What ends a frame: the ticks at exposure and at sending, and the flags.
+_SUFFIX, _SIZED_SUFFIX = struct.Struct("<16xQ8xQH"), struct.Struct("<16xQ8xQ8xH")
+_END_TAG_BYTES = 4
+_EDIT_MODE = 0b100
+# Marker sets and rigid bodies. Motive 3.1 has been seen to ignore a request with no such mask.
+DESCRIPTION_MASK = struct.pack("<I", 0b11)
 _POINT_BYTES, _LABELLED_MARKER_BYTES = 12, 26
 _USUAL_DATA_PORT = 1511
 _RIGID_BODY = 1
@@ -51,6 +58,7 @@ class MocapFrame:
     """The library's RigidBody for each id."""
     exposed_ticks: int
     sent_ticks: int
+    is_played_back: bool
 
 
 def packet(kind: Kind, payload: bytes = b"") -> bytes:
@@ -97,17 +105,22 @@ def read_frame(data: bytes, version: Any) -> MocapFrame:
     if is_sized:
         buffer.read_uint32()
     bodies = [natnet.RigidBody.read_from_buffer(buffer, version) for _ in range(count)]
-    skip_section(lambda: natnet.Skeleton.read_from_buffer(buffer, version))
+    suffix = _SIZED_SUFFIX if is_sized else _SUFFIX
     if is_sized:
-        buffer.read_uint32()  # Assets, which came with the sizes.
-        buffer.skip(buffer.read_uint32())
-    skip_section(lambda: buffer.skip(_LABELLED_MARKER_BYTES))
-    skip_section(skip_channels)  # Force plates.
-    skip_section(skip_channels)  # Devices.
-    # The library misreads this part's flags from 4.1 on, but not its times.
-    times = natnet.FrameSuffix.read_from_buffer(buffer, version)
+        # Each version has added sections here: assets in 4.1, IMUs and GPIO in 4.5.
+        while len(data) - buffer.pointer > suffix.size + _END_TAG_BYTES:
+            buffer.skip(buffer.read("II")[1])
+    else:
+        skip_section(lambda: natnet.Skeleton.read_from_buffer(buffer, version))
+        skip_section(lambda: buffer.skip(_LABELLED_MARKER_BYTES))
+        skip_section(skip_channels)  # Force plates.
+        skip_section(skip_channels)  # Devices.
+    # Anything else left over would mean that the stamps are not where we take them to be.
+    if len(data) - buffer.pointer - suffix.size not in (0, _END_TAG_BYTES):
+        raise UndecodableError
+    exposed_ticks, sent_ticks, flags = buffer.read(suffix)
     by_id = {body.id_num: body for body in bodies}
-    return MocapFrame(number, by_id, times.stamp_camera_mid_exposure, times.stamp_transmit)
+    return MocapFrame(number, by_id, exposed_ticks, sent_ticks, bool(flags & _EDIT_MODE))
 
 
 def read_body_names(data: bytes, version: Any) -> dict[int, str]:

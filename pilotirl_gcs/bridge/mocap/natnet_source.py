@@ -1,8 +1,8 @@
 """A client of OptiTrack's Motive, in unicast or multicast as the server says."""
 
 import math
-import os
 import socket
+import sys
 from contextlib import suppress
 from typing import Any
 
@@ -21,7 +21,6 @@ _LARGEST_DATAGRAM = 65535
 _MOST_DATAGRAMS = 20
 # A frame number this little behind is a late or doubled packet. Further back is a restart.
 _REORDERED_FRAMES = 100
-_LONGEST_SYSTEM_LATENCY_S = 0.5
 
 
 class NatNetSource:
@@ -40,6 +39,8 @@ class NatNetSource:
         self._data_problem = ""
         self._info: ServerInfo | None = None
         self._names: dict[int, str] | None = None
+        self._id: int | None = None
+        self._is_unstamped = False
         self._ids_in_frame: list[int] = []
         self._frame_number: int | None = None
         self._clock = ServerClock()
@@ -62,6 +63,17 @@ class NatNetSource:
     def waitables(self) -> list[Any]:
         return [self._commands, self._data] if self._data else [self._commands]
 
+    def warning(self) -> str:
+        version, newest = self._info and self._info.version, packets.NEWEST_KNOWN
+        if version and (version.major, version.minor) > (newest.major, newest.minor):
+            return (
+                f"the server speaks NatNet {version}, and the newest that the bridge knows is "
+                f"{newest}. Check the pose against Motive's before you fly"
+            )
+        if self._is_unstamped:
+            return "Motive's frames carry no times, so a lag shows only once the vehicle sways"
+        return ""
+
     def explain_silence(self, now_s: float) -> str:
         if self._info and self._info.version.major not in _MAJOR_VERSIONS:
             return (
@@ -78,6 +90,11 @@ class NatNetSource:
             return (
                 f"packets from {self._place} cannot be decoded as {version}. Stream rigid bodies "
                 "alone, or switch on Motive's VRPN stream and set `system: vrpn`"
+            )
+        if self._body_id() is None and self._namesakes():
+            return (
+                f"Motive has more than one rigid body {self._body}: {self._listing()}. "
+                "Rename one, or set bridge.mocap.body to an id"
             )
         if self._is_unknown_body():
             return (
@@ -125,7 +142,12 @@ class NatNetSource:
             # Bodies can be renamed and renumbered while Motive runs.
             is_missing = self._body_id() not in self._ids_in_frame
             if is_missing or now_s - self._described_at_s > _DESCRIPTIONS_PERIOD_S:
-                self._send(Kind.REQUEST_DESCRIPTIONS)
+                self._ask_for_descriptions()
+
+    def _ask_for_descriptions(self) -> None:
+        """Both ways: the vendor's own Python client sends no mask."""
+        for payload in (packets.DESCRIPTION_MASK, b""):
+            self._send(Kind.REQUEST_DESCRIPTIONS, payload)
 
     def _send(self, kind: Kind, payload: bytes = b"") -> None:
         with suppress(OSError):
@@ -140,13 +162,16 @@ class NatNetSource:
         elif kind == Kind.DESCRIPTIONS:
             self._names = packets.read_body_names(data, self._info.version)
             self._described_at_s = now_s
+            # The body that is being followed keeps its place if another takes its name.
+            if self._id not in (namesakes := self._namesakes()):
+                self._id = namesakes[0] if len(namesakes) == 1 else None
         elif kind == Kind.FRAME:
             frame = packets.read_frame(data, self._info.version)
             return self._sighting(frame, self._info.ticks_per_s, now_s)
         return None
 
     def _greeted(self, info: ServerInfo) -> None:
-        self._send(Kind.REQUEST_DESCRIPTIONS)
+        self._ask_for_descriptions()
         if info == self._info and not self._data_problem:
             return
         self._info, self._data_problem = info, ""
@@ -171,19 +196,22 @@ class NatNetSource:
         if wanted not in frame.bodies:
             return None
         body, exposed_s = frame.bodies[wanted], None
-        if ticks_per_s and frame.exposed_ticks:
-            sent_s = frame.sent_ticks / ticks_per_s
-            latency_s = sent_s - frame.exposed_ticks / ticks_per_s
-            if 0 <= latency_s < _LONGEST_SYSTEM_LATENCY_S:
-                exposed_s = self._clock.own_time_s(sent_s, now_s) - latency_s
-        return Sighting(now_s, body.pos, body.rot, exposed_s, body.tracking_valid)
+        self._is_unstamped = not (ticks_per_s and frame.sent_ticks)
+        if not (self._is_unstamped or frame.is_played_back):
+            latency_ticks = frame.sent_ticks - (frame.exposed_ticks or frame.sent_ticks)
+            sent_s = self._clock.own_time_s(frame.sent_ticks / ticks_per_s, now_s)
+            exposed_s = sent_s - max(latency_ticks, 0) / ticks_per_s
+        pose = body.pos, body.rot
+        return Sighting(now_s, *pose, exposed_s, body.tracking_valid, frame.is_played_back)
 
     def _body_id(self) -> int | None:
         """A name wins over an id, since a body may be named with digits."""
-        for number, name in (self._names or {}).items():
-            if name == self._body:
-                return number
+        if self._namesakes():
+            return self._id
         return int(str(self._body)) if str(self._body).isdecimal() else None
+
+    def _namesakes(self) -> list[int]:
+        return [number for number, name in (self._names or {}).items() if name == self._body]
 
     def _is_unknown_body(self) -> bool:
         has_heard_of_bodies = self._names is not None or self._frame_number is not None
@@ -207,7 +235,7 @@ def _data_socket(info: ServerInfo, own_address: str) -> socket.socket:
     if info.multicast_group is None:
         return _bound(own_address, info.data_port)
     # Windows binds to the interface, and the others to the group.
-    host = own_address if os.name == "nt" else info.multicast_group
+    host = own_address if sys.platform == "win32" else info.multicast_group
     membership = socket.inet_aton(info.multicast_group) + socket.inet_aton(own_address)
     return _bound(host, info.data_port, membership)
 

@@ -7,6 +7,8 @@ Quaternion = tuple[float, float, float, float]
 """x, y, z, w."""
 
 SILENCE_S = 1.0
+# The `motioncapture` library takes QTM's three angles to be about x, y and z, in that order.
+QUALISYS_ANGLES = "In QTM, set Euler Angles to Qualisys standard, or yaw can arrive as roll"
 
 
 class Sighting(NamedTuple):
@@ -34,6 +36,9 @@ class Source(Protocol):
 
     def waitables(self) -> list[Any]:
         """What becomes readable when there is more."""
+
+    def warning(self) -> str:
+        """What the user should know though poses flow. Usually nothing."""
 
     def explain_silence(self, now_s: float) -> str:
         """The cause and the fix, once no sighting has come for SILENCE_S."""

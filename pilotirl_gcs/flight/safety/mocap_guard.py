@@ -18,6 +18,7 @@ _MOST_HEADING_APART_RAD = math.radians(20)
 _POSE_TIMEOUT_S = 0.4
 # One late packet must not end a flight.
 _PARTED_FOR_S = 0.3
+_STOPPED = "the bridge's poses stopped arriving"
 _CALIBRATE = "Run `pilotirl bridge --calibrate`, and copy its lines into the config"
 
 
@@ -50,6 +51,14 @@ class _Difference:
         )
 
 
+def mocap_loss(report: BridgeReport, now_s: float) -> str | None:
+    """Why the vehicle gets no poses, with each cause in the order that the bridge gave them."""
+    if report.tracking in (None, Tracking.NOT_CONFIGURED) or _has_poses(report, now_s):
+        return None
+    causes = "; then ".join(trouble.words for trouble in report.troubles)
+    return f"motion capture was lost: {causes or _STOPPED}"
+
+
 class MocapWatch:
     """The supervisor's part. With no bridge on the link, it never objects."""
 
@@ -60,8 +69,6 @@ class MocapWatch:
         """`state` must be finite."""
         if report.tracking in (None, Tracking.NOT_CONFIGURED):
             return None
-        if loss := _loss(report, now_s):
-            return f"motion capture was lost: {loss}"
         difference = _Difference.between(report, state)
         if self._agreed_at_s is None or difference.is_small(state, _MOST_APART_IN_FLIGHT_M):
             self._agreed_at_s = now_s
@@ -74,15 +81,18 @@ def mocap_checks(telemetry: Telemetry, now_s: float, config: Config) -> Iterator
     """Preflight's rows. A lab with a bridge program of its own gets none."""
     report, state = telemetry.bridge, telemetry.state.tolist()
     if report.vehicles > 1:
-        fix = "Switch the others off, or give each its own MAV_SYS_ID and set system_id"
-        yield Check("bridge", "fail", f"it hears {report.vehicles} vehicles", fix)
+        fix = "If it is one vehicle, close its second link or QGroundControl's forwarding. "
+        fix += "Otherwise switch the others off, or give each its own MAV_SYS_ID"
+        fix += " and set system_id" if config.system_id is None else ""
+        yield Check("bridge", "fail", f"it hears {report.vehicles} vehicles, or one twice", fix)
     if report.tracking in (None, Tracking.NOT_CONFIGURED):
         if config.bridge.mocap.system and not config.is_simulated:
             detail = "no poses come from `pilotirl bridge`, so PX4's estimate goes unchecked"
             fix = "Start the bridge with this config, and set link to one of its bridge.share"
             yield Check("motion capture", "warn", detail, fix)
         return
-    if loss := _loss(report, now_s):
+    if not _has_poses(report, now_s):
+        loss = report.tracking.words if report.tracking else _STOPPED
         yield Check("motion capture", "fail", loss, "The bridge's display says more")
     elif all(map(math.isfinite, state)):
         difference = _Difference.between(report, state)
@@ -92,6 +102,12 @@ def mocap_checks(telemetry: Telemetry, now_s: float, config: Config) -> Iterator
             f"Check EKF2_EV_CTRL, EKF2_HGT_REF and EKF2_RNG_CTRL. {_CALIBRATE}",
             fail=not difference.is_small(state, _MOST_APART_BEFORE_FLIGHT_M),
         )
+    if not report.hears_imu:
+        detail = "the bridge does not hear it, so it cannot tell a wrong pose by how the body moves"
+        fix = (
+            "It needs ATTITUDE and HIGHRES_IMU at 20 Hz. Set MAV_0_RATE to 0, or use a faster link"
+        )
+        yield Check("IMU", "warn", detail, fix)
     # The bridge takes a vehicle on loopback for a simulator, but a router there can lead to either.
     is_waived = config.bridge.mocap.require_tilt_test is False
     is_required = report.tilt_test == TiltVerdict.REQUIRED or (
@@ -100,10 +116,8 @@ def mocap_checks(telemetry: Telemetry, now_s: float, config: Config) -> Iterator
     yield _tilt_test(report.tilt_test, is_required)
 
 
-def _loss(report: BridgeReport, now_s: float) -> str | None:
-    if now_s - report.pose_at_s <= _POSE_TIMEOUT_S:
-        return None
-    return report.tracking.words if report.tracking else "the bridge's poses stopped arriving"
+def _has_poses(report: BridgeReport, now_s: float) -> bool:
+    return now_s - report.pose_at_s <= _POSE_TIMEOUT_S
 
 
 def _tilt_test(verdict: TiltVerdict, is_required: bool) -> Check:

@@ -11,7 +11,7 @@ from ...link.interventions import dead_uplink
 from ...link.px4_link import PING_PERIOD_S
 from ...link.telemetry import NEVER, Telemetry
 from ...model.state import wrap
-from .mocap_guard import MocapWatch
+from .mocap_guard import MocapWatch, mocap_loss
 from .oscillation import OscillationWatch
 
 _HEARTBEAT_TIMEOUT_S = 10.0
@@ -97,6 +97,8 @@ class Supervisor:
         state = telemetry.state.tolist()
         blind = (
             self._link(now_s, telemetry)
+            # Before the estimator, whose own complaint would hide the cause.
+            or mocap_loss(telemetry.bridge, now_s)
             or self._estimate(now_s, telemetry, state, stage)
             or self._mocap.check(now_s, telemetry.bridge, state)
             or self._motion(now_s, state)

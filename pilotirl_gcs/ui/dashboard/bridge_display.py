@@ -22,6 +22,10 @@ _LINE_S = 30.0
 _SLOW_HZ = 28.0
 _SETTLING_S = 3.0
 _HOW_TO_TILT = "Hold the vehicle 20° nose down for a second, then 20° to a side"
+_NO_IMU = (
+    "ATTITUDE or HIGHRES_IMU comes at under 20 Hz, so poses are judged by their track alone. "
+    "Set MAV_0_RATE to 0, or use a faster link"
+)
 _TILT_LINES = {
     TiltVerdict.PASSED: Line("passed: the axes are right", "good"),
     TiltVerdict.NOT_DONE: Line(f"not done. {_HOW_TO_TILT}", "warn"),
@@ -90,6 +94,10 @@ def _states(status: BridgeStatus) -> dict[str, Line]:
     if mocap := status.mocap:
         is_good = mocap.tracking == Tracking.GOOD
         states["Motion capture"] = Line(mocap.explanation, "good" if is_good else "bad")
+        if mocap.warning:
+            states["Warning"] = Line(mocap.warning, "warn")
+        if status.vehicle.is_connected and not mocap.hears_imu:
+            states["IMU"] = Line(_NO_IMU, "warn")
         states["Tilt test"] = _TILT_LINES[mocap.tilt_test]
     for number, client in enumerate(status.clients, start=1):
         states[f"Client {number}"] = _link_line(client, otherwise="plain")

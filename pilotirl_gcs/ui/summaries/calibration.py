@@ -6,7 +6,7 @@ from typing import Any
 from ...bridge.calibration.fit import Axes, Progress
 from ...bridge.calibration.recording import Findings
 from ...config.bridge import Mocap
-from .blocks import Block, Line
+from .blocks import Block, Line, sentence
 
 # More than a body defined by eye is off by.
 _ASKEW_DEG = 25.0
@@ -80,4 +80,6 @@ def _warnings(findings: Findings) -> list[str]:
         warnings.append("The vehicle answered no TIMESYNC, so the delay lacks the round trip.")
     if findings.delay_s > _LONGEST_DELAY_S:
         warnings.append("That delay is too long to fly on. Switch off the server's smoothing.")
+    if findings.source_warning:
+        warnings.append(sentence(findings.source_warning))
     return warnings
