@@ -24,7 +24,7 @@ _IN_VIEW = Tracking.GOOD, Tracking.JUMPED, Tracking.FLIPPED, Tracking.UNLIKE, Tr
 FIXES = {
     Tracking.FROZEN: "If it is in view, switch off Motive's deadband filter",
     Tracking.JUMPED: "If it stands still, check that the server streams metres",
-    Tracking.LATE: "Check the network and the server's load. Then rock the vehicle, or restart the bridge",
+    Tracking.LATE: "Check the network and the server's load, and then restart the bridge",
     Tracking.FLIPPED: "Place the markers so that no turn makes them look the same",
     Tracking.UNLIKE: "Check that the body is this vehicle, and run `pilotirl bridge --calibrate`",
     Tracking.PLAYED_BACK: "Put it in Live mode",

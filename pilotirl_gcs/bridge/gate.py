@@ -18,7 +18,7 @@ _UNIT_LENGTH_SLACK = 0.05
 # No room is this large.
 _FARTHEST_M = 100.0
 # Two aircraft cannot be closer than this, so a pose within it is not a neighbour's.
-_OWN_SPACE_M = 0.25
+_OWN_SPACE_M = 0.2
 # Against a prediction as vague as this, a pose beyond that space is unproven, rather than wrong.
 _VAGUE_M = 1.0
 # After a longer gap the prediction is too vague to tell bodies apart, and EKF2 has stopped fusing.
@@ -30,6 +30,8 @@ _PROBATION_S = 1.0
 _REVIEW_PERIOD_S = 0.1
 # A pose that creeps away is caught just as it passes the limit. One far beyond it has leapt.
 _LEAP = 1.2
+# The share of its miss, and of the limit, within which a pose that has missed is back.
+_RETURNED = 0.4
 # A vehicle stands still if it is this near its parked height, and has lately turned this little.
 _PARKED_M, _PARKED_RAD, _PARKED_FOR_S = 0.1, math.radians(1.5), 0.5
 _SAME_SPOT_M = 0.01
@@ -53,6 +55,10 @@ class _Candidate:
         if step.angle_rad > _LEAP * step.allowed_rad:
             return Tracking.FLIPPED
         return Tracking.UNPROVEN if step.is_small and self.first_drift.is_small else Tracking.UNLIKE
+
+    @property
+    def has_leapt(self) -> bool:
+        return self.fault in (Tracking.JUMPED, Tracking.FLIPPED)
 
     def agrees(self, step: Miss, drift: Miss) -> bool:
         return _has_returned(self.first_step, step) and _has_returned(self.first_drift, drift)
@@ -107,6 +113,8 @@ class Gate:
         sway = compare_sway(track.sightings, imu)
         if self._candidate:
             self._candidate.sway = sway
+            if self._candidate.has_leapt and sway == Sway.UNLIKE:
+                return  # That says nothing against the body that it took the place of.
         is_late = self._wrong_sway == Tracking.LATE
         if sway == Sway.LATE:
             self._wrong_sway = Tracking.LATE
@@ -160,8 +168,7 @@ class Gate:
         else:
             is_proven = agrees or now_s - candidate.since_s >= _SETTLE_S
         if self._wrong_sway or not is_proven:
-            has_leapt = candidate.fault in (Tracking.JUMPED, Tracking.FLIPPED)
-            is_named = has_leapt and self._wrong_sway != Tracking.LATE
+            is_named = candidate.has_leapt and self._wrong_sway != Tracking.LATE
             return candidate.fault if is_named else self._wrong_sway or candidate.fault
         self.resets += 1
         self.leaps += not agrees or now_s - trusted.newest_s > MEMORY_S
@@ -184,12 +191,15 @@ def _flaw(sighting: Sighting) -> Tracking | None:
 
 
 def _has_returned(first: Miss, latest: Miss) -> bool:
-    """What is allowed grows with time, so what once missed must come at least halfway back. And it
+    """What is allowed grows with time, so what once missed must come most of the way back. And it
     must do so before the prediction could have wandered there by itself."""
     is_sharp = latest.allowed_m <= 2 * first.distance_m
-    has_come_back = is_sharp and latest.distance_m <= first.distance_m / 2
-    is_near = first.distance_m <= first.allowed_m or has_come_back
-    is_aligned = first.angle_rad <= first.allowed_rad or latest.angle_rad <= first.angle_rad / 2
+    is_near = first.distance_m <= first.allowed_m or (
+        is_sharp and latest.distance_m <= _RETURNED * min(first.distance_m, latest.allowed_m)
+    )
+    is_aligned = (
+        first.angle_rad <= first.allowed_rad or latest.angle_rad <= _RETURNED * latest.allowed_rad
+    )
     return latest.is_small and is_near and is_aligned
 
 

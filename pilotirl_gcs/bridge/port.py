@@ -123,13 +123,13 @@ def _lone_unknown_frame(data: bytes) -> list[Frame]:
     return [frame] if len(data) == size and frame.message_id not in CRC_EXTRA else []
 
 
-def _opened(link: str) -> Transport:
+def _opened(link: str) -> OsTransport:
     try:
         return open_transport(link)
     except InputError as error:
         if getattr(error.__cause__, "errno", None) != errno.EADDRINUSE:
             raise
         raise InputError(
-            f"cannot open {link}: its port is taken. Close the program that holds the port: another "
-            "bridge, or QGroundControl, which should listen on one of bridge.share instead"
+            f"cannot open {link}: its port is taken. Close the program that holds the port: "
+            "another bridge, or QGroundControl, which should listen on one of bridge.share instead"
         ) from None

@@ -20,7 +20,7 @@ from .mocap.source import Quaternion, Sighting
 
 _MEMORY_S = 2.0
 # A step shows against the newest pose. A wrong velocity shows only against an older one.
-_VELOCITY_SPAN_S, _LOOK_BACK_S = 0.2, 0.4
+_VELOCITY_SPAN_S, _LOOK_BACK_S = 0.2, 0.6
 # The track's attitude follows the poses this slowly, so that a glitch cannot drag it along.
 _FOLLOWING_S = 1.0
 
@@ -146,6 +146,8 @@ class Track:
         velocity = [(b - a) / span_s for a, b in zip(first.position, middle.position, strict=True)]
         moved = [ahead_s * v + s for v, s in zip(velocity, swerve, strict=True)]
         error = [b - a - m for a, b, m in zip(middle.position, last.position, moved, strict=True)]
+        # By the pose's own swerve, so that a body which ignores the IMU's gets no credit for it.
+        askew_m = _SWERVE_SHARE * min(math.hypot(*swerve), math.dist(error, [-s for s in swerve]))
         # A floor stops a descent too suddenly for the IMU's samples to show.
         if error[2] < 0 < moved[2]:
             error[2] = min(error[2] + moved[2], 0)
@@ -154,7 +156,7 @@ class Track:
         allowed_m = (
             _MARGIN_M
             + _VELOCITY_MARGIN_M * ahead_s / span_s
-            + _SWERVE_SHARE * math.hypot(*swerve)
+            + askew_m
             + unknown_m_s2 * ahead_s * whole_s / 2
             + _DEVIATIONS * imu.velocity_walk * ahead_s * math.sqrt(whole_s / 3)
         )

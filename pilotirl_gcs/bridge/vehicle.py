@@ -17,6 +17,8 @@ _ROUND_TRIPS_KEPT = 25
 _IMU_STREAMS = mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_HIGHRES_IMU
 # At a lower rate, the IMU says too little to judge a pose by.
 _SLOWEST_IMU_HZ = 20
+# Over a slower link, right poses would seem to run ahead of the IMU.
+_SLOWEST_ROUND_TRIP_S = 0.25
 
 
 class Vehicle:
@@ -68,7 +70,8 @@ class Vehicle:
         )
 
     def take(self, frame: Frame, now_s: float) -> None:
-        if frame.message_id in self._counts:
+        is_timely = not self._round_trips_s or self._round_trips_s[-1] <= _SLOWEST_ROUND_TRIP_S
+        if is_timely and frame.message_id in self._counts:
             self._counts[frame.message_id] += 1
         if frame.message_id == mav.MAVLINK_MSG_ID_HEARTBEAT:
             self.was_armed = bool(frame.decode().base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED)
@@ -77,17 +80,18 @@ class Vehicle:
             if m.tc1 and m.ts1 in self._pings:
                 self._round_trips_s.append(now_s - m.ts1 / 1e9)
         elif frame.message_id == mav.MAVLINK_MSG_ID_ATTITUDE:
-            self._take_attitude(frame.decode(), now_s)
-        elif frame.message_id == mav.MAVLINK_MSG_ID_HIGHRES_IMU:
+            self._take_attitude(frame.decode(), now_s, is_timely)
+        elif frame.message_id == mav.MAVLINK_MSG_ID_HIGHRES_IMU and is_timely:
             m = frame.decode()
             self.imu.take_force(m.time_usec / 1e6, (m.xacc, m.yacc, m.zacc), now_s)
 
-    def _take_attitude(self, m: Message, now_s: float) -> None:
+    def _take_attitude(self, m: Message, now_s: float, is_timely: bool) -> None:
         if m.time_boot_ms < self._stamp_ms - _REBOOT_MS:
             self.boots, self.imu = self.boots + 1, Imu()
         self._stamp_ms = m.time_boot_ms
         angles, rates = (m.roll, m.pitch, m.yaw), (m.rollspeed, m.pitchspeed, m.yawspeed)
-        self.imu.take_attitude(m.time_boot_ms / 1000, angles, rates, now_s)
+        if is_timely:
+            self.imu.take_attitude(m.time_boot_ms / 1000, angles, rates, now_s)
         rate_rad_s = math.hypot(*rates)
         if math.isfinite(m.roll + m.pitch + rate_rad_s):
             self.angles, self.rate_rad_s, self.attitude_at_s = angles, rate_rad_s, now_s

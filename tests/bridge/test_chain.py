@@ -1,10 +1,12 @@
 """Simulator, stand-in Motive, bridge and flight together: on real sockets, in virtual time."""
 
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from io import StringIO
 
 import numpy as np
 import pytest
+from helpers.bridges import FAULTS, Cameras
 from helpers.support import GENTLE, ON_TARGET, ROOT, free_port
 from helpers.tlogs import open_tlog
 from rich.console import Console
@@ -41,6 +43,7 @@ class Chain:
         )
         self.clock = VirtualClock()
         self.lab = stack.enter_context(closing(Lab(truth, is_carried=carried)))
+        self.cameras = self.lab._server = Cameras(self.lab._server)
         self.bridge = stack.enter_context(closing(kind(self.config, self.clock)))
         self.radio = stack.enter_context(closing(open_transport(self.lab.link_to_bridge())))
         self.station = stack.enter_context(closing(open_transport(self.config.link)))
@@ -92,6 +95,86 @@ def test_a_body_hidden_in_flight_lands_it_and_the_log_holds_the_raw_pose(chain, 
     assert "the body is hidden" in screen.file.getvalue()
 
 
+def test_a_vehicle_that_heads_south_is_flown_through_gaps(chain, tmp_path):
+    """There the two headings keep falling on either side of a half turn."""
+    south = {"target": [0, 0, -1, np.pi], "duration_s": 3, "sim": {"noise": 0}}
+    chain = chain({"misalignment_deg": [5, -12, 8]}, **south)
+    chain.cameras.fault, chain.cameras.began_s = FAULTS["gaps"][0], 8
+    report = chain.fly(tmp_path)
+    assert (report.ending.outcome, chain.bridge.status.mocap.withheld > 50) == ("completed", True)
+    assert {check.name: check.level for check in report.checks}.get("IMU") is None
+
+
+@pytest.mark.parametrize("name", ["swap-0.4", "flip-180", "lag"])
+def test_wrong_poses_end_a_flight_with_their_cause_and_none_reaches_it(chain, tmp_path, name):
+    chain = chain(target=[0, 0, -1, 0])
+    chain.cameras.fault, cause = FAULTS[name]
+    chain.cameras.began_s = 11
+    report = chain.fly(tmp_path)
+    assert (report.ending.outcome, cause in report.ending.reason) == ("aborted", True)
+    raw = open_tlog(report.log).messages("VISION_POSITION_ESTIMATE")
+    is_aloft = raw.floats("z")[:, 0] < -0.5
+    assert is_aloft.any()
+    assert np.abs(raw.floats("y", "yaw")[is_aloft]).max() < 0.2
+
+
+def test_a_flight_ends_when_px4_stops_following_the_poses(chain, tmp_path):
+    chain = chain(target=[0, 0, -1, 0])
+    estimator = chain.lab._estimator
+    fuse = estimator.fuse
+
+    def fuse_beside(m, truth, now_s):
+        fuse(m, [truth[0] + 0.4 * np.clip(now_s - 10, 0, 2), *truth[1:]], now_s)
+
+    estimator.fuse = fuse_beside
+    assert "motion capture parted" in chain.fly(tmp_path).ending.reason
+
+
+def test_a_leap_on_the_ground_is_a_reset_and_it_or_a_restart_undoes_the_tilt_test(chain):
+    chain = chain(carried=True)
+    verdicts = []
+
+    def carry(seconds):
+        chain.run(seconds)
+        verdicts.append(chain.bridge.status.mocap.tilt_test.name)
+
+    def shifted(since_s, seen):
+        return None if since_s < 0.3 else seen(0) + np.array([3, 0, 0, 0, 0, 0]), 0
+
+    carry(10)
+    chain.cameras.fault, chain.cameras.began_s = shifted, chain.clock.now()
+    carry(0.9)
+    assert chain.lab._estimator._pose_resets == 1
+    carry(12)
+    chain.lab.simulator._reboot()
+    carry(2.5)
+    assert verdicts == ["PASSED", "NOT_DONE", "PASSED", "NOT_DONE"]
+    carry(2)
+    assert chain.bridge.status.mocap.hears_imu
+
+
+def test_the_display_says_what_is_amiss_with_the_fix(chain):
+    def screen(chain, seconds):
+        chain.run(seconds)
+        console = Console(file=StringIO(), width=300)
+        show(console, [status_grid(chain.bridge.status)])
+        return console.file.getvalue()
+
+    chain = chain(QUARTER_TURN_WRONG, carried=True)
+    chain.lab._take_command = lambda _: None
+    assert "waiting for the server" in screen(chain, 0)
+    shown = screen(chain, 3.5)
+    assert ("comes at under 20 Hz" in shown, "QTM" in shown) == (True, False)
+    feed = chain.bridge._feed
+    feed._settings = replace(feed._settings, system="qualisys")
+    chain.cameras.fault, chain.cameras.began_s = lambda _, seen: (1000 * seen(0), 0), 0
+    shown = screen(chain, 0.4)
+    assert ("millimetres. Have the server stream metres" in shown, "QTM" in shown) == (True, True)
+    chain.cameras.send_frame = lambda *_: None
+    assert "sends nothing for the body" in screen(chain, 0.4)
+    assert "no answer from Motive" in screen(chain, 1)
+
+
 def test_a_quarter_turn_is_refused_once_the_vehicle_has_been_carried_in(chain, tmp_path):
     """With signing, and a vehicle that boots with an old stamp, to try those on the way."""
     (tmp_path / "key").write_text("secret")
@@ -122,8 +205,10 @@ def test_a_calibration_finds_the_frame_and_the_whole_delay(chain):
     ],
 )
 def test_a_calibration_that_cannot_go_on_says_why(chain, believed, keys, words):
+    chain = chain(believed, kind=CalibrationSession, **keys)
+    chain.lab._take_command = lambda _: None
     with pytest.raises(CalibrationError, match=words):
-        chain(believed, kind=CalibrationSession, **keys).run(5)
+        chain.run(5)
 
 
 def test_a_stored_config_and_a_stored_flight_keep_what_the_bridge_put_in_them():

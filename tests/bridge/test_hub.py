@@ -4,12 +4,15 @@ import os
 import socket
 import time
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 from helpers.bridges import End, heartbeat
 from helpers.support import free_port, posix_only, run
 
+from pilotirl_gcs.bridge import hub
 from pilotirl_gcs.bridge.hub import Hub
+from pilotirl_gcs.bridge.status import vehicle_status
 from pilotirl_gcs.config.bridge import Bridge
 from pilotirl_gcs.link.dialect import mav
 from pilotirl_gcs.link.signing import Signer
@@ -110,6 +113,21 @@ def test_a_second_aircraft_is_counted_and_never_takes_the_link_of_one_in_flight(
     assert (shared.client.relayed(), other.frames()) == ([], [])
 
 
+@pytest.mark.parametrize(("system", "words"), [(2, "Set system_id"), (1, "its second link")])
+def test_two_vehicles_and_one_that_is_heard_twice_get_different_advice(shared, system, words):
+    shared.beat(End(system))
+    status = vehicle_status(shared.hub, 1, shared.now_s)
+    assert (status.is_connected, words in status.who) == (False, True)
+
+
+def test_on_windows_it_polls_since_select_takes_no_serial_port(shared, monkeypatch):
+    slept = []
+    monkeypatch.setattr(hub, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(hub, "time", SimpleNamespace(sleep=slept.append))
+    shared.hub.wait([object()])
+    assert slept == [0.001]
+
+
 def test_system_id_keeps_the_bridge_from_speaking_to_another_aircraft():
     with closing(Shared(system_id=2)) as shared:
         shared.beat()
@@ -136,6 +154,25 @@ def test_the_answer_to_its_own_ping_gives_the_round_trip(shared):
     assert shared.hub.vehicle.round_trip_s == pytest.approx(0.02)
     # A client would count a frame that was held back as lost.
     assert len(shared.client.relayed()) == 1
+
+
+@pytest.mark.parametrize(("round_trip_s", "is_heard"), [(0.2, True), (0.3, False)])
+def test_the_imu_is_asked_for_unless_it_comes_at_its_rate_and_in_time(
+    shared, round_trip_s, is_heard
+):
+    vehicle = shared.hub.vehicle
+    asked = [(m.command, m.param1, m.param2) for m in vehicle.imu_requests(1)]
+    assert (asked, vehicle.streams_imu) == ([(511, 30, 20000), (511, 105, 20000)], True)
+    messages = [mav.MAVLink_timesync_message(5, vehicle.ping(shared.now_s).ts1)]
+    for ms in range(0, 500, 20):
+        messages.append(mav.MAVLink_attitude_message(ms, *[0] * 6))
+        messages.append(mav.MAVLink_highres_imu_message(1000 * ms, *[0] * 14))
+    shared.vehicle.send(b"".join(map(shared.vehicle.encode, messages)))
+    shared.turn(round_trip_s)
+    assert (not vehicle.imu_requests(1), vehicle.streams_imu) == (is_heard, is_heard)
+    swerve, _ = vehicle.imu.swerve(*(shared.now_s - ago_s for ago_s in (0.4, 0.2, 0)))
+    # An accelerometer that feels nothing is falling.
+    assert swerve == pytest.approx((0, 0, 9.81 * 0.2**2 * is_heard), abs=0.001)
 
 
 def test_a_tcp_vehicle_is_connected_again_after_it_closes():
@@ -175,7 +212,7 @@ def test_a_serial_vehicle_is_opened_again_after_it_is_unplugged(tmp_path):
     ("section", "words"),
     [
         ("null", "no `bridge` section"),
-        ("{vehicle: 'udpin:127.0.0.1:TAKEN'}", "Close the program that holds the port"),
+        ("{vehicle: 'udpin:127.0.0.1:TAKEN'}", "another bridge"),
         ("{vehicle: 'udpin:127.0.0.1:FREE', mocap: {system: optitrack, body: 1}}", "--calibrate"),
     ],
 )

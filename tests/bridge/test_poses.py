@@ -1,4 +1,4 @@
-"""Which poses are let through, in what frame, and the checks against the vehicle's estimate."""
+"""The frame that poses are sent in, and the checks against the vehicle's estimate."""
 
 import math
 
@@ -8,30 +8,32 @@ from helpers.bridges import ALL_AXES, as_the_system_sees
 from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs import InputError
+from pilotirl_gcs.bridge import quaternions
 from pilotirl_gcs.bridge.frames import Frames
-from pilotirl_gcs.bridge.gate import Gate
 from pilotirl_gcs.bridge.mocap.source import Sighting
 from pilotirl_gcs.bridge.tilt_test import TiltTest
 from pilotirl_gcs.config.bridge import Mocap
 from pilotirl_gcs.config.loading import parse_config
-from pilotirl_gcs.flight.safety.mocap_guard import MocapWatch, mocap_checks
-from pilotirl_gcs.link.bridge_report import BridgeReport, TiltVerdict, Tracking
+from pilotirl_gcs.flight.safety.mocap_guard import MocapWatch, mocap_checks, mocap_loss
+from pilotirl_gcs.link.bridge_report import BRIDGE_IDS, BridgeReport, TiltVerdict, Tracking
 from pilotirl_gcs.link.dialect import mav
 from pilotirl_gcs.link.framing import Encoder, FrameSplitter
 from pilotirl_gcs.link.telemetry import Telemetry, TelemetryReader
 
-GOOD, JUMPED = Tracking.GOOD, Tracking.JUMPED
+GOOD = Tracking.GOOD
 MOCAP = {"system": "optitrack", "body": "RaceQuad", "axes": ["x", "z", "-y"]}
 BRIDGE = {"vehicle": "udpin:127.0.0.1:14550", "mocap": MOCAP}
 
 
-def frames(axes, misalignment_deg=(0, 0, 0)):
-    return Frames(Mocap(system="vrpn", body=1, axes=axes, misalignment_deg=misalignment_deg))
+def to_vehicle(axes, position, rotation, misalignment_deg=(0, 0, 0)):
+    frames = Frames(Mocap(system="vrpn", body=1, axes=axes, misalignment_deg=misalignment_deg))
+    seen = frames.to_vehicle(Sighting(0, position, rotation))
+    return seen.position, quaternions.to_angles(seen.rotation)
 
 
 def test_motives_up_becomes_negative_down_and_its_left_turn_a_negative_yaw():
     quarter_about_up = (0, math.sqrt(0.5), 0, math.sqrt(0.5))
-    position, angles = frames(("x", "z", "-y")).to_vehicle((1, 2, 3), quarter_about_up)
+    position, angles = to_vehicle(("x", "z", "-y"), (1, 2, 3), quarter_about_up)
     assert position == (1, 3, -2)
     assert angles == pytest.approx((0, 0, -math.pi / 2))
 
@@ -42,7 +44,7 @@ def test_every_frame_agrees_with_scipys_matrices():
         pose, askew_deg = rng.uniform(-1.4, 1.4, (1, 6)), rng.uniform(-80, 80, 3)
         askew = Rotation.from_euler("xyz", askew_deg, degrees=True)
         positions, rotations = as_the_system_sees(pose, axes, askew)
-        found = frames(axes, askew_deg).to_vehicle(positions[0], rotations.as_quat()[0])
+        found = to_vehicle(axes, positions[0], rotations.as_quat()[0], askew_deg)
         assert np.concatenate(found) == pytest.approx(pose[0])
 
 
@@ -65,71 +67,12 @@ def test_a_bad_section_is_explained(change, words):
         parse_config({"bridge": BRIDGE | change})
 
 
-def sighting(tick, shift_m=0.0, flip_rad=0.0, **fields):
-    """At 100 Hz, of a body that moves at 2 m/s and turns at 3 rad/s."""
-    time_s = tick / 100
-    half = (3 * time_s + flip_rad) / 2
-    pose = {
-        "position": (2 * time_s, shift_m, 1),
-        "rotation": (0, 0, math.sin(half), math.cos(half)),
-    }
-    return Sighting(time_s, **(pose | {"is_tracked": True} | fields))
-
-
-def judged(gate, ticks, armed=True, **fields):
-    return [gate.judge(sighting(tick, **fields), armed) for tick in ticks]
-
-
-@pytest.fixture
-def gate():
-    gate = Gate()
-    assert set(judged(gate, range(10))) == {GOOD}
-    return gate
-
-
-@pytest.mark.parametrize(
-    ("fields", "verdict"),
-    [
-        ({"is_tracked": False}, Tracking.HIDDEN),
-        ({"position": (math.nan,) * 3}, Tracking.HIDDEN),
-        ({"position": (0, 0, 0), "is_tracked": None}, Tracking.HIDDEN),
-        ({"rotation": (0, 0, 0, 0)}, Tracking.HIDDEN),
-        ({"position": sighting(9).position, "rotation": sighting(9).rotation}, Tracking.FROZEN),
-        ({"exposed_s": -1.0}, Tracking.LATE),
-    ],
-)
-def test_a_hidden_or_stale_pose_is_withheld_and_the_track_then_resumes(gate, fields, verdict):
-    assert set(judged(gate, range(10, 30), **fields)) == {verdict}
-    assert (judged(gate, [30]), gate.resets) == ([GOOD], 0)
-
-
-def test_with_no_flag_a_pose_that_never_changes_is_never_let_through():
-    gate, still = Gate(), {"position": (1, 1, 1), "rotation": (0, 0, 0, 1), "is_tracked": None}
-    assert set(judged(gate, range(5), **still)) == {Tracking.FROZEN}
-
-
-@pytest.mark.parametrize("jump", [{"flip_rad": math.pi}, {"flip_rad": 1.2}, {"shift_m": 1.0}])
-def test_in_flight_a_flip_or_a_far_jump_is_withheld_until_it_is_undone(gate, jump):
-    assert set(judged(gate, range(12, 300), **jump)) == {JUMPED}
-    assert (set(judged(gate, range(300, 310))), gate.resets) == ({GOOD}, 0)
-
-
-@pytest.mark.parametrize(("jump", "armed"), [({"flip_rad": 3.0}, False), ({"shift_m": 0.3}, True)])
-def test_any_other_jump_that_lasts_is_let_through_as_a_reset(gate, jump, armed):
-    verdicts = judged(gate, range(10, 50), armed, **jump)
-    assert (set(verdicts[:24]), set(verdicts[26:]), gate.resets) == ({JUMPED}, {GOOD}, 1)
-
-
-def test_after_a_long_gap_the_track_begins_anew(gate):
-    assert (judged(gate, [100], shift_m=2), gate.resets) == ([GOOD], 1)
-
-
 def tilt_verdict(true_axes, axes, heading, body_yaw_deg=0, tilts=((0, 0.35), (0.35, 0))):
     test, askew = TiltTest(), Rotation.from_euler("z", body_yaw_deg, degrees=True)
     for second, tilt in enumerate(tilts):
         pose = np.array([[0, 0, -1, *tilt, heading]])
         positions, rotations = as_the_system_sees(pose, true_axes, askew)
-        _, angles = frames(axes).to_vehicle(positions[0], rotations.as_quat()[0])
+        _, angles = to_vehicle(axes, positions[0], rotations.as_quat()[0])
         for time_s in (second, second + 0.5):
             test.compare(time_s, angles, (*tilt, 0), 0.0)
     return test.verdict(is_required=True)
@@ -161,6 +104,7 @@ def test_preflights_rows():
     assert levels(BridgeReport(), bridge=BRIDGE, link="udpin:127.0.0.1:14540") == ["warn"]
     assert levels(report()) == ["pass", "pass"]
     assert levels(report(vehicles=2)) == ["fail", "pass", "pass"]
+    assert levels(report(hears_imu=False)) == ["pass", "warn", "pass"]
     assert levels(report(position=(0, 0, 0.4))) == ["fail", "pass"]
     assert levels(report(angles=(0, 0, math.pi / 2))) == ["fail", "pass"]
     assert levels(report(tracking=Tracking.HIDDEN, pose_at_s=-1)) == ["fail", "pass"]
@@ -201,5 +145,36 @@ def test_the_supervisor_objects_only_to_a_parting_that_lasts(apart):
     assert watch.check(0.0, report(), state) is None
     assert watch.check(0.2, report(**apart), state) is None
     assert "parted" in watch.check(0.35, report(**apart), state)
-    assert "stopped arriving" in watch.check(0.5, report(), state)
     assert watch.check(0.5, BridgeReport(), state) is None
+
+
+@pytest.mark.parametrize(
+    ("apart", "moving"),
+    [({"position": (0.75, 0, 0)}, 3), ({"angles": (0.45, 0, 0)}, 9), ({"angles": (0, 0, 0.6)}, 11)],
+)
+def test_the_two_may_be_apart_by_what_the_vehicle_moves_between_them(apart, moving):
+    for speed, is_parted in ((2.0, False), (-2.0, False), (1.5, True)):
+        watch, state = MocapWatch(), [0.0] * 12
+        state[moving] = speed
+        watch.check(0.0, report(), [0.0] * 12)
+        assert bool(watch.check(0.35, report(**apart), state)) == is_parted
+
+
+def test_a_loss_is_told_with_each_cause_since_the_last_pose():
+    seen, encoder = BridgeReport(), Encoder(*BRIDGE_IDS)
+
+    def hear(*messages):
+        for message in messages:
+            seen.take(*FrameSplitter().feed(encoder.encode(message)), 1.0)
+
+    assert mocap_loss(seen, 9) is None
+    hear(*BridgeReport(Tracking.LATE, hears_imu=False).verdict_messages(0))
+    hear(mav.MAVLink_vision_position_estimate_message(*[0] * 7))
+    assert (seen.hears_imu, mocap_loss(seen, 1.39)) == (False, None)
+    assert mocap_loss(seen, 1.41).endswith("the bridge's poses stopped arriving")
+    for tracking in (GOOD, Tracking.FLIPPED, Tracking.HIDDEN, Tracking.FLIPPED):
+        hear(*BridgeReport(tracking).verdict_messages(0))
+    assert mocap_loss(seen, 1.41) == (
+        "motion capture was lost: the pose flipped, and the vehicle did not turn; "
+        "then the body is hidden"
+    )

@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from helpers.bridges import End, as_the_system_sees, dtrack_packet
+from helpers.bridges import FAULTS, Cameras, End, as_the_system_sees, dtrack_packet
 from helpers.processes import Flying
 from helpers.support import CONFIGS, PILOTIRL, free_port
 from helpers.tlogs import open_tlog
@@ -50,6 +50,7 @@ VRPN = replace(MOTIVE, system="vrpn", axes=("y", "x", "-z"))
 LATITUDE, LONGITUDE, ALTITUDE = np.float32([47.397742, 8.545594, 489.4]).tolist()
 M_PER_DEG = math.radians(6371000)
 DTRACK_PORT = 5000
+POSE = mav.MAVLINK_MSG_ID_VISION_POSITION_ESTIMATE
 
 
 def true_pose(m):
@@ -59,12 +60,17 @@ def true_pose(m):
     return [north, east, ALTITUDE - m.alt * 1e-3, *attitude.as_euler("xyz")]
 
 
+def is_armed(heartbeat):
+    return heartbeat.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED
+
+
 class Lab:
     """Cameras on PX4's true pose, their server, the bridge, and a client that only listens."""
 
     def __init__(self, folder, stack, system, **believed):
         self.folder, self.stack, self.system = folder, stack, system
         self.is_hidden, self.poses, self.heard, self.reports = False, [], [], []
+        self.sent_s = []
         self.rng, self.listener, self.link = np.random.default_rng(0), End(), free_port()
         mocap = {key: value for key, value in vars(system).items() if value} | believed
         share = [f"udpout:127.0.0.1:{port}" for port in (self.link, self.listener.port)]
@@ -76,7 +82,7 @@ class Lab:
             self.server = self.start(VRPN_SERVER, "-f", folder / "vrpn.cfg")
             self.dtrack = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         else:
-            self.server = stack.enter_context(closing(NatNetServer(system, self.rng)))
+            self.server = stack.enter_context(closing(Cameras(NatNetServer(system, self.rng))))
         self.start_bridge()
         self.done = threading.Event()
         watcher = threading.Thread(target=self.watch)
@@ -100,6 +106,7 @@ class Lab:
                 frames = self.listener.frames()
                 self.heard += [(now_s, frame) for frame in frames if frame.system == 1]
                 self.reports += [frame for frame in frames if frame.system != 1]
+                self.sent_s += [now_s for frame in frames if frame.message_id == POSE]
                 for data, _ in truth.receive():
                     for frame in FrameSplitter().feed(data):
                         is_pose = frame.message_id == mav.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
@@ -120,9 +127,15 @@ class Lab:
         self.dtrack.sendto(packet, ("127.0.0.1", DTRACK_PORT))
 
     def fly(self, seconds):
-        time.sleep(8)  # For the bridge to start, and EKF2 to take the poses up.
+        self.wait(lambda: len(self.sent_s) > 150)  # For EKF2 to take the poses up.
         arguments = "--config", self.folder / "c.yaml", "--yes", "--duration", seconds
         return Flying(self.folder, f"udpin:127.0.0.1:{self.link}", *arguments)
+
+    def wait(self, until):
+        deadline_s = time.monotonic() + 90
+        while not until():
+            assert time.monotonic() < deadline_s
+            time.sleep(0.1)
 
     def messages(self, name, since_s=0):
         number = getattr(mav, f"MAVLINK_MSG_ID_{name}")
@@ -132,7 +145,7 @@ class Lab:
 
     def wait_until_disarmed(self):
         deadline_s = time.monotonic() + 90
-        while self.messages("HEARTBEAT")[-1].base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED:
+        while is_armed(self.messages("HEARTBEAT")[-1]):
             assert time.monotonic() < deadline_s
             time.sleep(0.5)
         assert self.poses[-1][2] > -0.1  # SIH sinks into its ground a little.
@@ -215,6 +228,36 @@ def test_a_body_hidden_in_flight_ends_in_a_landing(lab, system):
     assert "motion capture" in ending["reason"]
 
 
+@pytest.mark.parametrize("name", [name for name, (_, cause) in FAULTS.items() if cause])
+def test_wrong_poses_end_the_flight_with_their_cause(lab, name):
+    lab, (fault, cause) = lab(MOTIVE), FAULTS[name]
+    flight = lab.fly(30)
+    lab.wait(lambda: lab.poses[-1][2] < -2)
+    flight.wait_for_trial(1)
+    lab.server.fault, lab.server.began_s = fault, time.monotonic()
+    first, began_s = len(lab.poses), lab.server.began_s
+    ending = ending_of(flight)
+    lab.wait_until_disarmed()
+    moved = np.array(lab.poses[first:])[:, :3] - lab.poses[first][:3]
+    strayed_m, climbed_m = np.hypot(*moved[:, :2].T).max(), -moved[:, 2].min()
+    # Once it is disarmed, a wrong pose may pass.
+    armed_s = max(
+        at_s for at_s, frame in lab.heard if frame.message_id == 0 and is_armed(frame.decode())
+    )
+    fed_s = max(at_s for at_s in lab.sent_s if at_s < armed_s) - began_s
+    print(f"strayed {strayed_m:.2f} m, climbed {climbed_m:z.2f} m, fed for {fed_s:z.2f} s")
+    assert (ending["outcome"], cause in ending["reason"]) == ("aborted", True)
+
+
+def test_a_flight_with_a_gap_in_every_second_completes(lab):
+    lab = lab(MOTIVE)
+    flight = lab.fly(15)
+    lab.wait(lambda: lab.poses[-1][2] < -0.1)
+    lab.server.fault, lab.server.began_s = FAULTS["gaps"][0], time.monotonic()
+    ending = ending_of(flight)
+    assert (ending["outcome"], ending["disarmed"]) == ("completed", True)
+
+
 def test_a_bridge_that_is_restarted_in_flight_ends_it_in_a_landing(lab):
     lab = lab(MOTIVE)
     flight = lab.fly(60)
@@ -235,7 +278,7 @@ def test_a_frame_that_is_a_quarter_turn_wrong_is_not_armed_in(lab):
     lab = lab(level, axes=("z", "-x", "-y"), require_tilt_test=True)
     ending = ending_of(lab.fly(10))
     assert (ending["outcome"], "tilt test" in ending["reason"]) == ("refused", True)
-    assert not any(m.base_mode & mav.MAV_MODE_FLAG_SAFETY_ARMED for m in lab.messages("HEARTBEAT"))
+    assert not any(map(is_armed, lab.messages("HEARTBEAT")))
 
 
 def test_without_the_tilt_test_that_frame_is_caught_in_the_air(lab):
@@ -244,4 +287,4 @@ def test_without_the_tilt_test_that_frame_is_caught_in_the_air(lab):
     ending = ending_of(lab.fly(30))
     lab.wait_until_disarmed()
     print(f"it strayed {max(math.hypot(*pose[:2]) for pose in lab.poses):.2f} m")
-    assert (ending["outcome"], "parted" in ending["reason"]) == ("aborted", True)
+    assert (ending["outcome"], "motion capture" in ending["reason"]) == ("aborted", True)

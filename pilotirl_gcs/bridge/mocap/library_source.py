@@ -141,7 +141,7 @@ def _work(channel: Channel, system: str, options: dict[str, str], body: str) -> 
         capture = motioncapture.connect(system, options)
     except RuntimeError as error:
         raise InputError(
-            f"cannot connect to the {system} server: {error}. Check the address, and that it streams"
+            f"cannot connect to the {system} server: {error}. Check its address, and that it runs"
         ) from None
     _reset_connections_on_closing()
     while not channel.closed:

@@ -104,9 +104,7 @@ def mocap_checks(telemetry: Telemetry, now_s: float, config: Config) -> Iterator
         )
     if not report.hears_imu:
         detail = "the bridge does not hear it, so it cannot tell a wrong pose by how the body moves"
-        fix = (
-            "It needs ATTITUDE and HIGHRES_IMU at 20 Hz. Set MAV_0_RATE to 0, or use a faster link"
-        )
+        fix = "It needs ATTITUDE and HIGHRES_IMU at 20 Hz. Set MAV_0_RATE to 0, and use a fast link"
         yield Check("IMU", "warn", detail, fix)
     # The bridge takes a vehicle on loopback for a simulator, but a router there can lead to either.
     is_waived = config.bridge.mocap.require_tilt_test is False

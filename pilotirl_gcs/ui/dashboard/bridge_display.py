@@ -23,8 +23,8 @@ _SLOW_HZ = 28.0
 _SETTLING_S = 3.0
 _HOW_TO_TILT = "Hold the vehicle 20° nose down for a second, then 20° to a side"
 _NO_IMU = (
-    "ATTITUDE or HIGHRES_IMU comes at under 20 Hz, so poses are judged by their track alone. "
-    "Set MAV_0_RATE to 0, or use a faster link"
+    "ATTITUDE or HIGHRES_IMU comes at under 20 Hz or late, so poses are judged by their track "
+    "alone. Set MAV_0_RATE to 0, or use a faster link"
 )
 _TILT_LINES = {
     TiltVerdict.PASSED: Line("passed: the axes are right", "good"),
