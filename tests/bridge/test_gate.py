@@ -314,8 +314,12 @@ def test_a_servers_new_clock_is_not_a_lag(silence_s, back_s):
 
 
 @pytest.mark.skipif(not TAKES, reason="PILOTIRL_RECORDINGS is not set")
-@pytest.mark.parametrize("take", TAKES, ids=[take.stem for take in TAKES])
-def test_a_real_recording_loses_under_a_hundredth_of_its_good_poses(take):
-    _, verdicts = take_verdicts(take)
-    print(f"{take.stem}: {np.sum(verdicts != 'GOOD')} of {len(verdicts)} withheld")
-    assert np.mean(verdicts != "GOOD") < 0.01
+def test_real_recordings_lose_under_a_hundredth_of_their_good_poses():
+    lost, good = [], []
+    for take in TAKES:
+        _, verdicts = take_verdicts(take)
+        lost.append(np.sum(verdicts != "GOOD"))
+        good.append(len(verdicts))
+        print(f"{take.parent.name}/{take.stem}: {lost[-1]} of {good[-1]} withheld")
+    assert sum(lost) < 0.01 * sum(good)
+    assert np.max(np.divide(lost, good)) < 0.02

@@ -167,7 +167,7 @@ def test_the_imu_is_asked_for_unless_it_comes_at_its_rate_and_in_time(
     for ms in range(0, 500, 20):
         messages.append(mav.MAVLink_attitude_message(ms, *[0] * 6))
         messages.append(mav.MAVLink_highres_imu_message(1000 * ms, *[0] * 14))
-    shared.vehicle.send(b"".join(map(shared.vehicle.encode, messages)))
+    shared.vehicle.send(b"".join(map(shared.vehicle.encode, messages)), shared.port)
     shared.turn(round_trip_s)
     assert (not vehicle.imu_requests(1), vehicle.streams_imu) == (is_heard, is_heard)
     swerve, _ = vehicle.imu.swerve(*(shared.now_s - ago_s for ago_s in (0.4, 0.2, 0)))

@@ -1,5 +1,6 @@
 """What the bridge costs a frame, what it keeps in memory, and how well it calibrates."""
 
+import math
 import os
 import select
 import socket
@@ -38,6 +39,10 @@ while True:
 """
 
 
+def swaying(time_s):
+    return [0, 0, -1, 0.05 * math.sin(5 * time_s), 0, 0]
+
+
 class TimedEnd(End):
     """Arrivals are timed by the kernel, so this process's own lateness does not count."""
 
@@ -48,6 +53,12 @@ class TimedEnd(End):
 
     def probe(self, port=None):
         self.send(self.encode(mav.MAVLink_system_time_message(time.time_ns() // 1000, 1)), port)
+
+    def report_imu(self, time_s, port):
+        roll, level = swaying(time_s)[3], [0] * 5
+        attitude = mav.MAVLink_attitude_message(round(time_s * 1e3), roll, *level)
+        felt = mav.MAVLink_highres_imu_message(round(time_s * 1e6), 0, 0, -9.81, *[0] * 11)
+        self.send(self.encode(attitude) + self.encode(felt), port)
 
     def drain(self):
         with suppress(BlockingIOError):
@@ -111,7 +122,7 @@ def stolen_s():
 
 
 def bridge(seconds=12):
-    """360 frames a second come down, 60 go up, and 120 poses come in, with two clients."""
+    """460 frames a second come down, 60 go up, and 120 poses come in, with two clients."""
     vehicle, station, watcher, direct = TimedEnd(), TimedEnd(255, 190), TimedEnd(254), TimedEnd()
     relayed, port, server_port, relay_port = TimedEnd(), free_port(), free_port(), free_port()
     mocap = Mocap(
@@ -134,7 +145,9 @@ def bridge(seconds=12):
             if tick % 360 == 0:
                 vehicle.send(vehicle.encode(heartbeat()), port)
             if tick % 3 == 0:
-                server.send_frame(tick * TICK_S, tick * TICK_S, [0, 0, -1, 0, 0, 0])
+                server.send_frame(tick * TICK_S, tick * TICK_S, swaying(tick * TICK_S))
+            if tick % 7 == 2:
+                vehicle.report_imu(tick * TICK_S, port)
             if tick % 6 == 1:
                 station.probe()
             for destination in (direct.port, relay_port, port):
@@ -154,6 +167,7 @@ def bridge(seconds=12):
     report("time taken by the host / run", stolen_s() - stolen_before_s, 10 * seconds, "s", "")
     medians_ms = np.median(station.probes_ms), np.median(direct.probes_ms)
     report("median vehicle to client: bridge / direct", *medians_ms, "ms", "")
+    report("median pose to vehicle: bridge / direct", np.median(poses_ms), medians_ms[1], "ms", "")
     report("frames relayed / sent", len(station.probes_ms), len(direct.probes_ms), "", "all")
     report(f"bridge memory: {10 * seconds} s / {seconds} s", *memory_mb[::-1], "MB", "flat")
 
