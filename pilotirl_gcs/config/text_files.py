@@ -129,6 +129,9 @@ class _Loader(yaml.SafeLoader):
             if key.value in seen:
                 raise _refusal(f"the key {key.value} is given twice. Remove one", key)
             seen.add(key.value)
+            if key.value != "<<":
+                # A condition may be called `off` or `010`.
+                key.tag = self.DEFAULT_SCALAR_TAG
         return node
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
@@ -143,9 +146,6 @@ class _Loader(yaml.SafeLoader):
         if UNREADABLE in node.value:
             raise _refusal(_NOT_UTF8, node)
         return str(super().construct_scalar(node))
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        return {str(key): value for key, value in super().construct_mapping(node, deep).items()}
 
     def _measure(self, node: yaml.Node) -> _Extent:
         if isinstance(node, yaml.ScalarNode):
