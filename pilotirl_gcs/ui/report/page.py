@@ -2,9 +2,9 @@
 
 import base64
 import io
-import json
 import math
-from collections.abc import Callable, Iterable
+import re
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -17,6 +17,7 @@ from ... import __version__
 from ...results.result import Source
 from ...text import printable
 from ..summaries.blocks import Block, Grid, Line
+from .terms import Glossary
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -48,6 +49,10 @@ table { border-collapse: collapse; margin: 1rem 0; font-variant-numeric: tabular
 th, td { text-align: left; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #dde1e6 }
 .good { color: #116329 } .bad { color: #b3261e } .warn { color: #7a4d00 }
 p.good, p.bad { font-weight: 600; font-size: 1.15rem }
+p.lead { font-size: 1.1rem }
+dl { margin: .6rem 0 1rem; padding: .1rem 0 .1rem .8rem; border-left: 3px solid #c6dcec;
+     color: #57606a; font-size: .85rem }
+dt, dd { display: inline; margin: 0 } dt { font-weight: 600 } dl div { margin: .15rem 0 }
 .quiet, figcaption, footer { color: #57606a; font-size: .9rem } footer { margin-top: 3rem }
 """
 
@@ -61,13 +66,28 @@ class Chart:
     height_in: float = 3.0
 
 
+class ChartFigure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it with this, though pyplot was never imported."""
+        return _saved(self, "png", dpi=110)
+
+
 def page(
-    title: str, verdict: list[Block], charts: Iterable[Chart], source: Source | None = None
+    title: str, verdict: list[Block], charts: Iterable[Chart | Block], source: Source | None = None
 ) -> str:
-    parts = [*map(_block, verdict), *map(_chart, charts)]
+    """`verdict` opens with the conclusion. Words may stand among the charts."""
+    parts, glossary = [], Glossary()
+    unread: list[str] = []
+    contents = [*verdict, *charts]
+    for part, following in zip(contents, [*contents[1:], None], strict=False):
+        parts.append(_chart(part) if isinstance(part, Chart) else _block(part))
+        unread += _words(part)
+        if not _belong_together(part, following):
+            parts.append(_definitions(glossary, unread))
+            unread = []
     if source:
-        parts += ['<h2 id="source">Source</h2>', *map(_block, _source_blocks(source))]
-    body = "\n".join(parts)
+        parts += map(_block, _source_blocks(source))
+    body = "\n".join(filter(None, parts))
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -85,6 +105,13 @@ def page(
 </body>
 </html>
 """
+
+
+def drawn(chart: Chart) -> Figure:
+    with matplotlib.rc_context(_PLOT_STYLE):
+        figure = ChartFigure(figsize=(7.2, chart.height_in), layout="constrained")
+        chart.draw(figure)
+    return figure
 
 
 def legend_above(axes: Any) -> None:
@@ -112,8 +139,55 @@ def _source_blocks(source: Source) -> list[Block]:
     files: list[list[str | Line]] = [
         [file.path, (file.sha256 or "-")[:_HASH_DIGITS]] for file in source.files
     ]
-    settings = Line(f"Settings: {json.dumps(source.settings)}", "quiet")
-    return [Grid(["file", "SHA-256 begins"], files), settings]
+    settings: list[list[str | Line]] = [list(row) for row in _setting_rows(source.settings)]
+    return [
+        Line("Source", "heading"),
+        Grid(["file", "SHA-256 begins"], files),
+        Grid(["setting", "value"], settings),
+    ]
+
+
+def _setting_rows(settings: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """By the keys that a config gives them. One that is not set has no row."""
+    for key, value in settings.items():
+        if isinstance(value, dict):
+            yield from _setting_rows(value, f"{prefix}{key}.")
+        elif value not in (None, math.inf, (), []):
+            yield prefix + key, _setting(value)
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        is_matrix = any(isinstance(row, list | tuple) for row in value)
+        return ("; " if is_matrix else ", ").join(map(_setting, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _words(part: Chart | Block) -> list[str]:
+    if isinstance(part, Chart):
+        return [part.title, part.caption]
+    if isinstance(part, Line):
+        return [part.text]
+    cells = {cell if isinstance(cell, str) else cell.text for row in part.rows for cell in row}
+    return [*part.headings, *cells]
+
+
+def _belong_together(part: Chart | Block, following: Chart | Block | None) -> bool:
+    """Definitions wait for the end of the opening, and for the table that a line announces."""
+    if not isinstance(part, Line) or following is None:
+        return False
+    opening_goes_on = isinstance(following, Line) and following.tone == "lead"
+    return opening_goes_on or part.tone == "heading" or part.text.endswith(":")
+
+
+def _definitions(glossary: Glossary, texts: list[str]) -> str:
+    entries = "".join(
+        f"<div><dt>{_text(term.name)}:</dt> <dd>{_text(term.meaning)}</dd></div>"
+        for term in glossary.new_in(texts)
+    )
+    return entries and f"<dl>{entries}</dl>"
 
 
 def _text(text: str) -> str:
@@ -126,23 +200,28 @@ def _element(tag: str, content: str | Line) -> str:
 
 
 def _block(block: Block) -> str:
-    if not isinstance(block, Grid):
+    if isinstance(block, Line) and block.tone == "heading":
+        anchor = re.sub(r"\W+", "-", block.text.lower())
+        return f'<h2 id="{_text(anchor)}">{_text(block.text)}</h2>'
+    if isinstance(block, Line):
         return _element("p", block)
     rows = [[_element("th", heading) for heading in block.headings]]
     rows += [[_element("td", cell) for cell in row] for row in block.rows]
     return "<table>" + "".join(f"<tr>{''.join(row)}</tr>" for row in rows if row) + "</table>"
 
 
-def _chart(chart: Chart) -> str:
-    links = {}
+def _saved(figure: Figure, kind: str, dpi: int) -> bytes:
+    content = io.BytesIO()
     with matplotlib.rc_context(_PLOT_STYLE):
-        figure = Figure(figsize=(7.2, chart.height_in), layout="constrained")
-        chart.draw(figure)
-        for kind, mime in (("png", "image/png"), ("pdf", "application/pdf")):
-            content = io.BytesIO()
-            figure.savefig(content, format=kind, dpi=200)
-            figure.set_layout_engine("none")  # Laying it out again would double the time.
-            links[kind] = f"data:{mime};base64,{base64.b64encode(content.getvalue()).decode()}"
+        figure.savefig(content, format=kind, dpi=dpi)
+    return content.getvalue()
+
+
+def _chart(chart: Chart) -> str:
+    links, figure = {}, drawn(chart)
+    for kind, mime in (("png", "image/png"), ("pdf", "application/pdf")):
+        links[kind] = f"data:{mime};base64,{base64.b64encode(_saved(figure, kind, 200)).decode()}"
+        figure.set_layout_engine("none")  # Laying it out again would double the time.
     save = " or ".join(
         f'<a download="{chart.name}.{kind}" href="{links[kind]}">{kind.upper()}</a>'
         for kind in ("pdf", "png")

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-Tone = Literal["plain", "good", "warn", "bad", "quiet"]
+Tone = Literal["plain", "good", "warn", "bad", "quiet", "lead", "heading"]
+"""A `lead` line is part of a report's opening, after its first line."""
 
 
 @dataclass(frozen=True)

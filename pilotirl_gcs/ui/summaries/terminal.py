@@ -10,7 +10,15 @@ from rich.text import Text
 from ...text import printable
 from .blocks import Block, Grid, Line
 
-STYLES = {"plain": "", "good": "bold green", "warn": "yellow", "bad": "bold red", "quiet": "dim"}
+STYLES = {
+    "plain": "",
+    "good": "bold green",
+    "warn": "yellow",
+    "bad": "bold red",
+    "quiet": "dim",
+    "lead": "",
+    "heading": "bold",
+}
 
 
 def make_console(*, stderr: bool = False) -> Console:
@@ -38,7 +46,7 @@ def as_table(grid: Grid) -> Table:
     headed = bool(grid.headings)
     table = Table(box=box.SIMPLE_HEAD if headed else None, show_header=headed, pad_edge=False)
     for heading in grid.headings or [""] * len(grid.rows[0]):
-        table.add_column(heading, overflow="fold")
+        table.add_column(Text(printable(heading)), overflow="fold")
     for row in grid.rows:
         table.add_row(*map(as_text, row))
     return table
