@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from .course import Course
-from .dynamics import ROWS_PER_KNOT, Motion
+from .dynamics import ROWS_PER_KNOT, Dynamics
 from .path import BAND_SIGMAS, LONGEST_PATH_S, PATH_STEP_S, TimedPath
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure
-from .tracking_error import Scatter, Straying, spread_along
+from .tracking_error import Scatter, TrackingErrorModel, spread_along
 from .trajectory import Solution
 
 # The pilot holds the start for this long, besides their delay, before the vehicle sets off.
@@ -34,16 +34,19 @@ class Candidate:
 class Judge:
     def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
         self._course, self._solids, self._stopping_s = course, course.solids(), envelope.stopping_s
-        self.motion, self.straying = Motion(pilot), Straying(pilot, course.gust_m_s, envelope)
+        self.dynamics, self.tracking_error = (
+            Dynamics(pilot),
+            TrackingErrorModel(pilot, course.gust_m_s, envelope),
+        )
         waiting_s = _WAIT_S + max(axis.delay_s for axis in pilot.axes)
         self._waiting_rows = math.ceil(waiting_s / PATH_STEP_S)
 
     def candidate(self, solution: Solution) -> Candidate:
         position = self._positions(solution)
         time_s = np.round((np.arange(len(position)) - self._waiting_rows) * PATH_STEP_S, 6)
-        scatter = self.straying.scatter(position)
+        scatter = self.tracking_error.scatter(position)
         band = BAND_SIGMAS * scatter.position
-        path = TimedPath(time_s, position, self.straying.marker(position), band)
+        path = TimedPath(time_s, position, self.tracking_error.marker(position), band)
         exposure = self.exposure(position, scatter.position, scatter.velocity)
         stop = position + path.velocity * self._stopping_s
         stop_exposure = self.exposure(stop, scatter.stop, scatter.stop_velocity)
@@ -68,12 +71,12 @@ class Judge:
 
     def _positions(self, solution: Solution) -> Array:
         """From the wait at the start until the vehicle has arrived for good."""
-        motion = self.motion
-        states = list(motion.between_knots(solution.states, solution.w))
-        while np.linalg.norm(motion.position @ states[-1]) > _ARRIVED_M:
+        dynamics = self.dynamics
+        states = list(dynamics.between_knots(solution.states, solution.w))
+        while np.linalg.norm(dynamics.position @ states[-1]) > _ARRIVED_M:
             check_duration(len(states) * PATH_STEP_S)
-            states.append(motion.steps[1].state @ states[-1])
-        errors = states @ motion.position.T
+            states.append(dynamics.steps[1].state @ states[-1])
+        errors = states @ dynamics.position.T
         last_away = np.flatnonzero(np.linalg.norm(errors, axis=1) > _ARRIVED_M).max(initial=0)
         waited = np.pad(errors[: last_away + 2], ((self._waiting_rows, 0), (0, 0)), "edge")
         return np.asarray(waited + self._course.goal)

@@ -31,7 +31,7 @@ class Step:
     second: Array
 
 
-class Motion:
+class Dynamics:
     """X holds the states of x, then of y, then of z. Each matrix named for a part picks it out."""
 
     def __init__(self, pilot: LearnedPilot) -> None:

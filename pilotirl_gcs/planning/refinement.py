@@ -18,7 +18,7 @@ from .path import LONGEST_PATH_S
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure, sigmas_for
 from .routes import Route, Traveller
-from .tracking_error import Scatter, Straying, spread_along
+from .tracking_error import Scatter, TrackingErrorModel, spread_along
 from .trajectory import Planes, Program
 
 # The knots go on for this long after the route ends, while the slowest axis settles.
@@ -54,18 +54,18 @@ class Refiner:
     def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
         self._course, self._solids, self._goal = course, course.solids(), np.array(course.goal)
         self._judge = Judge(pilot, course, envelope)
-        self._motion, self._straying = self._judge.motion, self._judge.straying
-        self._envelope = _usable(envelope, self._straying)
+        self._dynamics, self._tracking_error = self._judge.dynamics, self._judge.tracking_error
+        self._envelope = _usable(envelope, self._tracking_error)
         self._sigmas = sigmas_for(course.risk / _CHANCES_IN_A_PASS)
         self._stop_risk = max(course.risk, _STOP_RISK)
         responses = [pilot.model.response(axis) for axis in range(3)]
         speed_per_command = np.array([r.velocity[-1] / r.denominator[-1] for r in responses])
         commands = [self._envelope.command_xy_m_s] * 2 + [self._envelope.command_z_m_s]
-        position_gains = np.diag(self._motion.K @ self._motion.position.T)
+        position_gains = np.diag(self._dynamics.K @ self._dynamics.position.T)
         self.traveller = Traveller(
             q=position_gains**2,
             top_speed=speed_per_command * commands,
-            std=self._straying.hovering.position,
+            std=self._tracking_error.hovering.position,
             sigmas=self._sigmas,
         )
         self._settling_s = _SETTLING_TIME_CONSTANTS / (position_gains * speed_per_command).min()
@@ -90,7 +90,7 @@ class Refiner:
 
     def _is_too_fast(self, candidate: Candidate) -> bool:
         """Whether it is unsafe or would be aborted, though the same line flown slowly would not."""
-        line, hovering = candidate.path.position, self._straying.hovering
+        line, hovering = candidate.path.position, self._tracking_error.hovering
         if candidate.risk > self._course.risk:
             slowly = self._judge.exposure(line, hovering.position, hovering.velocity)
             return slowly.chance() <= self._course.risk
@@ -101,15 +101,15 @@ class Refiner:
         """The last safe path of the rounds, or else the least unsafe."""
         position, velocity = self._first_guess(route, pace)
         start, risk = self._course.start - self._goal, self._course.risk
-        program = Program(self._motion, start, len(position), self._envelope.slowed(pace))
-        scatter, sigmas = self._straying.hovering, self._sigmas
+        program = Program(self._dynamics, start, len(position), self._envelope.slowed(pace))
+        scatter, sigmas = self._tracking_error.hovering, self._sigmas
         stop_sigmas = sigmas_for(self._stop_risk / _CHANCES_IN_A_PASS)
         tried: list[Candidate] = []
         while not _is_finished(tried, risk, cost_to_beat):
             planes = self._planes(position, velocity, scatter, sigmas, stop_sigmas)
             solution = program.solve(planes, position - self._goal, velocity)
-            position = solution.states @ self._motion.position.T + self._goal
-            velocity = solution.states @ self._motion.velocity.T
+            position = solution.states @ self._dynamics.position.T + self._goal
+            velocity = solution.states @ self._dynamics.velocity.T
             candidate = self._judge.candidate(solution)
             scatter = self._judge.at_knots(candidate.scatter, len(position))
             # The first round knew only the scatter of hovering, so it says little.
@@ -140,7 +140,7 @@ class Refiner:
         That way is a cone, since the stopping point strays more than the vehicle. It is behind its
         plane if both its ends are.
         """
-        solids, hovering = self._solids, self._straying.hovering
+        solids, hovering = self._solids, self._tracking_error.hovering
         stopping_s, here = np.array(self._envelope.stopping_s), np.zeros(3)
         facing = solids.normals(position)
         margin = self._margins(facing, scatter.position, hovering.position, sigmas)
@@ -174,10 +174,10 @@ class Refiner:
         return np.asarray(np.maximum(wanted - lacking, 0))
 
 
-def _usable(envelope: Envelope, straying: Straying) -> Envelope:
+def _usable(envelope: Envelope, tracking_error: TrackingErrorModel) -> Envelope:
     def less_corrections(limit: float, axis: int) -> float:
         commands = limit * np.linspace(_LEAST_COMMAND_SHARE, 1, 500)
-        fits = commands + _COMMAND_SIGMAS * straying.command_std(axis, commands) <= limit
+        fits = commands + _COMMAND_SIGMAS * tracking_error.command_std(axis, commands) <= limit
         return float(commands[fits].max(initial=commands[0]))
 
     xy = min(less_corrections(envelope.command_xy_m_s, axis) for axis in (0, 1))

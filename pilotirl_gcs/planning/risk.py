@@ -12,7 +12,7 @@ from .path import PATH_STEP_S
 # Contacts come from the tails, which bursts, held sticks and errors in the estimate make heavier
 # than a Gaussian's. So a chance is averaged over a log-normal factor on the scatter, with this
 # standard deviation, by Gauss-Hermite quadrature. The size is from flights of synthetic pilots.
-TAIL_DOUBT = 0.4
+TAIL_LOG_STD = 0.4
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 # A solid that is further away than this many standard deviations is never touched.
 _MOST_SIGMAS = 20.0
@@ -48,7 +48,7 @@ class Exposure:
         sigmas = np.minimum(self.sigmas + extra_sigmas, _MOST_SIGMAS)
         before = np.vstack([np.full_like(sigmas[:1], np.inf), sigmas[:-1]])
         # Among many solids, few are near at any one row.
-        near, factors = sigmas < _MOST_SIGMAS, np.exp(TAIL_DOUBT * _NODES)[:, None]
+        near, factors = sigmas < _MOST_SIGMAS, np.exp(TAIL_LOG_STD * _NODES)[:, None]
         b = sigmas[near] / factors
         w = np.maximum(self.velocity_std / self.std, 1e-9)[near]
         speed = np.abs(np.gradient(sigmas, PATH_STEP_S, axis=0))[near] / factors / w
@@ -70,7 +70,7 @@ class Exposure:
 def sigmas_for(chance: float) -> float:
     """The clearance, in standard deviations, that is exceeded with this chance at one moment."""
     sigmas = np.linspace(0, _MOST_SIGMAS, 1000)
-    chances = ndtr(-sigmas[:, None] / np.exp(TAIL_DOUBT * _NODES)) @ _NODE_WEIGHTS
+    chances = ndtr(-sigmas[:, None] / np.exp(TAIL_LOG_STD * _NODES)) @ _NODE_WEIGHTS
     return float(sigmas[np.argmax(chances / _NODE_WEIGHTS.sum() <= chance)])
 
 

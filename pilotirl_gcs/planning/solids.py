@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Indices
 
-# Each halves the doubt about where a segment comes nearest to a solid.
+# Each halves the uncertainty in where a segment comes nearest to a solid.
 _BISECTIONS = 10
 _LEAPS = 20
 _TINY = 1e-12

@@ -52,7 +52,7 @@ def spread_along(normals: Array, stds: Array) -> Array:
     return np.asarray(np.sqrt(((normals * stds) ** 2).sum(axis=-1)))
 
 
-class Straying:
+class TrackingErrorModel:
     """Positions are (rows, 3), one row every PATH_STEP_S, and begin and end at rest."""
 
     def __init__(self, pilot: LearnedPilot, gust_m_s: float, envelope: Envelope) -> None:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ..arrays import Array, Indices, Mask
 from ..errors import InputError
-from .dynamics import KNOT_STEP_S, ROWS_PER_KNOT, Motion
+from .dynamics import KNOT_STEP_S, ROWS_PER_KNOT, Dynamics
 from .pilot import Envelope
 
 # For a metre of slack at one knot, in units of the cost of the same flight with nothing in the way.
@@ -67,16 +67,16 @@ class Solution:
 class Program:
     """`envelope` holds the limits that the path itself may reach."""
 
-    def __init__(self, motion: Motion, start: Array, knots: int, envelope: Envelope) -> None:
-        self._motion, self._knots = motion, knots
-        n = motion.size
+    def __init__(self, dynamics: Dynamics, start: Array, knots: int, envelope: Envelope) -> None:
+        self._dynamics, self._knots = dynamics, knots
+        n = dynamics.size
         self._X, self._w, self._slacks = np.split(np.eye(n + 5), [n, n + 3])
         self._this = sparse.eye(knots - 1, knots, format="csr")
         self._next = sparse.eye(knots - 1, knots, k=1, format="csr")
-        first_state = motion.position.T @ start
-        self._objective = self._quadratic() / max(first_state @ motion.S @ first_state, 1e-3)
+        first_state = dynamics.position.T @ start
+        self._objective = self._quadratic() / max(first_state @ dynamics.S @ first_state, 1e-3)
         self._prices = np.tile([_POSITION_SLACK_PRICE, _STOP_SLACK_PRICE] @ self._slacks, knots)
-        self._equalities, self._equal_to = self._dynamics(first_state, envelope)
+        self._equalities, self._equal_to = self._equations(first_state, envelope)
         self._limits = self._within(envelope)
 
     def solve(self, planes: Planes, position: Array, velocity: Array) -> Solution:
@@ -84,8 +84,8 @@ class Program:
         used = planes.spare(position, velocity) < _NEAR_M
         while True:
             solution = self._solve(planes.only(used))
-            states, motion = solution.states, self._motion
-            spare = planes.spare(states @ motion.position.T, states @ motion.velocity.T)
+            states, dynamics = solution.states, self._dynamics
+            spare = planes.spare(states @ dynamics.position.T, states @ dynamics.velocity.T)
             if (used | (spare >= 0)).all():
                 return solution
             used |= spare < _NEAR_M
@@ -116,10 +116,10 @@ class Program:
             )
         unknowns = np.reshape(answer.x, (self._knots, -1))
         states, w = unknowns @ self._X.T, unknowns @ self._w.T
-        return Solution(states, w, self._motion.cost(states[0], w))
+        return Solution(states, w, self._dynamics.cost(states[0], w))
 
     def _quadratic(self) -> sparse.csc_matrix:
-        """The upper triangle of P, for z'Pz / 2 = `Motion.cost` + _SMOOTHING_S⁴ ∫ |w''|² dt."""
+        """The upper triangle of P, for z'Pz / 2 = `Dynamics.cost` + _SMOOTHING_S⁴ ∫ |w''|² dt."""
         this, following = self._this, self._next
         overlap = this.T @ following
         spline = 2 * this.T @ this + 2 * following.T @ following + overlap + overlap.T
@@ -127,23 +127,23 @@ class Program:
         bend = (slope[1:] - slope[:-1]) / KNOT_STEP_S
         in_time = KNOT_STEP_S * (spline / 3 + 2 * _SMOOTHING_S**4 * bend.T @ bend)
         detour = sparse.kron(in_time, self._w.T @ self._w)
-        outset = sparse.kron(this[0].T @ this[0], 2 * self._X.T @ self._motion.S @ self._X)
+        outset = sparse.kron(this[0].T @ this[0], 2 * self._X.T @ self._dynamics.S @ self._X)
         return sparse.triu(detour + outset, format="csc")
 
     def _state_at(self, row: int) -> sparse.csr_matrix:
         """The map from z to X at this row after each knot but the last."""
-        step = self._motion.steps[row]
+        step = self._dynamics.steps[row]
         here = sparse.kron(self._this, step.state @ self._X + step.first @ self._w, format="csr")
         return here + sparse.kron(self._next, step.second @ self._w, format="csr")
 
-    def _dynamics(self, first_state: Array, envelope: Envelope) -> tuple[sparse.csr_matrix, Array]:
-        known, first_command = np.eye(self._motion.size), np.abs(self._motion.K @ first_state)
+    def _equations(self, first_state: Array, envelope: Envelope) -> tuple[sparse.csr_matrix, Array]:
+        known, first_command = np.eye(self._dynamics.size), np.abs(self._dynamics.K @ first_state)
         if np.hypot(*first_command[:2]) > envelope.command_xy_m_s or (
             first_command[2] > envelope.command_z_m_s
         ):
             # Error that piles up at full stick could only be paid back by flying far past the
             # goal. So there the integral of the error begins at whatever value costs least.
-            known = np.delete(known, self._motion.integrals, axis=0)
+            known = np.delete(known, self._dynamics.integrals, axis=0)
         rows = sparse.vstack(
             [
                 sparse.kron(self._this[0], known @ self._X, format="csr"),
@@ -155,13 +155,13 @@ class Program:
 
     def _within(self, envelope: Envelope) -> tuple[sparse.csr_matrix, Array, list[object]]:
         """Each limit is a second-order cone |M z| ≤ size, at every knot."""
-        motion, every = self._motion, sparse.eye(self._knots)
-        command = self._w - motion.K @ self._X
+        dynamics, every = self._dynamics, sparse.eye(self._knots)
+        command = self._w - dynamics.K @ self._X
         rows, sizes, cones = [], [], []
         for picked, size in (
             (command[:2], envelope.command_xy_m_s),
             (command[2:], envelope.command_z_m_s),
-            (motion.tilt @ self._X, envelope.tilt_rad),
+            (dynamics.tilt @ self._X, envelope.tilt_rad),
         ):
             rows.append(sparse.kron(every, np.pad(picked, ((1, 0), (0, 0))), format="csr"))
             sizes.append(np.tile(np.pad([size], (0, len(picked))), self._knots))
@@ -170,8 +170,8 @@ class Program:
 
     def _behind(self, planes: Planes) -> tuple[sparse.csr_matrix, Array]:
         """Rows and bounds of M z ≥ bound: the planes, and that no slack is negative."""
-        on_state = planes.normal @ self._motion.position
-        on_state += (planes.normal * planes.ahead_s) @ self._motion.velocity
+        on_state = planes.normal @ self._dynamics.position
+        on_state += (planes.normal * planes.ahead_s) @ self._dynamics.velocity
         # Each row acts on its own knot's unknowns alone.
         rows = on_state @ self._X + self._slacks[planes.for_stopping.astype(int)]
         (row, column), width = rows.nonzero(), rows.shape[1]

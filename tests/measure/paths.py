@@ -23,7 +23,7 @@ from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import SETPOINT_PERIOD_S
 from pilotirl_gcs.planning.recommendation import recommend
-from pilotirl_gcs.planning.tracking_error import Straying
+from pilotirl_gcs.planning.tracking_error import TrackingErrorModel
 
 from . import measure, report
 
@@ -117,8 +117,8 @@ def flights_on(number, owner, flights):
     by_course = []
     for index, layout in enumerate(COURSES):
         path = recommended(owner, layout).path
-        straying = Straying(learned(number), layout.gust_m_s, ENVELOPE)
-        path = replace(path, marker=straying.marker(path.position))
+        tracking_error = TrackingErrorModel(learned(number), layout.gust_m_s, ENVELOPE)
+        path = replace(path, marker=tracking_error.marker(path.position))
         seeds = range(1 + 100 * index, 1 + 100 * index + flights)
         by_course.append([unguarded_flight(number, layout, path, s) for s in seeds])
     return by_course

@@ -21,10 +21,10 @@ from pilotirl_gcs.model.state import POSE
 from pilotirl_gcs.pilot_model.cost import Weights
 from pilotirl_gcs.pilot_model.noise import Effort, Spectrum
 from pilotirl_gcs.planning.course import GUST_TIME_S
-from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S, SCATTER_DOUBT
+from pilotirl_gcs.planning.path import BAND_SHARE, BAND_SIGMAS, PATH_STEP_S, SCATTER_LOG_STD
 from pilotirl_gcs.planning.recommendation import recommend
-from pilotirl_gcs.planning.risk import TAIL_DOUBT, Exposure
-from pilotirl_gcs.planning.tracking_error import Straying
+from pilotirl_gcs.planning.risk import TAIL_LOG_STD, Exposure
+from pilotirl_gcs.planning.tracking_error import TrackingErrorModel
 
 
 def under_way(path):
@@ -156,17 +156,19 @@ def test_hovering_scatter_solves_the_lyapunov_equation(axis):
     system[12, 12], system[13, 13] = -1 / 0.3, -1 / GUST_TIME_S
     drive[12:] = 2 * noise_std**2 / 0.3, 2 * gust_m_s**2 / GUST_TIME_S
     variances = np.diag(solve_continuous_lyapunov(system, -np.diag(drive)))
-    scatter = Straying(known_pilot(noise_std, delay_s=0, model=model), gust_m_s, ENVELOPE).hovering
+    scatter = TrackingErrorModel(
+        known_pilot(noise_std, delay_s=0, model=model), gust_m_s, ENVELOPE
+    ).hovering
     predicted = scatter.position[axis], scatter.velocity[axis]
     assert predicted == pytest.approx(np.sqrt(variances[[axis, 3 + axis]]), rel=0.03)
 
 
-def test_delay_noise_and_doubt_each_widen_the_band():
+def test_delay_noise_and_uncertainty_each_widen_the_band():
     plain = known_pilot(0.05)
     position = recommend(plain, course(), ENVELOPE).best.path.position
 
     def widest(pilot):
-        return Straying(pilot, 0, ENVELOPE).scatter(position).position[:, 0].max()
+        return TrackingErrorModel(pilot, 0, ENVELOPE).scatter(position).position[:, 0].max()
 
     for change in (
         {"delay_s": 0.6},
@@ -202,7 +204,7 @@ def test_measured_drift_predicts_how_far_a_steady_pilot_strays():
     trial = Trial("", 0.1 * np.arange(len(states)), states, nothing, nothing, nothing)
     found, plain = drifts(Plant.of_aircraft(QuadcopterModel()), [trial]), known_pilot(delay_s=0)
     axes = [replace(plain.axes[0], drift=drift) for drift in found[:3]]
-    predicted = Straying(replace(plain, axes=tuple(axes)), 0, ENVELOPE).hovering.position
+    predicted = TrackingErrorModel(replace(plain, axes=tuple(axes)), 0, ENVELOPE).hovering.position
     assert predicted == pytest.approx(states[:, :3].std(axis=0), rel=0.1)
 
 
@@ -211,7 +213,7 @@ def test_the_chance_of_touching_is_that_of_simulated_wandering():
     noise = lfilter([1], np.convolve(lag, lag), rng.normal(size=(8000, 100 + rows)))[:, 100:]
     std, velocity_std = noise.std(), np.diff(noise).std() / PATH_STEP_S
     clearance = std * (2.4 + ((np.arange(rows) - 60) / 30) ** 2)
-    touched = (noise * rng.lognormal(0, TAIL_DOUBT, (8000, 1)) > clearance).any(axis=1).mean()
+    touched = (noise * rng.lognormal(0, TAIL_LOG_STD, (8000, 1)) > clearance).any(axis=1).mean()
     exposure = Exposure(clearance[:, None], np.full((rows, 1), std), np.array(velocity_std))
     assert touched <= exposure.chance() <= 1.3 * touched
 
@@ -227,14 +229,14 @@ def test_the_chance_of_touching_allows_for_a_pilot_whose_noise_comes_in_bursts()
     heights = lfilter(numerator[0], denominator, [style(0) for _ in range(60_000)], axis=0)
     hovers = np.vstack([heights.T, -heights.T]).reshape(-1, round(10 / unsteady.PERIOD_S))
 
-    scatter = Straying(known_pilot(0.1, delay_s=0), 0, ENVELOPE).hovering
+    scatter = TrackingErrorModel(known_pilot(0.1, delay_s=0), 0, ENVELOPE).hovering
     std = np.full((round(10 / PATH_STEP_S), 1), scatter.position[2])
     predicted = Exposure(4 * std, std, scatter.velocity[2]).chance()
     assert predicted == pytest.approx((hovers.max(axis=1) > 4 * std[0]).mean(), rel=0.5)
 
 
 def test_the_band_holds_its_share_of_a_gaussian():
-    factors = np.random.default_rng(0).lognormal(0, SCATTER_DOUBT, 20_000)
+    factors = np.random.default_rng(0).lognormal(0, SCATTER_LOG_STD, 20_000)
     assert chi2.cdf((BAND_SIGMAS / factors) ** 2, 3).mean() == pytest.approx(BAND_SHARE, abs=1e-3)
 
 

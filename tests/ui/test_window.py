@@ -35,10 +35,10 @@ from pilotirl_gcs.pilots.seat import Controls, DisplayTiming
 from pilotirl_gcs.planning.path import TimedPath
 from pilotirl_gcs.sim.simulator import Simulator
 from pilotirl_gcs.ui.window.canvas import HUB, PAGE, TARGET, Canvas
-from pilotirl_gcs.ui.window.messages import Obstacle, Scene, Stage
+from pilotirl_gcs.ui.window.messages import Layout, Prism, Scene
 from pilotirl_gcs.ui.window.plan_view import VIEW, draw_close_up
 from pilotirl_gcs.ui.window.remote import PilotWindow
-from pilotirl_gcs.ui.window.staging import stage_of
+from pilotirl_gcs.ui.window.staging import layout_of
 
 needs_xvfb = pytest.mark.skipif(not has_xvfb(), reason="needs Xvfb and xdotool")
 PERSON = CONFIGS / "person.yaml"
@@ -163,7 +163,7 @@ def drawn_on_a_path(lead_m):
     scene = Scene(stamp_s=0, left_s=1, prompt=None, awaits_pilot=False, **poses)
     pygame.font.init()
     canvas = Canvas(pygame.Surface(PAGE.size))
-    draw_close_up(canvas, stage_of(flight, ""), scene)
+    draw_close_up(canvas, layout_of(flight, ""), scene)
     # A column beside the marker's forward spoke, which cuts its ring evenly.
     pixels = pygame.surfarray.array3d(canvas.surface)[VIEW.centerx + np.array([0, 8])]
     rows = [
@@ -195,9 +195,11 @@ def desktop(tmp_path, monkeypatch):
 
 @needs_xvfb
 def test_the_window_shows_the_errors_and_reports_the_hands_and_its_own_health(desktop):
-    arena = Obstacle([(-9, -9), (9, -9), (9, 9), (-9, 9)], (-9, 0))
+    arena = Prism([(-9, -9), (9, -9), (9, 9), (-9, 9)], (-9, 0))
     place = {"arena": arena, "frame_yaw": np.pi / 2, "range_m": 1.5, "obstacles": [], "path": []}
-    stage = Stage(title="", duration_s=9, flown=(0, 1, 2, 3), legend=[], needs_focus=True, **place)
+    layout = Layout(
+        title="", duration_s=9, flown=(0, 1, 2, 3), legend=[], needs_focus=True, **place
+    )
     poses = {"vehicle": Pose(1.23, 2.41, -1.67, -3.0), "target": Pose(1, 2, -1.5, 3.0)}
 
     with closing(PilotWindow(load_config(None))) as window:
@@ -212,7 +214,7 @@ def test_the_window_shows_the_errors_and_reports_the_hands_and_its_own_health(de
                 time.sleep(0.02)
                 window.listen()
 
-        window._channel.send(stage)
+        window._channel.send(layout)
         until(lambda: not window.trouble)
         errors = errors_on_screen(desktop, 1.5)
         assert errors[:3] == pytest.approx([0.41, -0.23, -0.17], abs=0.01)

@@ -7,7 +7,7 @@ from pygame import Rect, Vector2
 from ...model.state import wrap
 from . import canvas as colours
 from .canvas import Canvas, Colour
-from .messages import Scene, Stage
+from .messages import Layout, Scene
 from .plan_view import VIEW
 
 HEIGHT = Rect(VIEW.right + 16, VIEW.top, 56, VIEW.height)
@@ -26,14 +26,14 @@ _WORDS = (
 )
 
 
-def draw_height(canvas: Canvas, stage: Stage, scene: Scene) -> None:
+def draw_height(canvas: Canvas, layout: Layout, scene: Scene) -> None:
     """On the same scale as the view beside it, with the ceiling and the floor."""
 
     def level(z: float) -> float:
-        y = HEIGHT.centery + (z - scene.target.z) * HEIGHT.height / 2 / stage.range_m
+        y = HEIGHT.centery + (z - scene.target.z) * HEIGHT.height / 2 / layout.range_m
         return min(max(y, HEIGHT.top), HEIGHT.bottom)
 
-    ceiling, floor = map(level, stage.arena.z)
+    ceiling, floor = map(level, layout.arena.z)
     canvas.fill(colours.SOLID, HEIGHT)
     canvas.fill(colours.PANEL, Rect(HEIGHT.left, ceiling, HEIGHT.width, floor - ceiling))
     canvas.text("HEIGHT", (HEIGHT.centerx, HEIGHT.top - 8), 13, colours.QUIET, "midbottom")
@@ -43,10 +43,10 @@ def draw_height(canvas: Canvas, stage: Stage, scene: Scene) -> None:
     canvas.line(colours.TARGET, HEIGHT.midleft, HEIGHT.midright, 2)
     if scene.vehicle:
         y = level(scene.vehicle.z)
-        _needle(canvas, (HEIGHT.right - 1, y), (HEIGHT.left + 12, y), _colour(stage, 2))
+        _needle(canvas, (HEIGHT.right - 1, y), (HEIGHT.left + 12, y), _colour(layout, 2))
 
 
-def draw_heading(canvas: Canvas, stage: Stage, scene: Scene) -> None:
+def draw_heading(canvas: Canvas, layout: Layout, scene: Scene) -> None:
     def across(degrees: float) -> float:
         return HEADING.centerx + min(max(degrees / HEADING_RANGE_DEGREES, -1), 1) * VIEW.width / 2
 
@@ -59,19 +59,19 @@ def draw_heading(canvas: Canvas, stage: Stage, scene: Scene) -> None:
     canvas.line(colours.TARGET, HEADING.midtop, HEADING.midbottom, 2)
     if scene.vehicle:
         x = across(math.degrees(wrap(scene.vehicle.yaw - scene.target.yaw)))
-        _needle(canvas, (x, HEADING.top), (x, HEADING.bottom - 8), _colour(stage, 3))
+        _needle(canvas, (x, HEADING.top), (x, HEADING.bottom - 8), _colour(layout, 3))
 
 
-def draw_figures(canvas: Canvas, stage: Stage, scene: Scene) -> None:
+def draw_figures(canvas: Canvas, layout: Layout, scene: Scene) -> None:
     vehicle, target = scene.vehicle, scene.target
     if not vehicle:
         return
-    level = Vector2(vehicle.x - target.x, vehicle.y - target.y).rotate_rad(-stage.frame_yaw)
+    level = Vector2(vehicle.x - target.x, vehicle.y - target.y).rotate_rad(-layout.frame_yaw)
     errors = [100 * level.x, 100 * level.y, 100 * (vehicle.z - target.z)]
     errors.append(math.degrees(wrap(vehicle.yaw - target.yaw)))
     for axis, (label, positive, negative) in enumerate(_WORDS):
         left, top = _FIGURES.left, _FIGURES.top + axis * _FIGURES.height / len(_WORDS)
-        error, is_own = round(errors[axis]), axis in stage.flown
+        error, is_own = round(errors[axis]), axis in layout.flown
         heading = label if is_own else f"{label}, automatic"
         canvas.text(heading, (left, top), 13, colours.QUIET, "topleft")
         # The digits keep their place, so that they do not flicker sideways.
@@ -82,8 +82,8 @@ def draw_figures(canvas: Canvas, stage: Stage, scene: Scene) -> None:
         canvas.text(f"{unit} {way}", (left + 53, y + 2), 18, colour, "midleft")
 
 
-def _colour(stage: Stage, axis: int) -> Colour:
-    return colours.VEHICLE if axis in stage.flown else colours.QUIET
+def _colour(layout: Layout, axis: int) -> Colour:
+    return colours.VEHICLE if axis in layout.flown else colours.QUIET
 
 
 def _needle(

@@ -13,7 +13,7 @@ Point = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Obstacle:
+class Prism:
     """An outline seen from above, as (north, east) corners, and the z of its top and bottom."""
 
     outline: list[Point]
@@ -21,12 +21,12 @@ class Obstacle:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Stage:
+class Layout:
     """What stays the same for a whole flight. Places are in local NED."""
 
     title: str
     duration_s: float
-    arena: Obstacle
+    arena: Prism
     frame_yaw: float
     """The heading that is up on the screen."""
     range_m: float
@@ -34,7 +34,7 @@ class Stage:
     legend: list[tuple[str, str]]
     """Each control, and what it does."""
     needs_focus: bool
-    obstacles: list[Obstacle]
+    obstacles: list[Prism]
     path: list[Point]
     vehicle_radius_m: float = 0.0
     """Of the ball that must clear the obstacles."""
@@ -67,4 +67,4 @@ class Report:
     shown_stamp_s: float
     """Of the scene that the pilot could last see."""
     timing: DisplayTiming
-    """Over the frames in which the pilot has flown on this stage."""
+    """Over the frames in which the pilot has flown on this layout."""

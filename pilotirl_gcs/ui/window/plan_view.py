@@ -9,7 +9,7 @@ from ...model.state import Pose
 from ...pilots.base import CENTRED
 from . import canvas as colours
 from .canvas import Canvas, Colour
-from .messages import Point, Scene, Stage
+from .messages import Layout, Point, Scene
 
 VIEW = Rect(340, 140, 600, 600)
 MAP = Rect(40, 140, 270, 270)
@@ -42,20 +42,20 @@ class Projection:
         return Vector2(0, -1).rotate_rad(yaw - self.up_yaw)
 
 
-def draw_close_up(canvas: Canvas, stage: Stage, scene: Scene) -> None:
-    target, per_m = scene.target, VIEW.width / 2 / stage.range_m
-    project = Projection((target.x, target.y), Vector2(VIEW.center), stage.frame_yaw, per_m)
-    if stage.path and scene.vehicle:
+def draw_close_up(canvas: Canvas, layout: Layout, scene: Scene) -> None:
+    target, per_m = scene.target, VIEW.width / 2 / layout.range_m
+    project = Projection((target.x, target.y), Vector2(VIEW.center), layout.frame_yaw, per_m)
+    if layout.path and scene.vehicle:
         project = _keeping_in_sight(project, scene.vehicle)
-    step_m = next(s for s in _GRID_STEPS_M if 2 * stage.range_m / s <= _MOST_GRID_LINES)
+    step_m = next(s for s in _GRID_STEPS_M if 2 * layout.range_m / s <= _MOST_GRID_LINES)
     with canvas.inside(VIEW):
         canvas.fill(colours.SOLID, VIEW)
-        canvas.polygon(colours.PANEL, map(project, stage.arena.outline), colours.SOLID_EDGE)
-        _grid(canvas, project, step_m, stage.range_m)
-        _course(canvas, project, stage, scene)
-        if scene.vehicle and stage.vehicle_radius_m:
+        canvas.polygon(colours.PANEL, map(project, layout.arena.outline), colours.SOLID_EDGE)
+        _grid(canvas, project, step_m, layout.range_m)
+        _course(canvas, project, layout, scene)
+        if scene.vehicle and layout.vehicle_radius_m:
             hub = project((scene.vehicle.x, scene.vehicle.y))
-            canvas.circle(colours.RULE, hub, stage.vehicle_radius_m * per_m, 1)
+            canvas.circle(colours.RULE, hub, layout.vehicle_radius_m * per_m, 1)
         _target(canvas, project, target)
         if scene.vehicle:
             _vehicle(canvas, project, scene.vehicle)
@@ -64,18 +64,18 @@ def draw_close_up(canvas: Canvas, stage: Stage, scene: Scene) -> None:
     canvas.text(f"{step_m:g} m", (left + step_m * per_m + 10, y), 15, colours.QUIET, "midleft")
 
 
-def draw_arena(canvas: Canvas, stage: Stage, scene: Scene) -> None:
-    corners = [Vector2(corner) for corner in stage.arena.outline]
+def draw_arena(canvas: Canvas, layout: Layout, scene: Scene) -> None:
+    corners = [Vector2(corner) for corner in layout.arena.outline]
     middle = sum(corners, Vector2()) / len(corners)
-    turned = [(corner - middle).rotate_rad(-stage.frame_yaw) for corner in corners]
+    turned = [(corner - middle).rotate_rad(-layout.frame_yaw) for corner in corners]
     reach_m = max(max(abs(corner.x), abs(corner.y)) for corner in turned)
     per_m = (MAP.width / 2 - _MAP_MARGIN) / reach_m
-    project = Projection((middle.x, middle.y), Vector2(MAP.center), stage.frame_yaw, per_m)
+    project = Projection((middle.x, middle.y), Vector2(MAP.center), layout.frame_yaw, per_m)
     canvas.text("ARENA", (MAP.left, MAP.top - 8), 13, colours.QUIET, "bottomleft")
     with canvas.inside(MAP):
         canvas.fill(colours.PANEL, MAP)
-        canvas.polygon(colours.PANEL, map(project, stage.arena.outline), colours.SOLID_EDGE)
-        _course(canvas, project, stage, scene)
+        canvas.polygon(colours.PANEL, map(project, layout.arena.outline), colours.SOLID_EDGE)
+        _course(canvas, project, layout, scene)
         canvas.circle(colours.TARGET, project((scene.target.x, scene.target.y)), 8, 2)
         if scene.vehicle:
             canvas.circle(colours.VEHICLE, project((scene.vehicle.x, scene.vehicle.y)), 4)
@@ -108,17 +108,17 @@ def _grid(canvas: Canvas, project: Projection, step_m: float, range_m: float) ->
         canvas.line(colours.GRID, project((north - reach_m, y)), project((north + reach_m, y)))
 
 
-def _course(canvas: Canvas, project: Projection, stage: Stage, scene: Scene) -> None:
+def _course(canvas: Canvas, project: Projection, layout: Layout, scene: Scene) -> None:
     """An obstacle that is wholly above or below the vehicle is drawn faintly."""
     z = (scene.vehicle or scene.target).z
-    for obstacle in stage.obstacles:
+    for obstacle in layout.obstacles:
         top, bottom = obstacle.z
         outline = map(project, obstacle.outline)
         if top <= z <= bottom:
             canvas.polygon(colours.SOLID, outline, colours.SOLID_EDGE)
         else:
             canvas.polygon(colours.GRID, outline, colours.RULE)
-    for place in stage.path:
+    for place in layout.path:
         canvas.circle(colours.PATH, project(place), 2)
 
 

@@ -16,7 +16,7 @@ from ...pilots.seat import DisplayTiming
 from ...processes import Channel
 from .canvas import PAGE, Canvas
 from .inputs import Inputs
-from .messages import Prompt, Report, Scene, Stage
+from .messages import Layout, Prompt, Report, Scene
 from .screen import draw_flight, draw_notice
 
 _FRAME_S = 1 / 60
@@ -29,7 +29,7 @@ class Viewer:
     def __init__(self, channel: Channel, settings: Window) -> None:
         self._channel, self._inputs = channel, Inputs()
         self._canvas = Canvas(_open(settings))
-        self._stage: Stage | None = None
+        self._layout: Layout | None = None
         self._showing: Scene | Prompt = Prompt("Getting ready", [])
         self._shown_stamp_s = self._shown_at_s = -math.inf
         self._timing = DisplayTiming()
@@ -47,8 +47,8 @@ class Viewer:
 
     def _take_messages(self) -> None:
         for message in self._channel.receive():
-            if isinstance(message, Stage):
-                self._stage, self._timing = message, DisplayTiming()
+            if isinstance(message, Layout):
+                self._layout, self._timing = message, DisplayTiming()
             else:
                 self._showing = message
 
@@ -58,8 +58,8 @@ class Viewer:
             self._canvas = Canvas(surface)
         if isinstance(scene, Prompt):
             draw_notice(self._canvas, scene)
-        elif self._stage:
-            draw_flight(self._canvas, self._stage, scene, pygame.key.get_focused())
+        elif self._layout:
+            draw_flight(self._canvas, self._layout, scene, pygame.key.get_focused())
         pygame.display.flip()
         if isinstance(scene, Scene) and pygame.display.get_active():
             now_s = time.perf_counter()

@@ -10,7 +10,7 @@ from ...pilots.seat import Controls, DisplayTiming
 from ...processes import Child
 from ...tracebacks import LOGGER, keeping_tracebacks
 from .messages import Prompt, Report
-from .staging import scene_of, stage_of
+from .staging import layout_of, scene_of
 
 _JOB = "pilotirl_gcs.ui.window.process:show_window"
 # A pilot whose picture is older than this is flying blind.
@@ -67,7 +67,7 @@ class PilotWindow:
         self._failure = self._failure or self._child.failure
 
     def set_stage(self, flight: Flight, title: str) -> None:
-        self._channel.send(stage_of(flight, title))
+        self._channel.send(layout_of(flight, title))
 
     def show_flight(self, flight: Flight) -> None:
         """Called by the flight loop after each step, so a fault here must not escape."""

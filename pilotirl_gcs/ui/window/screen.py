@@ -7,7 +7,7 @@ from pygame import Rect
 from . import canvas as colours
 from .canvas import PAGE, Canvas
 from .gauges import draw_figures, draw_heading, draw_height
-from .messages import Prompt, Scene, Stage
+from .messages import Layout, Prompt, Scene
 from .plan_view import MAP, VIEW, draw_arena, draw_close_up
 
 _MARGIN = 40
@@ -16,13 +16,13 @@ _NOTICE_WIDTH = 900
 _UNFOCUSED = Prompt("Click this window", ["The vehicle holds still while another one is in front."])
 
 
-def draw_flight(canvas: Canvas, stage: Stage, scene: Scene, focused: bool) -> None:
+def draw_flight(canvas: Canvas, layout: Layout, scene: Scene, focused: bool) -> None:
     canvas.clear()
-    _header(canvas, stage, scene)
+    _header(canvas, layout, scene)
     for draw in (draw_close_up, draw_height, draw_heading, draw_figures, draw_arena):
-        draw(canvas, stage, scene)
-    _legend(canvas, stage)
-    if scene.awaits_pilot and stage.needs_focus and not focused:
+        draw(canvas, layout, scene)
+    _legend(canvas, layout)
+    if scene.awaits_pilot and layout.needs_focus and not focused:
         _card(canvas, _UNFOCUSED)
     elif scene.prompt:
         _card(canvas, scene.prompt)
@@ -40,21 +40,21 @@ def draw_notice(canvas: Canvas, notice: Prompt) -> None:
         y += height
 
 
-def _header(canvas: Canvas, stage: Stage, scene: Scene) -> None:
+def _header(canvas: Canvas, layout: Layout, scene: Scene) -> None:
     minutes, seconds = divmod(math.ceil(scene.left_s), 60)
-    canvas.text(stage.title, (_MARGIN, 44), 26, anchor="midleft", bold=True)
+    canvas.text(layout.title, (_MARGIN, 44), 26, anchor="midleft", bold=True)
     right = PAGE.right - _MARGIN
     canvas.text(f"{minutes}:{seconds:02d}", (right - 40, 44), 30, anchor="midright", bold=True)
     canvas.text("left", (right, 48), 17, colours.QUIET, "midright")
-    done = 1 - scene.left_s / stage.duration_s
+    done = 1 - scene.left_s / layout.duration_s
     canvas.fill(colours.GRID, Rect(0, 0, PAGE.width, 5))
     canvas.fill(colours.QUIET, Rect(0, 0, PAGE.width * done, 5))
 
 
-def _legend(canvas: Canvas, stage: Stage) -> None:
+def _legend(canvas: Canvas, layout: Layout) -> None:
     top = MAP.bottom + 50
     canvas.text("CONTROLS", (MAP.left, top), 13, colours.QUIET, "bottomleft")
-    for row, (control, effect) in enumerate(stage.legend):
+    for row, (control, effect) in enumerate(layout.legend):
         key = Rect(MAP.left, top + 10 + 42 * row, 120, 32)
         canvas.card(colours.CARD, key)
         canvas.text(control, key.center, 15)

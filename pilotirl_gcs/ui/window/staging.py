@@ -10,21 +10,21 @@ from ...flight.session import Flight
 from ...flight.status import Phase
 from ...model.state import POSE, Pose
 from ...planning import course
-from .messages import Obstacle, Point, Scene, Stage
+from .messages import Layout, Point, Prism, Scene
 from .prompts import flight_prompt, legend
 
 _CYLINDER_CORNERS = 32
 _PATH_DOT_SPACING_M = 0.12
 
 
-def stage_of(flight: Flight, title: str) -> Stage:
+def layout_of(flight: Flight, title: str) -> Layout:
     config, path = flight.config, flight.path
     low, high = config.arena.bounds()
     if path:
         inner_low, inner_high = path.course.arena.spans().T
         low, high = np.maximum(low, inner_low), np.minimum(high, inner_high)
     x, y, z = np.column_stack([low, high]).tolist()
-    return Stage(
+    return Layout(
         title=title,
         duration_s=config.duration_s,
         arena=_box(x, y, z),
@@ -52,18 +52,18 @@ def scene_of(flight: Flight) -> Scene:
     )
 
 
-def _outlined(solid: course.Obstacle) -> Obstacle:
+def _outlined(solid: course.Obstacle) -> Prism:
     if isinstance(solid, course.Box):
         return _box(solid.x, solid.y, solid.z)
     (x, y), radius = solid.centre, solid.radius_m
     angles = [math.tau * corner / _CYLINDER_CORNERS for corner in range(_CYLINDER_CORNERS)]
     outline = [(x + radius * math.cos(angle), y + radius * math.sin(angle)) for angle in angles]
-    return Obstacle(outline, solid.z)
+    return Prism(outline, solid.z)
 
 
-def _box(x: course.Span, y: course.Span, z: course.Span) -> Obstacle:
+def _box(x: course.Span, y: course.Span, z: course.Span) -> Prism:
     (south, north), (west, east), (top, bottom) = x, y, z
-    return Obstacle([(south, west), (north, west), (north, east), (south, east)], (top, bottom))
+    return Prism([(south, west), (north, west), (north, east), (south, east)], (top, bottom))
 
 
 def _dots(path: PathFlight) -> list[Point]:
