@@ -101,7 +101,7 @@ def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
         if not isinstance(pilot.get("result"), str):
             raise InputError("`kind: learned` needs the path of a saved result here")
         result, model = load_flyable_result(_beside(folder, pilot["result"]))
-    saved = twin_keys(result)
+    saved = twin_keys(result) | {"learned_on": asdict(model)}
     # The cost is always the saved one. A delay or a model in the config is a deliberate change.
     delay = {"delay_s": pilot.get("delay_s", saved["delay_s"])}
     return data | {"pilot": pilot | saved | delay, "model": data.get("model") or asdict(model)}

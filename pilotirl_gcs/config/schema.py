@@ -21,9 +21,11 @@ from ..link.address import EMBEDDED_SIMULATOR
 from ..model.bounds import NonNegative, Positive
 from ..model.lqr import LqrSolution
 from ..model.plant import Plant
+from ..model.px4_loops import SIH_LOOPS
 from ..model.quadcopter import Delay, QuadcopterModel
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose
 from ..pilot_model.cost import PAPER_Q, PAPER_R, TERMS, Regulator, Weights
+from ..pilot_model.forcing import Forcing, LineSpectrum
 from ..pilot_model.law import StateFeedback
 from .bridge import Bridge
 from .devices import FourPositive, Gamepad, Keyboard, Mouse
@@ -32,13 +34,23 @@ from .simulation import Simulation
 CONFIG_FORMAT = 1
 
 FourWeights = tuple[NonNegative, NonNegative, NonNegative, NonNegative]
+NoiseFactor = Annotated[float, Ge(0), Le(1000)]
 Percent = Annotated[float, Ge(0), Le(100)]
 Coordinate = Annotated[float, Ge(-1e4), Le(1e4)]
 
 
 @dataclass(frozen=True, kw_only=True)
+class OcmPilot:
+    """A pilot of the optimal control model, by axis."""
+
+    rate_weight: FourPositive = (0.05, 0.05, 0.05, 0.05)
+    delay_s: tuple[Delay, Delay, Delay, Delay] = (0.2, 0.2, 0.2, 0.2)
+    noise_factor: tuple[NoiseFactor, NoiseFactor, NoiseFactor, NoiseFactor] = (1.0, 1.0, 1.0, 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Pilot:
-    kind: Literal["lqr", "gamepad", "mouse", "keyboard", "learned"] = "lqr"
+    kind: Literal["lqr", "ocm", "gamepad", "mouse", "keyboard", "learned"] = "lqr"
     axes: tuple[Literal["x", "y", "z", "yaw"], ...] = ("x", "y", "z", "yaw")
     q: FourWeights = PAPER_Q
     r: FourPositive = PAPER_R
@@ -48,6 +60,9 @@ class Pilot:
     noise_std: Annotated[float, Ge(0), Le(5)] = 0.0
     noise_tau_s: NonNegative = 0.3
     result: str | None = None
+    learned_on: QuadcopterModel | None = None
+    """The model behind a twin's cost. Loading its result sets this."""
+    ocm: OcmPilot = OcmPilot()
     gamepad: Gamepad = field(default_factory=Gamepad)
     mouse: Mouse = field(default_factory=Mouse)
     keyboard: Keyboard = field(default_factory=Keyboard)
@@ -55,6 +70,10 @@ class Pilot:
     def __post_init__(self) -> None:
         if not self.axes or len(set(self.axes)) < len(self.axes):
             raise InputError("axes must name at least one axis, and each once, as in [x, y]")
+        if self.kind == "ocm" and (self.delay_s or self.noise_std):
+            raise InputError(
+                "delay_s and noise_std are for `kind: lqr`. Set ocm.delay_s and ocm.noise_factor"
+            )
 
     @property
     def at_desk(self) -> bool:
@@ -78,6 +97,9 @@ class Pilot:
         """Whether a person flies this axis, by a law that is not known beforehand."""
         return self.is_person and axis in self.axes
 
+    def flies_ocm(self, axis: int) -> bool:
+        return self.kind == "ocm" and axis in self.flown
+
     def weights(self) -> list[Weights]:
         """For each axis."""
         return [
@@ -86,8 +108,8 @@ class Pilot:
         ]
 
     def cost(self, model: QuadcopterModel) -> LqrSolution | None:
-        """The true cost in the paper's form. A person has none, nor has a pilot who integrates."""
-        if self.is_person or any(self.q_integral):
+        """The true cost in the paper's form. Only an LQR pilot with no integral has one."""
+        if self.is_person or self.kind == "ocm" or any(self.q_integral):
             return None
         return Regulator.of(Plant.of_aircraft(model).whole(), self.weights()).solve()
 
@@ -121,6 +143,10 @@ class Excitation:
     def __post_init__(self) -> None:
         if self.min_hz > self.max_hz:
             raise InputError("min_hz must not be above max_hz")
+
+    def shares(self, hertz: Array) -> Array:
+        """Each sinusoid's amplitude, over `amplitude`."""
+        return np.asarray(np.minimum((self.corner_hz or math.inf) / hertz, 1.0))
 
     def frequencies_hz(self, axes: int) -> Array:
         """All the sinusoids of that many axes, rising, and evenly spaced on a log scale.
@@ -244,6 +270,25 @@ class Config:
     @property
     def is_simulated(self) -> bool:
         return self.link == EMBEDDED_SIMULATOR
+
+    @property
+    def aircraft(self) -> QuadcopterModel:
+        """What is flown, as well as it is known: the simulator's own airframe, or else `model`."""
+        if not self.is_simulated:
+            return self.model
+        return self.sim.model if self.sim.airframe == "paper" else QuadcopterModel(px4=SIH_LOOPS)
+
+    def forcing(self, axis: int) -> Forcing:
+        """What a trial gives the pilot to do on one of their axes, on average over the seeds."""
+        flown, excitation, series = self.pilot.flown, self.excitation, self.target_series
+        hertz = excitation.frequencies_hz(len(flown))[flown.index(axis) :: len(flown)]
+        amplitudes = excitation.amplitude * excitation.shares(hertz)
+        # Each later target is drawn evenly within the spread.
+        variance = series.spread[axis] ** 2 / 3
+        return Forcing(
+            LineSpectrum.of_sinusoids(hertz, amplitudes, self.duration_s),
+            LineSpectrum.of_jumps(variance, series.interval_s or math.inf, self.duration_s),
+        )
 
     def rng(self, purpose: str) -> np.random.Generator:
         """A stream of its own for each use of the seed, so that one cannot shift another."""

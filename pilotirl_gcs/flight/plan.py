@@ -13,7 +13,9 @@ from ..pilot_model.cost import Weights
 from ..pilot_model.law import StateFeedback
 from ..pilot_model.loop import Loop
 from ..pilot_model.noise import Spectrum
+from ..pilot_model.ocm.design import plant_delay_s
 from ..pilots.excitation import Multisine
+from ..pilots.surrogate import ocm_law
 from .path_flight import PathFlight
 from .safety.supervisor import braking_times_s
 
@@ -84,9 +86,11 @@ def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[Loop]:
     for axis, subsystem in enumerate(Plant.of_aircraft(config.model).subsystems()):
         weights = Weights(q=_PERSON_Q[axis]) if pilot.by_hand(AXES[axis]) else pilot.weights()[axis]
         own_s = (pilot.delay_s if axis in pilot.flown else 0.0) + SETPOINT_PERIOD_S / 2
-        modelled_s = subsystem.aircraft.delay_s if subsystem.aircraft else 0.0
-        loop = Loop.of(StateFeedback.optimal(subsystem, [weights], own_s))
-        loops.append(loop.later(max(round_trip_s - modelled_s, 0)))
+        if pilot.flies_ocm(axis):
+            loop = Loop.of(ocm_law(config, axis)).later(own_s)
+        else:
+            loop = Loop.of(StateFeedback.optimal(subsystem, [weights], own_s))
+        loops.append(loop.later(max(round_trip_s - plant_delay_s(loop.subsystem), 0)))
     return loops
 
 
@@ -98,6 +102,14 @@ def _near_target(config: Config, spread: tuple[float, ...], rng: np.random.Gener
     high[:3] = np.minimum(high[:3], np.maximum(walls[1] - _WALL_MARGIN_M, centre[:3]))
     x, y, z, yaw = rng.uniform(low, high).tolist()
     return Pose(x, y, z, wrap(yaw))
+
+
+def _command_noise(config: Config, axis: int, omega: Array) -> Array:
+    """The density of a synthetic pilot's noise, per hertz."""
+    pilot = config.pilot
+    if pilot.flies_ocm(axis):
+        return pilot.ocm.noise_factor[axis] * ocm_law(config, axis).command_noise_density(omega)
+    return Spectrum.first_order(pilot.noise_std, pilot.noise_tau_s, omega / math.tau).density
 
 
 def _room(config: Config, loops: list[Loop], excitation: Multisine, targets: list[Pose]) -> Room:
@@ -120,10 +132,12 @@ def _room(config: Config, loops: list[Loop], excitation: Multisine, targets: lis
         ned = turned(path, config.target.yaw)
         reach = np.maximum(reach, _ROOM_SAFETY * np.array([-ned.min(axis=0), ned.max(axis=0)]))
 
-    grid, pilot = np.geomspace(1e-3, 100, 500), config.pilot
-    noise = Spectrum.first_order(pilot.noise_std, pilot.noise_tau_s, grid / math.tau)
-    densities = [abs(stopping_point(axis, grid)) ** 2 * noise.density for axis in range(3)]
-    variances = [np.trapezoid(density, noise.frequency_hz) for density in densities]
+    grid, variances = np.geomspace(1e-3, 100, 500), []
+    for axis in range(3):
+        noise = _command_noise(config, axis, grid)
+        variances.append(
+            np.trapezoid(abs(stopping_point(axis, grid)) ** 2 * noise, grid / math.tau)
+        )
     noise_m = _NOISE_SIGMAS * np.sqrt([max(variances[:2]), max(variances[:2]), variances[2]])
 
     places, walls = np.array([t.as_array()[:3] for t in targets]), config.arena.bounds()

@@ -68,6 +68,23 @@ class Px4Loops:
         return np.asarray(controller * damped / (GRAVITY if axis else -GRAVITY))
 
 
+# PX4's default gains, with the rest as tune-gains finds it on the SIH quadcopter.
+SIH_LOOPS = Px4Loops(
+    attitude_rad_s=9.5,
+    attitude_damping=0.86,
+    drag_xy_per_s=1.0,
+    delay_xy_s=0.045,
+    thrust_lag_s=0.05,
+    drag_z_per_s=1.0,
+    delay_z_s=0.005,
+    yaw_rate_p=3.0,
+    yaw_rate_i=1.3,
+    yaw_lag_s=0.115,
+    drag_yaw_per_s=0.9,
+    delay_yaw_s=0.035,
+)
+
+
 def _lagged_pi_loop(p: float, i: float, lag_s: float, drag: float, delay_s: float) -> AxisResponse:
     controller = np.array([p, i])
     denominator = np.polyadd(np.convolve([lag_s, 1], [1, drag, 0]), controller)

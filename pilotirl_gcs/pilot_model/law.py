@@ -37,6 +37,10 @@ class Law(ABC):
     def response(self, s: ComplexArray) -> ComplexArray:
         """C(s), with the delay. Shape (len(s), m, n)."""
 
+    def denominator(self, s: ComplexArray) -> ComplexArray:
+        """Zero at each unstable pole of C. It has none of its own, and tends to 1 as s grows."""
+        return np.ones(len(s), dtype=complex)
+
     @abstractmethod
     def controller(self, period_s: float) -> Controller:
         """A fresh one, for samples this far apart."""

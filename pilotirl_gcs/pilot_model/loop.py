@@ -82,8 +82,8 @@ class Loop:
     def is_stable(self) -> bool:
         """By the argument principle, on det(I + L) Π (s - p) / (s + 1) over the plant's poles p.
 
-        That has no pole to the right of the contour, and its zeros are the closed loop's poles.
-        So the loop is stable if its phase ends where it began.
+        Times the law's denominator, that has no pole to the right of the contour, and its zeros are
+        the closed loop's poles. So the loop is stable if its phase ends where it began.
         """
         phase = self._characteristic_phase(np.append(_CONTOUR[0], _CONTOUR[1::_COARSE_STRIDE]))
         if np.abs(np.diff(phase)).max() > math.pi / 2:  # A whole turn could hide in such a step.
@@ -128,7 +128,7 @@ class Loop:
         L = self.law.response(s) @ self.subsystem.response(s)
         open_poles = (s[:, None] - self.subsystem.poles()) / (s[:, None] + 1)
         characteristic = np.linalg.det(np.eye(L.shape[1]) + L) * open_poles.prod(axis=1)
-        return np.asarray(np.unwrap(np.angle(characteristic)))
+        return np.asarray(np.unwrap(np.angle(characteristic * self.law.denominator(s))))
 
 
 def _sensitivity(L: ComplexArray) -> ComplexArray:

@@ -9,7 +9,7 @@ from .base import Intent, Pilot
 from .desk import DeskPilot
 from .gamepad import GamepadPilot
 from .seat import Seat
-from .surrogate import Surrogate
+from .surrogate import OcmSurrogate, Surrogate
 
 
 class Cockpit(Pilot):
@@ -53,6 +53,8 @@ def make_pilot(config: Config, seat: Seat | None = None) -> Pilot:
         if seat is None:
             raise InputError(f"a {pilot.kind} pilot needs the window. Drop --no-window")
         flyer = DeskPilot(pilot, seat)
+    elif pilot.kind == "ocm":
+        flyer = OcmSurrogate(config, config.rng("pilot"))
     else:
         flyer = Surrogate(pilot.law(config.model), pilot, config.rng("pilot"))
     return Cockpit(config, flyer, seat)

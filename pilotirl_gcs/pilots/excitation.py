@@ -35,7 +35,7 @@ class Multisine:
         hertz = settings.frequencies_hz(len(axes))
         omega = np.ascontiguousarray(math.tau * hertz.reshape(-1, len(axes)).T)
         phase = np.asarray(rng.uniform(0, math.tau, omega.shape))
-        shares = np.minimum(math.tau * (settings.corner_hz or math.inf) / omega, 1.0)
+        shares = settings.shares(omega / math.tau)
         return cls(settings.amplitude, omega, phase, shares, list(axes))
 
     def at(self, time_s: float) -> Array:

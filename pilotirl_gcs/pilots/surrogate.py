@@ -1,4 +1,4 @@
-"""The paper's LQR pilot, and its synthetic cousin who is late and unsteady."""
+"""Synthetic pilots: the paper's LQR, perhaps late and unsteady, and the optimal control model."""
 
 import math
 
@@ -6,8 +6,13 @@ import numpy as np
 
 from ..arrays import Array
 from ..config import schema
+from ..errors import InputError
+from ..model.plant import Plant
 from ..model.state import AXES, SETPOINT_PERIOD_S
 from ..pilot_model.law import Law
+from ..pilot_model.ocm.adaptation import Traits, practised
+from ..pilot_model.ocm.design import Unflyable
+from ..pilot_model.ocm.law import OptimalControl
 from .base import Pilot
 
 
@@ -28,3 +33,34 @@ class Surrogate(Pilot):
         kick = self._noise_std * math.sqrt(1 - self._memory**2)
         self._noise = self._memory * self._noise + kick * self._rng.standard_normal(len(feedback))
         return feedback + self._noise
+
+
+class OcmSurrogate(Pilot):
+    """The optimal control model on each of the pilot's axes. It sees the error and nothing else."""
+
+    def __init__(self, config: schema.Config, rng: np.random.Generator) -> None:
+        limits, self._axes = config.limits, []
+        travel = (*[limits.command_xy_m_s] * 2, limits.command_z_m_s, limits.command_yaw_rad_s)
+        for axis in config.pilot.flown:
+            law, noise_factor = ocm_law(config, axis), config.pilot.ocm.noise_factor[axis]
+            controller = law.noisy_controller(SETPOINT_PERIOD_S, noise_factor, travel[axis], rng)
+            self._axes.append((axis, law.subsystem.states, controller))
+
+    def command(self, state: Array, heading_rad: float) -> Array:
+        command = np.zeros(len(AXES))
+        for axis, states, controller in self._axes:
+            (command[axis],) = controller(state[states])
+        return command
+
+
+def ocm_law(config: schema.Config, axis: int) -> OptimalControl:
+    """Of a pilot who has practised on the config's aircraft and forcing."""
+    subsystem, ocm = Plant.of_aircraft(config.aircraft).subsystems()[axis], config.pilot.ocm
+    traits = Traits(ocm.rate_weight[axis], ocm.delay_s[axis], ocm.noise_factor[axis])
+    try:
+        return practised(subsystem, config.forcing(axis), traits)
+    except Unflyable as error:
+        raise InputError(
+            f"pilot.ocm: this pilot cannot hold {AXES[axis]}: {error}. Shorten ocm.delay_s, or "
+            "check the model"
+        ) from None

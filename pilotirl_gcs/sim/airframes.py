@@ -8,28 +8,13 @@ from collections import deque
 from collections.abc import Sequence
 from math import atan, atan2, cos, hypot, sin
 
-from ..model.px4_loops import GRAVITY, Px4Loops
+from ..model.px4_loops import GRAVITY, SIH_LOOPS, Px4Loops
 from ..model.quadcopter import ARCTAN_SLOPE, QuadcopterModel
 
 STEP_S = 0.005
 
 Floats = Sequence[float]
 
-# PX4's default gains, with the rest as tune-gains finds it on the SIH quadcopter.
-SIH_LOOPS = Px4Loops(
-    attitude_rad_s=9.5,
-    attitude_damping=0.86,
-    drag_xy_per_s=1.0,
-    delay_xy_s=0.045,
-    thrust_lag_s=0.05,
-    drag_z_per_s=1.0,
-    delay_z_s=0.005,
-    yaw_rate_p=3.0,
-    yaw_rate_i=1.3,
-    yaw_lag_s=0.115,
-    drag_yaw_per_s=0.9,
-    delay_yaw_s=0.035,
-)
 # Where the SIH's motors saturate in yaw. It sets the size of the limit cycle.
 _MOST_YAW_ACCELERATION = 6.5
 _MOST_TILT = 0.785

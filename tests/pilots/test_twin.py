@@ -7,6 +7,8 @@ import pytest
 from helpers.support import ROOT, SAMPLE, discretised, run
 
 from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.flight.plan import make_plan
+from pilotirl_gcs.flight.preflight.plan_checks import plan_checks
 from pilotirl_gcs.flight.session import make_pilot
 from pilotirl_gcs.model.state import AXES, POSE
 
@@ -27,6 +29,17 @@ def test_the_twin_flies_the_extended_cost_and_so_cancels_a_steady_push(tmp_path)
         state = step @ np.r_[state, twin.command(state, 0) + 0.2]
     assert config.pilot.delay_s == 0.1
     assert state[POSE] == pytest.approx([0, 0.2, 0, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "is_warned"),
+    [({}, False), ({"model": {"kp13": 2.0}}, True), ({"sim": {"airframe": "px4"}}, True)],
+)
+def test_a_twin_on_another_model_is_warned_and_offered_the_law_that_carries_over(keys, is_warned):
+    result = ROOT / "tests" / "formats" / "1" / "result-extended.json"
+    config = parse_config({"pilot": {"kind": "learned", "result": str(result)}} | keys)
+    fixes = [c.fix for c in plan_checks(config, make_plan(config), 0) if c.name == "twin"]
+    assert ["ocm" in fix for fix in fixes] == [True] * is_warned
 
 
 def test_a_run_with_no_cost_keeps_a_saved_one(tmp_path, monkeypatch):

@@ -18,15 +18,25 @@ _NEAR_WALL_M = 0.3
 _FIT = "Fly identify.yaml, run tune-gains on its log, and pass the result as --model"
 
 
-def margin_check(axis: str, margins: Margins) -> Check:
+def margin_check(axis: str, margins: Margins, flies_ocm: bool) -> Check:
     detail = "unstable"
     if margins.stable:
         detail = (
             f"gain margin {margins.gain_margin:.1f}x, delay margin {margins.delay_margin_s:.2f} s"
         )
     slim = margins.gain_margin < _SLIM_GAIN_MARGIN or margins.delay_margin_s < _SLIM_DELAY_MARGIN_S
-    fix = f"Lower pilot.q or raise pilot.r for {axis}, or cut the delay"
+    gentler = "Raise pilot.ocm.rate_weight" if flies_ocm else "Lower pilot.q or raise pilot.r"
+    fix = f"{gentler} for {axis}, or cut the delay"
     return graded(f"{axis} loop", detail, fix, fail=not margins.stable, warn=slim)
+
+
+def _twin_has_moved(config: Config) -> bool:
+    learned_on = config.pilot.learned_on
+    if learned_on is None:
+        return False
+    # A fitted model is never quite the airframe behind it, so only the paper's is held to that.
+    is_other_airframe = has_paper_gains(learned_on) and learned_on != config.aircraft
+    return learned_on != config.model or is_other_airframe
 
 
 def plan_checks(config: Config, plan: Plan, round_trip_s: float) -> Iterator[Check]:
@@ -50,7 +60,7 @@ def plan_checks(config: Config, plan: Plan, round_trip_s: float) -> Iterator[Che
         if name in undetermined and margins.stable:
             yield Check(f"{name} loop", "warn", "not determined, so its margins are unknown", _FIT)
         else:
-            yield margin_check(name, margins)
+            yield margin_check(name, margins, config.pilot.flies_ocm(AXES.index(name)))
     if mismatched and has_paper_gains(config.model):
         detail = "the paper's gains, never fitted to this aircraft: the margins may be wrong"
         yield Check("model", "warn", detail, _FIT)
@@ -61,6 +71,13 @@ def plan_checks(config: Config, plan: Plan, round_trip_s: float) -> Iterator[Che
     else:
         structure = "PX4" if config.model.px4 else "the paper"
         yield Check("model", "pass", f"margins use {structure}'s structure")
+    if _twin_has_moved(config):
+        yield Check(
+            "twin",
+            "warn",
+            "its cost was learned on another model, and a person's cost does not carry over",
+            "Set pilot.kind to ocm, whose law does, or ask `pilotirl predict`",
+        )
     if room := plan.room:
         side, axis = np.unravel_index((room.available_m - room.needed_m).argmin(), (2, 3))
         # Rounded down, so that the figure can be copied into the config.

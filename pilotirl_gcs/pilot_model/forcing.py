@@ -1,0 +1,108 @@
+"""What keeps a pilot busy on one axis: the excitation and the target's motion, as spectra."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+
+# Nobody steers faster than this.
+_HIGHEST_HZ = 5.0
+_TAPER_S = 1.0
+_BANDS_AN_OCTAVE = 6
+# A band with less than this share of the variance is only the taper's leakage.
+_NEGLIGIBLE = 1e-6
+
+
+@dataclass(frozen=True)
+class LineSpectrum:
+    """A signal as a sum of sinusoids, with the variance of each. A constant has none."""
+
+    frequency_hz: Array
+    variance: Array
+
+    @classmethod
+    def measure(cls, runs: Sequence[tuple[Array, float]]) -> "LineSpectrum":
+        """From even runs of samples, each with its period. A line stands for a narrow band."""
+        total_s = sum(len(samples) * period_s for samples, period_s in runs)
+        hertz: list[Array] = [np.zeros(0)]
+        variance: list[Array] = [np.zeros(0)]
+        for samples, period_s in runs:
+            if np.ptp(samples):
+                frequencies, powers = _periodogram(samples, period_s)
+                hertz.append(frequencies)
+                variance.append(powers * len(samples) * period_s / total_s)
+        return cls(np.concatenate(hertz), np.concatenate(variance))._by_band()
+
+    @classmethod
+    def of_sinusoids(cls, hertz: Array, amplitudes: Array, duration_s: float) -> "LineSpectrum":
+        """Those that a trial of this length shows. Half a swing or less is only an offset."""
+        shown = (hertz > 0.5 / duration_s) & (hertz <= _HIGHEST_HZ)
+        return cls(hertz[shown], amplitudes[shown] ** 2 / 2)._by_band()
+
+    @classmethod
+    def of_jumps(cls, variance: float, interval_s: float, duration_s: float) -> "LineSpectrum":
+        """A value that is drawn afresh every T has the density 2 variance T sinc²(f T)."""
+        if interval_s >= duration_s:
+            return cls(np.zeros(0), np.zeros(0))
+        hertz = np.arange(1, _HIGHEST_HZ * duration_s) / duration_s
+        density = 2 * variance * interval_s * np.sinc(hertz * interval_s) ** 2
+        return cls(hertz, density / duration_s)._by_band()
+
+    @property
+    def omega(self) -> Array:
+        return math.tau * self.frequency_hz
+
+    @property
+    def total(self) -> float:
+        return float(self.variance.sum())
+
+    @property
+    def rms_rad_s(self) -> float:
+        """Of the frequencies, each weighted by its variance."""
+        return math.sqrt(np.average(self.omega**2, weights=self.variance))
+
+    @property
+    def geometric_mean_rad_s(self) -> float:
+        return math.exp(np.average(np.log(self.omega), weights=self.variance))
+
+    def _by_band(self) -> "LineSpectrum":
+        steps = np.floor(_BANDS_AN_OCTAVE * np.log2(self.frequency_hz))
+        _, band = np.unique(steps, return_inverse=True)
+        variance = np.bincount(band, self.variance).astype(float)
+        moment = np.bincount(band, self.variance * self.frequency_hz)
+        kept = variance > _NEGLIGIBLE * self.total
+        return LineSpectrum(moment[kept] / variance[kept], variance[kept])
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """The two are taken to be independent of each other."""
+
+    excitation: LineSpectrum
+    target: LineSpectrum
+
+    @classmethod
+    def measure(cls, runs: Sequence[tuple[Array, Array, float]]) -> "Forcing":
+        """Each run has its excitation, its target and their period."""
+        return cls(
+            LineSpectrum.measure([(excitation, period_s) for excitation, _, period_s in runs]),
+            LineSpectrum.measure([(target, period_s) for _, target, period_s in runs]),
+        )
+
+    @property
+    def is_still(self) -> bool:
+        return not (self.excitation.total or self.target.total)
+
+
+def _periodogram(samples: Array, period_s: float) -> tuple[Array, Array]:
+    """Frequencies above zero, and the variance at each."""
+    count = len(samples)
+    from_end_s = period_s * (np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5)
+    window = np.sin(math.pi / 2 * np.minimum(from_end_s / _TAPER_S, 1)) ** 2
+    transform = np.fft.rfft(window * (samples - np.average(samples, weights=window)))
+    hertz = np.fft.rfftfreq(count, period_s)
+    kept = (hertz > 0) & (hertz <= _HIGHEST_HZ)
+    return hertz[kept], 2 * np.square(np.abs(transform[kept])) / (count * (window @ window))

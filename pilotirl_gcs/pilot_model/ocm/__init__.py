@@ -1,0 +1,1 @@
+"""The optimal control model: its `design`, the `law` that follows, and `adaptation` to a plant."""

@@ -1,0 +1,163 @@
+"""What a pilot takes with them to another plant, and how they would then do on it."""
+
+import math
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array, ComplexArray
+from ...model.plant import Subsystem
+from ..forcing import Forcing
+from ..loop import Loop
+from .design import Unflyable, plant_delay_s, why_unflyable
+from .law import OptimalControl
+
+# Nobody keeps a weight under which their own noise grows tenfold. They take the nearest that
+# does not, which is sought in these steps, up to a factor of a million either way.
+_MOST_NOISE_FEEDBACK = 0.9
+_WEIGHT_STEP, _MOST_WEIGHT_STEPS = 2.0, 20
+RESPONSE_HZ = np.geomspace(0.01, 10, 361)
+_CROSSOVER_HZ = np.geomspace(1e-3, 10, 500)
+
+
+@dataclass(frozen=True)
+class Traits:
+    """All that is carried from one plant to another."""
+
+    rate_weight: float
+    delay_s: float
+    noise_factor: float
+    """The pilot's own noise power, over that which the model assumes."""
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Half of a 95 % range: in the logarithm of the weight and of the noise, and in seconds."""
+
+    log_rate_weight: float
+    delay_s: float
+    log_noise_factor: float
+
+
+# Twice the rms by which a real person's traits differ between two plants: docs/measurements.md.
+CHANGE_WITH_THE_PLANT = Doubt(log_rate_weight=3.5, delay_s=0.1, log_noise_factor=1.2)
+
+
+@dataclass(frozen=True)
+class Figures:
+    """The first two are NaN for a loop with no crossover."""
+
+    crossover_hz: float
+    phase_margin_deg: float
+    error_rms: float
+    command_rms: float
+
+
+@dataclass(frozen=True)
+class Prediction:
+    law: OptimalControl
+    figures: Figures
+    low: Figures
+    high: Figures
+    remnant_share: float
+    """Of the error's variance, that which the pilot's own noise causes."""
+    response: ComplexArray
+    """C at RESPONSE_HZ."""
+    gain_range: Array
+    """2 by len(RESPONSE_HZ)."""
+    phase_range_deg: Array
+    """Likewise, about C's own phase."""
+
+
+def practised(subsystem: Subsystem, forcing: Forcing, traits: Traits) -> OptimalControl:
+    """The law of this pilot, at the nearest weight that holds the plant. Raises Unflyable."""
+    for step in sorted(range(-_MOST_WEIGHT_STEPS, _MOST_WEIGHT_STEPS + 1), key=abs):
+        weight = traits.rate_weight * _WEIGHT_STEP**step
+        try:
+            law = OptimalControl.solve(subsystem, forcing, weight, traits.delay_s)
+        except Unflyable:
+            continue
+        if law.noise_feedback <= _MOST_NOISE_FEEDBACK:
+            return law
+    raise Unflyable(why_unflyable(subsystem, traits.delay_s + plant_delay_s(subsystem)))
+
+
+def predict(subsystem: Subsystem, forcing: Forcing, traits: Traits, doubt: Doubt) -> Prediction:
+    """Raises Unflyable. `doubt` is the fit's own, to which a change of plant adds.
+
+    Each trait is moved alone to either end of its range, and their effects add in squares. Where
+    a pilot at one end could not hold the plant, the error and the command have no upper bound.
+    """
+    law, s = practised(subsystem, forcing, traits), 1j * math.tau * RESPONSE_HZ
+    figures, C = _figures(law, traits), law.on_error(s)
+    log_figures, log_responses = [], []
+    for ends in _ends(traits, Doubt(*np.hypot(astuple(doubt), astuple(CHANGE_WITH_THE_PLANT)))):
+        for end in ends:
+            try:
+                other = practised(subsystem, forcing, end)
+                log_figures.append(_scaled(_figures(other, end)) - _scaled(figures))
+                ratio = other.on_error(s) / C
+                log_responses.append([np.log(np.abs(ratio)), np.unwrap(np.angle(ratio))])
+            except Unflyable:
+                log_figures.append(np.array([0, 0, math.inf, math.inf]))
+                log_responses.append([np.zeros(len(s))] * 2)
+    low, high = (_unscaled(_scaled(figures) + side) for side in _spread(np.array(log_figures)))
+    log_gain, phase = _spread(np.array(log_responses)).swapaxes(0, 1)
+    performance = law.performance(traits.noise_factor)
+    share = performance.remnant_error / performance.error_rms**2
+    return Prediction(
+        law, figures, low, high, share, C, np.abs(C) * np.exp(log_gain), np.degrees(phase)
+    )
+
+
+def _figures(law: OptimalControl, traits: Traits) -> Figures:
+    performance = law.performance(traits.noise_factor)
+    return Figures(*_crossover(law), performance.error_rms, performance.command_rms)
+
+
+def _crossover(law: OptimalControl) -> tuple[float, float]:
+    """Where |L| first falls through 1, and the margin there.
+
+    A predictor has resonances far above that, which may touch 1 again.
+    """
+    L = Loop.of(law).loop_gain(1j * math.tau * _CROSSOVER_HZ)[:, 0]
+    log_gain = np.log(np.abs(L))
+    falls = np.flatnonzero((log_gain[:-1] > 0) & (log_gain[1:] <= 0))
+    if not len(falls):
+        return math.nan, math.nan
+    pair = slice(falls[0], falls[0] + 2)
+    hertz = np.interp(0, -log_gain[pair], _CROSSOVER_HZ[pair])
+    margin = np.interp(0, -log_gain[pair], np.unwrap(np.angle(-L[pair])))
+    return float(hertz), math.degrees(margin)
+
+
+def _ends(traits: Traits, half: Doubt) -> list[list[Traits]]:
+    signs = np.array([-1, 1])
+    weights = traits.rate_weight * np.exp(signs * half.log_rate_weight)
+    delays_s = np.maximum(traits.delay_s + signs * half.delay_s, 0)
+    noises = traits.noise_factor * np.exp(signs * half.log_noise_factor)
+    return [
+        [replace(traits, rate_weight=weight) for weight in weights],
+        [replace(traits, delay_s=delay_s) for delay_s in delays_s],
+        [replace(traits, noise_factor=noise) for noise in noises],
+    ]
+
+
+def _spread(changes: Array) -> Array:
+    """From the change at each end of each trait, in turn, to the whole change down and up."""
+    by_trait = np.nan_to_num(changes, posinf=math.inf).reshape(-1, 2, *changes.shape[1:])
+    down, up = np.minimum(by_trait.min(axis=1), 0), np.maximum(by_trait.max(axis=1), 0)
+    return np.array([-np.linalg.norm(down, axis=0), np.linalg.norm(up, axis=0)])
+
+
+def _scaled(figures: Figures) -> Array:
+    """On scales along which the changes add: the margin as it is, and the rest as logarithms."""
+    crossover, error, command = np.log(
+        [figures.crossover_hz, figures.error_rms, figures.command_rms]
+    )
+    return np.array([crossover, figures.phase_margin_deg, error, command])
+
+
+def _unscaled(values: Array) -> Figures:
+    crossover, margin, error, command = values.tolist()
+    return Figures(math.exp(crossover), max(margin, 0), math.exp(error), math.exp(command))
