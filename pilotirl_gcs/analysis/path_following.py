@@ -68,6 +68,8 @@ class FlownPath:
     contact: Contact | None
     following: Following | None
     """None if the flight ended before the path set off."""
+    other_pilot: str | None
+    """Preflight's warning, if the path seemed to be another pilot's."""
 
     @property
     def reached_goal(self) -> bool:
@@ -91,7 +93,8 @@ def flown_path(log: FlightLog) -> FlownPath | None:
         raise InputError(f"{log.path}: the course or the path in its header is damaged") from None
     track = _track(log, log.own, course)
     following = _following(log.own, course, path, track)
-    return FlownPath(course, path, logged_ending(log), track, _contact(track, course), following)
+    contact, other_pilot = _contact(track, course), (log.own.ending or {}).get("other_pilot")
+    return FlownPath(course, path, logged_ending(log), track, contact, following, other_pilot)
 
 
 def _track(log: FlightLog, own: OwnFlight, course: Course) -> Track:

@@ -75,7 +75,7 @@ def command(
     from .output import Output, check_outputs, save_result
 
     settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
-    if path_flight := PathFlight.load(course, path):
+    if path_flight := PathFlight.load(course, path, name):
         if duration is not None:
             raise InputError("a path has a duration of its own: drop --duration")
         settings = path_flight.configured(settings)

@@ -78,7 +78,7 @@ def load_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
         )
     held = {place: settings.weights()[place] for place in settings.held}
     pilots = (AxisPilot.of(result, axis, held.get(place)) for place, axis in enumerate(axes))
-    return LearnedPilot(model, tuple(pilots))
+    return LearnedPilot(model, tuple(pilots), result.source.name if result.source else None)
 
 
 def twin_keys(result: Result) -> dict[str, Any]:

@@ -39,16 +39,20 @@ class PathFlight:
 
     course: Course
     path: TimedPath
+    flown_by: str | None = None
+    """The pilot's name, if the operator gave it."""
 
     @classmethod
-    def load(cls, course_file: Path | None, path_file: Path | None) -> "PathFlight | None":
+    def load(
+        cls, course_file: Path | None, path_file: Path | None, flown_by: str | None
+    ) -> "PathFlight | None":
         """None where neither file is given."""
         if course_file is None and path_file is None:
             return None
         if course_file is None or path_file is None:
             raise InputError("--course and --path go together. `pilotirl recommend` makes the path")
         course = load_course(course_file)
-        return cls(course, load_path(path_file, course))
+        return cls(course, load_path(path_file, course), flown_by)
 
     def configured(self, config: Config) -> Config:
         """The config with this path as its trial. A real arena is never widened."""
@@ -61,6 +65,8 @@ class PathFlight:
             start=Start(pose=start),
             excitation=replace(config.excitation, amplitude=0.0),
         )
+        if self.path.pilot and (range_m := self.path.pilot.window_range_m):
+            config = replace(config, window=replace(config.window, range_m=range_m))
         if not config.is_simulated:
             return config
         box, faults = self.course.arena, config.sim.faults

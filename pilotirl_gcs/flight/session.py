@@ -27,6 +27,7 @@ from .path_flight import PathFlight
 from .plan import make_plan
 from .preflight.check import Check
 from .preflight.checklist import run_preflight
+from .preflight.path_checks import other_pilot_warning
 from .recorder import Recorder
 from .scheduling import prompt_scheduling
 from .script import FlightScript
@@ -107,7 +108,8 @@ class Flight:
         self._on_time = not self.clock.is_virtual or seat is not None
         self.learner = LearnerThread(
             config.learning_task(),
-            watched=watched,
+            # A path gives no cost to watch.
+            watched=watched and not path,
             in_step=self.clock.is_virtual and not speed,
             on_time=self._on_time,
         )
@@ -132,7 +134,10 @@ class Flight:
                     chores += [stack.enter_context(prompt_scheduling()), self._stepped.set]
                 ending = self._run_script(chores)
                 display = self._seat.timing.as_json() if self._seat else None
-                self._recorder.end(self.link.now_s, asdict(ending) | {"display": display})
+                record = asdict(ending) | {"display": display}
+                if other_pilot := other_pilot_warning(self.status.checks):
+                    record["other_pilot"] = other_pilot
+                self._recorder.end(self.link.now_s, record)
             result = self.learner.finish()
         self.status.phase, self.status.ending = Phase.DONE, ending
         troubles = [self.log.problem]

@@ -18,6 +18,18 @@ BAND_SIGMAS = 2.9433
 
 
 @dataclass(frozen=True)
+class IntendedPilot:
+    """Whom a path was planned for. Its marker makes up for the lag of that pilot alone."""
+
+    cost_ratios: tuple[float, ...]
+    """q/r on x, y and z."""
+    delay_s: float
+    name: str | None = None
+    window_range_m: float | None = None
+    """Of the window that they were learned at. At another scale they would fly another gain."""
+
+
+@dataclass(frozen=True)
 class TimedPath:
     """Rows in time, with columns x, y and z in local NED.
 
@@ -29,6 +41,7 @@ class TimedPath:
     position: Array
     marker: Array
     band: Array
+    pilot: IntendedPilot | None = None
 
     @classmethod
     def of_table(cls, table: Array) -> "TimedPath":

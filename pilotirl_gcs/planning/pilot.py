@@ -10,6 +10,7 @@ from ..pilot_model.law import StateFeedback
 from ..pilot_model.loop import Loop
 from ..pilot_model.noise import Effort, Spectrum
 from ..results.result import AxisResult, Result
+from .path import IntendedPilot
 
 _SILENCE = Spectrum.first_order(0.0, 0.0)
 _STEADY = Effort(command_rms=1.0, growth=0.0)
@@ -57,6 +58,12 @@ class LearnedPilot:
 
     model: QuadcopterModel
     axes: tuple[AxisPilot, ...]
+    name: str | None = None
+    window_range_m: float | None = None
+
+    def described(self) -> IntendedPilot:
+        ratios, delays_s = zip(*((axis.weights.q, axis.delay_s) for axis in self.axes), strict=True)
+        return IntendedPilot(ratios, max(delays_s), self.name, self.window_range_m)
 
     def subsystem(self, axis: int) -> Subsystem:
         return Plant.of_aircraft(self.model).subsystems()[axis]

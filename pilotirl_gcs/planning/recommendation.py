@@ -1,7 +1,7 @@
 """The path that suits a pilot: the cheapest way round that is safe enough for them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,13 +84,13 @@ def recommend(
         too_tight.append(spot)
         if len(spot.solids) == 2:
             finder.close(spot.solids, spot.width_m)
-    return Advice(_described(best) if best else None, tried, _distinct(too_tight))
+    return Advice(_described(best, pilot) if best else None, tried, _distinct(too_tight))
 
 
-def _described(best: Candidate) -> Recommendation:
+def _described(best: Candidate, pilot: LearnedPilot) -> Recommendation:
     clearances = best.exposure.clearance.min(axis=0)
     return Recommendation(
-        path=best.path,
+        path=replace(best.path, pilot=pilot.described()),
         cost=best.cost,
         clearance_m=float(clearances.min()),
         nearest_solid=int(clearances.argmin()),

@@ -18,6 +18,7 @@ from ..errors import InputError
 from ..model.response import AxisResponse
 from ..model.state import AXES
 from ..pilot_model.loop import Loop
+from ..pilot_model.noise import Spectrum
 from .course import GUST_TIME_S
 from .path import PATH_STEP_S
 from .pilot import Envelope, LearnedPilot
@@ -50,6 +51,19 @@ class Scatter:
 def spread_along(normals: Array, stds: Array) -> Array:
     """The standard deviation in each direction, where the axes stray independently."""
     return np.asarray(np.sqrt(((normals * stds) ** 2).sum(axis=-1)))
+
+
+def chasing_error(
+    loop: Loop, remnant: Spectrum, marker: Array, position: Array
+) -> tuple[Array, float]:
+    """On one axis, how far any pilot who chases a marker is from a path: the mean and the spread.
+
+    `marker` and `position` have a row every PATH_STEP_S.
+    """
+    T = loop.tracking(1j * _frequencies(len(marker)))[:, 0]
+    moved = loop.position_per_excitation(1j * math.tau * _HERTZ)[:, 0]
+    variance = np.trapezoid(np.abs(moved) ** 2 * remnant.at(_HERTZ), _HERTZ)
+    return _filtered(marker, T) - position, math.sqrt(variance)
 
 
 class TrackingErrorModel:

@@ -3,13 +3,9 @@
 import csv
 import io
 import math
-import re
 
 from ..analysis.compare import Comparison
-from ..text import printable
-
-# A spreadsheet set for another country also starts a new cell at a semicolon.
-_START_OF_FORMULA = re.compile(r"(^|;)(?=[\s\"]*[=+\-@])")
+from ..text import spreadsheet_text
 
 Cell = str | float | None
 
@@ -39,7 +35,6 @@ def _row(comparison: Comparison, index: int) -> list[Cell]:
 
 
 def _safe(cell: Cell) -> Cell:
-    """A leading apostrophe makes a spreadsheet show text that it would otherwise run."""
     if isinstance(cell, str):
-        return _START_OF_FORMULA.sub(r"\1'", printable(cell))
+        return spreadsheet_text(cell)
     return None if cell == math.inf else cell

@@ -9,12 +9,16 @@ import pytest
 import yaml
 from helpers.courses import ENVELOPE, box, course, fly_path, forest, known_pilot, pillar
 from helpers.support import ROOT, run, strict_json
+from helpers.telemetry import hovering
 
 from pilotirl_gcs.analysis.path_following import flown_path
 from pilotirl_gcs.config.course_file import course_keys, parse_course
+from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.flight.path_flight import PathFlight
+from pilotirl_gcs.flight.preflight.path_checks import other_pilot_warning, path_checks
 from pilotirl_gcs.flight.safety.course_guard import CourseGuard
 from pilotirl_gcs.logs.reading import read_log
-from pilotirl_gcs.logs.tables.path_file import path_csv
+from pilotirl_gcs.logs.tables.path_file import load_path, path_csv
 from pilotirl_gcs.pilots.base import Intent
 from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.recommendation import recommend
@@ -112,6 +116,39 @@ def test_a_path_that_is_not_flown_to_its_end_has_failed(
     monkeypatch.setattr(Surrogate, method, stand_in or land_once_under_way)
     flown = fly_command(tmp_path, course(), straight)
     assert flown.exit_code == 1 and words in flown.stdout
+
+
+def test_a_flight_and_its_replay_warn_of_a_path_that_is_another_pilots(tmp_path, straight):
+    keener = {"q": [3, 3, 2, 1], "r": [1] * 4, "delay_s": 0.14}
+    flown = fly_command(tmp_path, course(), straight, pilot=keener)
+    warning = "Warning: the path is for a pilot (q/r 1, 1, 1; delay 0.20 s). This config's pilot"
+    assert warning in flown.stdout and warning in run("replay", tmp_path / "flight.tlog").stdout
+
+
+@pytest.mark.parametrize(
+    ("recorded", "flown_by", "pilot", "words"),
+    [
+        ({}, None, {"noise_std": 0.02}, None),
+        ({}, None, {"noise_std": 0.1}, "would stray"),
+        ({}, None, {"q": [0.6] * 4}, "would stray"),
+        ({}, None, {"delay_s": 0.6}, "would stray"),
+        ({}, None, {"kind": "mouse"}, "does not say that they flew at the window"),
+        ({"window_range_m": 1.0}, None, {"kind": "mouse"}, None),
+        ({"name": "P01"}, "P02", {"kind": "gamepad"}, "for P01 .*, and not for P02"),
+        ({"name": "P01"}, None, {"kind": "gamepad"}, "may not be this pilot"),
+        ({"name": '=Zoë, "3"; 007'}, '=zoë, "3"; 007', {"kind": "gamepad"}, None),
+    ],
+)
+def test_preflight_tells_a_paths_own_pilot_from_another(
+    tmp_path, straight, recorded, flown_by, pilot, words
+):
+    path = replace(straight, pilot=replace(straight.pilot, **recorded))
+    (tmp_path / "path.csv").write_text(path_csv(path), encoding="utf-8")
+    flight = PathFlight(course(), load_path(tmp_path / "path.csv", course()), flown_by)
+    config = flight.configured(parse_config({"pilot": KEYS["pilot"] | pilot}))
+    warning = other_pilot_warning(list(path_checks(flight, hovering(), config)))
+    assert re.search(words, warning) if words else warning is None
+    assert config.window.range_m == recorded.get("window_range_m", 1.5)
 
 
 def test_a_log_that_is_cut_short_claims_no_success(tmp_path):

@@ -8,10 +8,14 @@ import numpy as np
 from ...arrays import Array
 from ...config.schema import Config
 from ...link.telemetry import Telemetry
+from ...model.state import AXES
+from ...pilot_model.noise import Spectrum
 from ...planning.course import Course
-from ...planning.path import TimedPath
+from ...planning.path import PATH_STEP_S, TimedPath
+from ...planning.tracking_error import chasing_error
+from ...text import spreadsheet_text
 from ..path_flight import PathFlight, envelope
-from ..plan import make_plan
+from ..plan import make_plan, pilot_loops
 from .check import Check, graded
 from .plan_checks import plan_checks
 
@@ -21,12 +25,20 @@ _SLIM_CLEARANCE_M = 0.2
 # A vehicle's speed overshoots its command for a moment, so it is averaged over this long.
 _SUSTAINED_S = 2.0
 _MOST_LIMIT_SHARE = 1.05
+_PILOT_CHECK = "path's pilot"
+# The band is about 3 standard deviations, so the path's own pilot has this many well inside it.
+_NOISE_SIGMAS = 2.0
 
 
 def path_checks(flight: PathFlight, t: Telemetry, config: Config) -> Iterator[Check]:
     here = t.state[:3]
     climb = _climb(flight.course, here, t.has_compass) if t.on_ground else here[None]
-    return _course_checks(flight, climb, config)
+    yield from _course_checks(flight, climb, config)
+    yield _same_pilot(flight, config)
+
+
+def other_pilot_warning(checks: list[Check]) -> str | None:
+    return next((c.detail for c in checks if c.name == _PILOT_CHECK and c.level != "pass"), None)
 
 
 def foreseen_checks(flight: PathFlight, config: Config) -> list[Check]:
@@ -101,6 +113,40 @@ def _within_reach(path: TimedPath, config: Config) -> Check:
         "Plan the path again, and give recommend this config with --config",
         fail=share > _MOST_LIMIT_SHARE,
     )
+
+
+def _same_pilot(flight: PathFlight, config: Config) -> Check:
+    """A person is known only by their name. A synthetic pilot is known by how they would fly."""
+    intended, described = flight.path.pilot, "a pilot that it does not record"
+    if intended:
+        ratios = ", ".join(f"{ratio:.2g}" for ratio in intended.cost_ratios)
+        described = f"{intended.name or 'a pilot'} (q/r {ratios}; delay {intended.delay_s:.2f} s)"
+    fix = "Plan a path from this pilot's own result: the marker leads only one pilot along it"
+    mismatch = ""
+    if intended and intended.name and flight.flown_by:
+        if spreadsheet_text(flight.flown_by).strip().casefold() != intended.name.casefold():
+            mismatch = f", and not for {flight.flown_by}"
+    elif intended and intended.name and config.pilot.is_person:
+        mismatch, fix = ", who may not be this pilot", "Say who is flying, with --name"
+    elif intended and config.pilot.at_desk and not intended.window_range_m:
+        mismatch = ", whose result does not say that they flew at the window"
+    if not mismatch and (off_m := _error_beyond_band(flight.path, config)):
+        mismatch = f". This config's pilot and model would stray {off_m:.2f} m, out of its band"
+    return graded(_PILOT_CHECK, f"the path is for {described}{mismatch}", fix, warn=mismatch)
+
+
+def _error_beyond_band(path: TimedPath, config: Config) -> float:
+    """The largest error on an axis that no person flies, if it would leave the band. Else 0."""
+    path = path.at(np.arange(path.time_s[0], path.time_s[-1] + PATH_STEP_S, PATH_STEP_S))
+    pilot, worst_m = config.pilot, 0.0
+    for axis, loop in enumerate(pilot_loops(config)[:3]):
+        if pilot.by_hand(AXES[axis]) or not loop.is_stable():
+            continue
+        remnant = Spectrum.first_order(pilot.noise_std * (axis in pilot.flown), pilot.noise_tau_s)
+        mean_m, std_m = chasing_error(loop, remnant, path.marker[:, axis], path.position[:, axis])
+        error_m = np.hypot(mean_m, _NOISE_SIGMAS * std_m)
+        worst_m = error_m.max(initial=worst_m, where=error_m > path.band[:, axis])
+    return float(worst_m)
 
 
 def _passage(

@@ -82,6 +82,14 @@ def read_table(path: Path, names: Sequence[str]) -> Table:
         raise InputError(f"{path}, line {line}, column {names[error.column]}: {error}") from None
 
 
+def read_label(path: Path, name: str) -> str:
+    """The first row's text in the column with this heading. Raises MissingColumns without one."""
+    lines = _read_lines(path)
+    header = _find_header(path, lines, [name])
+    place, (_, cells) = header.places[name][0], next(_filled_rows(path, lines, header), (0, []))
+    return cells[place].strip() if place < len(cells) else ""
+
+
 def _read_bytes(path: Path, most: int) -> bytes:
     try:
         with path.open("rb") as file:

@@ -1,14 +1,20 @@
 """Path files: the CSV that `recommend` writes and `fly` follows."""
 
+import csv
+import io
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ...config.validation import check_format
+from ...config.schema import Window
+from ...config.validation import check_format, validate
 from ...errors import InputError
 from ...planning.course import Course
-from ...planning.path import LONGEST_PATH_S, TimedPath
-from .csv_table import MissingColumns, read_table
+from ...planning.path import LONGEST_PATH_S, IntendedPilot, TimedPath
+from ...text import spreadsheet_text
+from .csv_table import MissingColumns, read_label, read_table
 
 PATH_FORMAT = 1
 
@@ -16,6 +22,8 @@ _PATH_COLUMNS = [
     "time_s",
     *(f"{part}{axis}_m" for part in ("", "marker_", "band_") for axis in "xyz"),
 ]
+_PILOT_COLUMNS = [*(f"pilot_cost_ratio_{axis}" for axis in "xyz"), "pilot_delay_s"]
+_RANGE_COLUMN, _NAME_COLUMN = "window_range_m", "pilot_name"
 _DECIMALS = 5
 # How far the ends of a path may be from those of its course.
 _ENDS_SLACK_M = 0.1
@@ -24,10 +32,20 @@ _LONGEST_FILE_S = 2 * LONGEST_PATH_S
 
 
 def path_csv(path: TimedPath) -> str:
-    headings = ",".join([*_PATH_COLUMNS, "speed_m_s", "format_version"])
-    rows = np.column_stack([path.table(), path.speed])
-    cells = ([f"{value:z.{_DECIMALS}f}" for value in row] for row in rows)
-    return "\n".join([headings, *(",".join([*row, str(PATH_FORMAT)]) for row in cells), ""])
+    constants: dict[str, float | str] = {"format_version": PATH_FORMAT}
+    if pilot := path.pilot:
+        values = (float(f"{value:.4g}") for value in (*pilot.cost_ratios, pilot.delay_s))
+        constants |= zip(_PILOT_COLUMNS, values, strict=True)
+        if pilot.window_range_m:
+            constants[_RANGE_COLUMN] = pilot.window_range_m
+        if pilot.name:
+            constants[_NAME_COLUMN] = spreadsheet_text(pilot.name)
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*_PATH_COLUMNS, "speed_m_s", *constants])
+    for row in np.column_stack([path.table(), path.speed]):
+        writer.writerow([*(f"{value:z.{_DECIMALS}f}" for value in row), *constants.values()])
+    return text.getvalue()
 
 
 def load_path(file: Path, course: Course) -> TimedPath:
@@ -50,7 +68,23 @@ def load_path(file: Path, course: Course) -> TimedPath:
         _check_ends(path, course)
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
-    return path
+    return replace(path, pilot=_read_pilot(file))
+
+
+def _read_pilot(file: Path) -> IntendedPilot | None:
+    """Each of these columns is optional, and is read from the first row."""
+    try:
+        *ratios, delay_s = read_table(file, _PILOT_COLUMNS).values[0].tolist()
+    except MissingColumns:
+        return None
+    pilot = IntendedPilot(tuple(ratios), delay_s)
+    with suppress(MissingColumns):
+        pilot = replace(pilot, name=read_label(file, _NAME_COLUMN) or None)
+    with suppress(MissingColumns):
+        range_m = float(read_table(file, [_RANGE_COLUMN]).values[0, 0])
+        window = validate(Window, {"range_m": range_m}, f"{file}: window_")
+        pilot = replace(pilot, window_range_m=window.range_m)
+    return pilot
 
 
 def _check_ends(path: TimedPath, course: Course) -> None:

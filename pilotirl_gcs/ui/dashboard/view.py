@@ -81,7 +81,7 @@ class FlightViewer:
             None if status.ending else flight.pilot.trouble,
             status.ending and status.ending.reason,
         ]
-        result = flight.learner.latest
+        result = None if flight.path else flight.learner.latest
         self._progress = self._progress.updated(flight.learner.trace, result, self._truth)
         return View(
             phase=status.phase,

@@ -82,6 +82,8 @@ def flown_path_blocks(flown: "FlownPath") -> list[Block]:
         blocks.append(Line("Flight completed: it reached the goal and touched nothing.", "good"))
     elif not flown.reached_goal:
         blocks.append(Line("The path's time ran out before the vehicle reached the goal.", "bad"))
+    if flown.other_pilot:
+        blocks.append(Line(f"Warning: {flown.other_pilot}.", "warn"))
     if flown.following:
         blocks += _following_blocks(flown.following, flown.path.time_s[-1])
     return blocks
