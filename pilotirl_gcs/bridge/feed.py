@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..config.bridge import Mocap
 from ..link.bridge_report import TiltVerdict, Tracking
 from ..link.dialect import mav
-from . import quaternions
+from . import geometry
 from .frames import Frames
 from .gate import Gate
 from .hub import Hub
@@ -119,7 +119,7 @@ class Feed:
         return self._tilt_test.verdict(is_required)
 
     def _send(self, sighting: Sighting, now_s: float) -> None:
-        position, angles = sighting.position, quaternions.to_angles(sighting.rotation)
+        position, angles = sighting.position, geometry.to_angles(sighting.rotation)
         age_s = now_s - sighting.time_s
         # Unix time, as MAVROS and MAVSDK use, in case one of them synchronises PX4's clock.
         stamp_us = round((time.time() - age_s) * 1e6)
@@ -135,7 +135,7 @@ class Feed:
             self._tested = subject
             self._tilt_test.start_afresh()
         if sighting and now_s - vehicle.attitude_at_s <= _TRACKED_FOR_S:
-            angles = quaternions.to_angles(sighting.rotation)
+            angles = geometry.to_angles(sighting.rotation)
             self._tilt_test.compare(now_s, angles, vehicle.angles, vehicle.rate_rad_s)
 
     def _ask_for_imu(self, vehicle: Vehicle, now_s: float) -> None:

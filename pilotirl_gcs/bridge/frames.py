@@ -11,7 +11,7 @@ import math
 
 from ..config.bridge import Mocap, axes_matrix
 from ..errors import InputError
-from . import quaternions
+from . import geometry
 from .mocap.source import Sighting, Vector
 
 
@@ -23,15 +23,15 @@ class Frames:
                 "`pilotirl bridge --calibrate` finds them"
             )
         self._W = axes_matrix(settings.axes).tolist()
-        self._M = quaternions.from_angles(*map(math.radians, settings.misalignment_deg))
+        self._M = geometry.from_angles(*map(math.radians, settings.misalignment_deg))
 
     def to_vehicle(self, seen: Sighting) -> Sighting:
         # W R Wᵀ is the same turn, about the axis that W gives.
-        x, y, z = self._turned(*seen.rotation[:3])
-        attitude = quaternions.product((x, y, z, seen.rotation[3]), self._M)
-        return seen._replace(position=self._turned(*seen.position), rotation=attitude)
+        x, y, z = self._turned(seen.rotation[:3])
+        attitude = geometry.product((x, y, z, seen.rotation[3]), self._M)
+        return seen._replace(position=self._turned(seen.position), rotation=attitude)
 
-    def _turned(self, x: float, y: float, z: float) -> Vector:
-        """W times a vector, in plain floats: NumPy is slower at this size."""
-        north, east, down = (row[0] * x + row[1] * y + row[2] * z for row in self._W)
-        return north, east, down
+    def _turned(self, v: Vector) -> Vector:
+        """W times a vector."""
+        north, east, down = self._W
+        return geometry.dot(north, v), geometry.dot(east, v), geometry.dot(down, v)

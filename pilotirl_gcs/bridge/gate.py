@@ -8,11 +8,11 @@ import math
 from dataclasses import dataclass
 
 from ..link.bridge_report import Tracking
-from . import quaternions
+from . import geometry
 from .imu import MEMORY_S, Imu
 from .mocap.source import Sighting
 from .sway import LATEST_S, Sway, compare_sway
-from .track import Miss, Track
+from .track import Miss, Prediction, Track
 
 _UNIT_LENGTH_SLACK = 0.05
 # No room is this large.
@@ -43,25 +43,23 @@ class _Candidate:
 
     track: Track
     since_s: float
-    first_step: Miss
-    first_drift: Miss
+    first: Prediction
     sway: Sway = Sway.UNCLEAR
 
     @property
     def fault(self) -> Tracking:
-        step = self.first_step
-        if step.distance_m > step.allowed_m:
+        if not self.first.step.is_small:
             return Tracking.JUMPED
-        if step.angle_rad > _LEAP * step.allowed_rad:
+        if self.first.turn.size > _LEAP * self.first.turn.allowed:
             return Tracking.FLIPPED
-        return Tracking.UNPROVEN if step.is_small and self.first_drift.is_small else Tracking.UNLIKE
+        return Tracking.UNPROVEN if self.first.is_met else Tracking.UNLIKE
 
     @property
     def has_leapt(self) -> bool:
         return self.fault in (Tracking.JUMPED, Tracking.FLIPPED)
 
-    def agrees(self, step: Miss, drift: Miss) -> bool:
-        return _has_returned(self.first_step, step) and _has_returned(self.first_drift, drift)
+    def agrees(self, latest: Prediction) -> bool:
+        return all(map(_has_returned, self.first.misses, latest.misses))
 
 
 class Gate:
@@ -90,18 +88,18 @@ class Gate:
             self._trusted = Track(sighting)
             return Tracking.GOOD
         trusted = self._trusted
-        step, drift = trusted.miss(sighting, imu), trusted.drift(sighting, imu)
-        is_unbroken = sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
-        is_sure = is_unbroken and step.distance_m <= _OWN_SPACE_M
-        if is_unbroken and step.allowed_m < _VAGUE_M:
-            step = step.within(_OWN_SPACE_M)
-        if self._candidate or not (is_sure and step.is_small and drift.is_small):
-            candidate = self._follow(trusted, sighting, step, drift, imu)
-            agrees = candidate.agrees(step, drift)
+        prediction = trusted.predict(sighting, imu)
+        step, is_unbroken = prediction.step, sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
+        if is_unbroken and _OWN_SPACE_M < step.allowed < _VAGUE_M:
+            prediction = prediction._replace(step=Miss(step.size, _OWN_SPACE_M))
+        is_sure = is_unbroken and step.size <= _OWN_SPACE_M
+        if self._candidate or not (is_sure and prediction.is_met):
+            candidate = self._follow(trusted, sighting, prediction, imu)
+            agrees = candidate.agrees(prediction)
             if not (is_sure and agrees):
                 return self._take_up(candidate, trusted, agrees, armed, imu)
         self._candidate = None
-        trusted.add(sighting, imu)
+        trusted.add(sighting, prediction)
         return self._wrong_sway or Tracking.GOOD
 
     def review(self, now_s: float, armed: bool, imu: Imu) -> None:
@@ -141,18 +139,19 @@ class Gate:
         return self._is_frozen or not sighting.is_tracked
 
     def _follow(
-        self, trusted: Track, sighting: Sighting, step: Miss, drift: Miss, imu: Imu
+        self, trusted: Track, sighting: Sighting, prediction: Prediction, imu: Imu
     ) -> _Candidate:
         """The same candidate for as long as it does not leap, and otherwise a new one."""
-        known = self._candidate
-        if known and known.track.miss(sighting, imu).within(_OWN_SPACE_M).is_small:
-            known.track.add(sighting, imu)
-            return known
-        new = _Candidate(trusted.begun_anew(sighting), sighting.time_s, step, drift)
+        if known := self._candidate:
+            own = known.track.predict(sighting, imu)
+            if own.turn.is_small and own.step.size <= min(own.step.allowed, _OWN_SPACE_M):
+                known.track.add(sighting, own)
+                return known
+        new = _Candidate(trusted.begun_anew(sighting), sighting.time_s, prediction)
         if known is None and new.fault == Tracking.UNLIKE:
             # It has crept away, so its past is the trusted track's.
             new.track = trusted.copy()
-            new.track.add(sighting, imu)
+            new.track.add(sighting, prediction)
         self._candidate = new
         return new
 
@@ -193,14 +192,10 @@ def _flaw(sighting: Sighting) -> Tracking | None:
 def _has_returned(first: Miss, latest: Miss) -> bool:
     """What is allowed grows with time, so what once missed must come most of the way back. And it
     must do so before the prediction could have wandered there by itself."""
-    is_sharp = latest.allowed_m <= 2 * first.distance_m
-    is_near = first.distance_m <= first.allowed_m or (
-        is_sharp and latest.distance_m <= _RETURNED * min(first.distance_m, latest.allowed_m)
-    )
-    is_aligned = (
-        first.angle_rad <= first.allowed_rad or latest.angle_rad <= _RETURNED * latest.allowed_rad
-    )
-    return latest.is_small and is_near and is_aligned
+    if first.is_small:
+        return latest.is_small
+    is_sharp = latest.allowed <= 2 * first.size
+    return is_sharp and latest.size <= _RETURNED * min(first.size, latest.allowed)
 
 
 def _is_unmistakable(candidate: _Candidate, trusted: Track, imu: Imu) -> bool:
@@ -209,13 +204,13 @@ def _is_unmistakable(candidate: _Candidate, trusted: Track, imu: Imu) -> bool:
     nearest_m = _OWN_SPACE_M * _LONGEST_GAP_S / max(back.time_s - last.time_s, _LONGEST_GAP_S)
     is_unmoved = math.dist(last.position, back.position) <= _SAME_SPOT_M
     has_stood = is_unmoved and _turn_rad(imu, last.time_s, back.time_s) <= _PARKED_RAD
-    is_in_place = has_stood or candidate.first_step.distance_m <= nearest_m
+    is_in_place = has_stood or candidate.first.step.size <= nearest_m
     return is_in_place and candidate.fault == Tracking.UNPROVEN
 
 
 def _turn_rad(imu: Imu, first_s: float, last_s: float) -> float:
     before, after, _ = imu.attitudes(first_s, last_s)
-    return quaternions.angle_rad(quaternions.between(before, after))
+    return geometry.angle_rad(geometry.between(before, after))
 
 
 def _is_unheard(imu: Imu, now_s: float) -> bool:
@@ -230,4 +225,4 @@ def _has_proved_itself(candidate: _Candidate, imu: Imu) -> bool:
     now_s = candidate.track.newest_s
     is_untold = candidate.sway == Sway.STILL or _is_unheard(imu, now_s)
     has_stayed = now_s - candidate.since_s >= _PROBATION_S
-    return is_untold and has_stayed and candidate.first_step.distance_m <= _OWN_SPACE_M
+    return is_untold and has_stayed and candidate.first.step.size <= _OWN_SPACE_M

@@ -13,12 +13,13 @@ import math
 from bisect import bisect
 from collections import deque
 from itertools import islice
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..model.px4_loops import GRAVITY
-from . import quaternions
+from . import geometry
 from .mocap.source import Quaternion, Vector
 
 IMU_RATE_HZ = 50
@@ -34,52 +35,54 @@ _AVERAGING_S = 1.0
 _CORRUPT = 3000.0
 
 
-class _Series:
-    """Rows of numbers by the vehicle's stamp, and how much time has gone unheard up to each."""
+_Row = TypeVar("_Row")
+
+
+class _Series(Generic[_Row]):
+    """Rows by the vehicle's stamp, and how much time has gone unheard up to each."""
 
     def __init__(self) -> None:
         kept = round(MEMORY_S * IMU_RATE_HZ)
         self.stamps_s: deque[float] = deque(maxlen=kept)
-        self.rows: deque[tuple[float, ...]] = deque(maxlen=kept)
+        self.rows: deque[_Row] = deque(maxlen=kept)
         self._unheard_s: deque[float] = deque(maxlen=kept)
 
     def step_to(self, stamp_s: float) -> float:
         return stamp_s - self.stamps_s[-1] if self.stamps_s else math.inf
 
-    def append(self, stamp_s: float, row: tuple[float, ...]) -> None:
+    def append(self, stamp_s: float, row: _Row) -> None:
         missed_s = max(self.step_to(stamp_s) - _LONGEST_STEP_S, 0)
         self._unheard_s.append(self._unheard_s[-1] + missed_s if self.rows else 0.0)
         self.stamps_s.append(stamp_s)
         self.rows.append(row)
 
-    def at(self, stamp_s: float) -> tuple[list[float], float]:
-        """The row, on a line through the two nearest, and the time unheard. Needs two rows."""
+    def around(self, stamp_s: float) -> tuple[_Row, _Row, float, float]:
+        """The two nearest rows, the share of the way between them, and the time unheard so far."""
         stamps_s = self.stamps_s
         after = min(max(bisect(stamps_s, stamp_s), 1), len(stamps_s) - 1)
         share = (stamp_s - stamps_s[after - 1]) / (stamps_s[after] - stamps_s[after - 1])
-        row = [
-            a + share * (b - a) for a, b in zip(self.rows[after - 1], self.rows[after], strict=True)
-        ]
         earlier_s, later_s = self._unheard_s[after - 1], self._unheard_s[after]
         if share < 0:
-            return row, earlier_s - (stamps_s[0] - stamp_s)
-        if share > 1:
-            return row, later_s + max(stamp_s - stamps_s[-1] - _LONGEST_STEP_S, 0)
-        return row, earlier_s + share * (later_s - earlier_s)
+            unheard_s = earlier_s - (stamps_s[0] - stamp_s)
+        elif share > 1:
+            unheard_s = later_s + max(stamp_s - stamps_s[-1] - _LONGEST_STEP_S, 0)
+        else:
+            unheard_s = earlier_s + share * (later_s - earlier_s)
+        return self.rows[after - 1], self.rows[after], share, unheard_s
 
 
 class Imu:
     """One boot of one vehicle. Until it is given frames, all time is unheard."""
 
     def __init__(self) -> None:
-        self._attitudes, self._positions = _Series(), _Series()
+        self._attitudes: _Series[Quaternion] = _Series()
+        self._positions: _Series[Vector] = _Series()
         self._summed_turns: deque[Vector] = deque(maxlen=self._attitudes.rows.maxlen)
         self._offsets_s: deque[float] = deque(maxlen=_CLOCK_FRAMES)
         self._offset_s = 0.0
-        self._attitude = self._heading_offset = quaternions.IDENTITY
-        self._rates: Vector = (0.0, 0.0, 0.0)
-        self._velocity = [0.0, 0.0, 0.0]
-        self._usual_force = [0.0, 0.0, -GRAVITY]
+        self._attitude = self._heading_offset = geometry.IDENTITY
+        self._rates = self._velocity = geometry.ZERO
+        self._usual_force = (0.0, 0.0, -GRAVITY)
         self._force_variance = 0.0
         self._force_step_s = 1 / IMU_RATE_HZ
         self.peak_rate_rad_s = 0.0
@@ -95,17 +98,17 @@ class Imu:
         if not (step_s > 0 and math.hypot(*angles, rate_rad_s) < _CORRUPT):
             return
         self._match_clocks(stamp_s, now_s)
-        reported, before = quaternions.from_angles(*angles), self._attitude
+        reported, before = geometry.from_angles(*angles), self._attitude
         if step_s <= _LONGEST_STEP_S:
-            x, y, z = (step_s * (a + b) / 2 for a, b in zip(self._rates, rates, strict=True))
-            by_gyro = quaternions.product(before, quaternions.from_vector((x, y, z)))
-            apart = quaternions.product(by_gyro, quaternions.inverse(reported))
+            turn = geometry.plus(geometry.ZERO, step_s, geometry.along(self._rates, rates, 0.5))
+            by_gyro = geometry.product(before, geometry.from_vector(turn))
+            apart = geometry.product(by_gyro, geometry.inverse(reported))
             if apart[2] or apart[3]:
-                self._heading_offset = quaternions.normalised((0.0, 0.0, apart[2], apart[3]))
-        attitude = quaternions.beside(before, quaternions.product(self._heading_offset, reported))
-        turn = quaternions.to_vector(quaternions.between(before, attitude))
-        x, y, z = self._summed_turns[-1] if self._summed_turns else (0.0, 0.0, 0.0)
-        self._summed_turns.append((x + turn[0], y + turn[1], z + turn[2]))
+                self._heading_offset = geometry.normalised((0.0, 0.0, apart[2], apart[3]))
+        attitude = geometry.product(self._heading_offset, reported)
+        turn = geometry.to_vector(geometry.between(before, attitude))
+        so_far = self._summed_turns[-1] if self._summed_turns else geometry.ZERO
+        self._summed_turns.append(geometry.plus(so_far, 1, turn))
         self._attitudes.append(stamp_s, attitude)
         self._attitude, self._rates = attitude, rates
         fading = math.exp(-step_s / _AVERAGING_S)
@@ -117,22 +120,22 @@ class Imu:
         if not (step_s > 0 and has_attitude and math.hypot(*force) < _CORRUPT):
             return
         self._match_clocks(stamp_s, now_s)
-        position = list(self._positions.rows[-1]) if self._positions.rows else [0.0, 0.0, 0.0]
-        acceleration = [0.0, 0.0, 0.0]
+        if not self._positions.rows:
+            self._positions.append(stamp_s, geometry.ZERO)
+            return
+        before = self._velocity
         if step_s <= _LONGEST_STEP_S:
-            acceleration = list(quaternions.rotated(self._attitude, force))
-            acceleration[2] += GRAVITY
+            north, east, down = geometry.rotated(self._attitude, force)
+            self._velocity = geometry.plus(before, step_s, (north, east, down + GRAVITY))
             self._note_vibration(force, step_s)
-        if self._positions.rows:
-            for axis in range(3):
-                position[axis] += step_s * (self._velocity[axis] + step_s * acceleration[axis] / 2)
-                self._velocity[axis] += step_s * acceleration[axis]
-        self._positions.append(stamp_s, tuple(position))
+        mean_velocity = geometry.along(before, self._velocity, 0.5)
+        position = geometry.plus(self._positions.rows[-1], step_s, mean_velocity)
+        self._positions.append(stamp_s, position)
 
     def attitudes(self, first_s: float, last_s: float) -> tuple[Quaternion, Quaternion, float]:
         """Q at the two times, and how much of the time between them went unheard."""
         if len(self._attitudes.rows) < 2:
-            return quaternions.IDENTITY, quaternions.IDENTITY, abs(last_s - first_s)
+            return geometry.IDENTITY, geometry.IDENTITY, abs(last_s - first_s)
         first, unheard_before_s = self._attitude_at(first_s - self._offset_s)
         last, unheard_s = self._attitude_at(last_s - self._offset_s)
         return first, last, abs(unheard_s - unheard_before_s)
@@ -141,34 +144,36 @@ class Imu:
         """Where P ends up, less where its line through the first two times leads. Also the time
         between the first and the last that went unheard."""
         if len(self._positions.rows) < 2:
-            return (0.0, 0.0, 0.0), last_s - first_s
-        first, unheard_before_s = self._positions.at(first_s - self._offset_s)
-        middle, _ = self._positions.at(middle_s - self._offset_s)
-        last, unheard_s = self._positions.at(last_s - self._offset_s)
-        reach = (last_s - middle_s) / (middle_s - first_s)
-        x, y, z = (c - b - reach * (b - a) for a, b, c in zip(first, middle, last, strict=True))
-        return (x, y, z), unheard_s - unheard_before_s
+            return geometry.ZERO, last_s - first_s
+        first, unheard_before_s = self._position_at(first_s - self._offset_s)
+        middle, _ = self._position_at(middle_s - self._offset_s)
+        last, unheard_s = self._position_at(last_s - self._offset_s)
+        on_the_line = geometry.along(first, middle, (last_s - first_s) / (middle_s - first_s))
+        return geometry.plus(last, -1, on_the_line), unheard_s - unheard_before_s
 
-    def summed_turns(self, times_s: Array) -> Array:
-        """The integral of the body rates, (..., 3) for times (...). NaN where it went unheard."""
+    def summed_turns(self, times_s: Array) -> tuple[Array, Mask]:
+        """The integral of the body rates, (3, ...) for times (...), and whether each was heard."""
         all_stamps_s, wanted_s = self._attitudes.stamps_s, times_s - self._offset_s
-        if len(all_stamps_s) < 2:
-            return np.full((*times_s.shape, 3), math.nan)
-        count = max(len(all_stamps_s) - bisect(all_stamps_s, wanted_s.min()) + 1, 2)
+        if not all_stamps_s:
+            return np.zeros((3, *times_s.shape)), np.zeros(times_s.shape, dtype=bool)
+        count = len(all_stamps_s) - bisect(all_stamps_s, float(wanted_s.min())) + 1
         stamps_s = np.array(list(islice(reversed(all_stamps_s), count)))[::-1]
         turns = np.array(list(islice(reversed(self._summed_turns), count)))[::-1]
-        after = np.searchsorted(stamps_s, wanted_s).clip(1, len(stamps_s) - 1)
-        steps_s = stamps_s[after] - stamps_s[after - 1]
-        share = (wanted_s - stamps_s[after - 1]) / steps_s
-        share[(share < 0) | (share > 1) | (steps_s > _LONGEST_STEP_S)] = math.nan
-        return np.asarray(turns[after - 1] + share[..., None] * (turns[after] - turns[after - 1]))
+        steps_s = np.diff(stamps_s, prepend=-math.inf, append=math.inf)
+        is_heard = steps_s[np.searchsorted(stamps_s, wanted_s)] <= _LONGEST_STEP_S
+        return np.array([np.interp(wanted_s, stamps_s, turn) for turn in turns.T]), is_heard
 
     def _attitude_at(self, stamp_s: float) -> tuple[Quaternion, float]:
         """Beyond what was heard, the vehicle is taken not to turn."""
         stamps_s = self._attitudes.stamps_s
         heard_s = min(max(stamp_s, stamps_s[0]), stamps_s[-1] + _LONGEST_STEP_S)
-        (x, y, z, w), unheard_s = self._attitudes.at(heard_s)
-        return quaternions.normalised((x, y, z, w)), unheard_s + stamp_s - heard_s
+        before, after, share, unheard_s = self._attitudes.around(heard_s)
+        return geometry.blend(before, after, share), unheard_s + stamp_s - heard_s
+
+    def _position_at(self, stamp_s: float) -> tuple[Vector, float]:
+        """Beyond what was heard, it is taken to keep its velocity."""
+        before, after, share, unheard_s = self._positions.around(stamp_s)
+        return geometry.along(before, after, share), unheard_s
 
     def _match_clocks(self, stamp_s: float, now_s: float) -> None:
         self._offsets_s.append(now_s - stamp_s)
@@ -180,5 +185,4 @@ class Imu:
         squared = math.dist(force, self._usual_force) ** 2
         self._force_variance += gain * (squared - self._force_variance)
         self._force_step_s += gain * (step_s - self._force_step_s)
-        for axis in range(3):
-            self._usual_force[axis] += gain * (force[axis] - self._usual_force[axis])
+        self._usual_force = geometry.along(self._usual_force, force, gain)

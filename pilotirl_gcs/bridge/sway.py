@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ..arrays import Array
-from . import quaternions
+from . import geometry
 from .imu import Imu
 from .mocap.source import Sighting
 
@@ -46,23 +46,22 @@ def compare_sway(sightings: Sequence[Sighting], imu: Imu) -> Sway:
     if len(recent) < _FEWEST_POSES or recent[-1].time_s - recent[0].time_s < _SHORTEST_WINDOW_S:
         return Sway.UNCLEAR
     times_s = np.array([sighting.time_s for sighting in recent])
-    vehicle = imu.summed_turns(times_s - _LAGS_S[:, None])  # (lags, poses, 3)
-    is_heard = ~np.isnan(vehicle[..., :1])
-    counts = is_heard.sum(axis=(1, 2))
+    vehicle, is_heard = imu.summed_turns(times_s - _LAGS_S[:, None])  # (3, lags, poses)
+    counts = is_heard.sum(axis=1)
     if counts[_IS_TIMELY].min() < _FEWEST_POSES:
         return Sway.UNCLEAR
+    weights = is_heard / counts.clip(min=1)[:, None]
 
     def about_the_mean(turns: Array) -> Array:
-        turns = np.where(is_heard, turns, 0)
-        return np.asarray(is_heard * (turns - (turns.sum(axis=1) / weights[:, None])[:, None]))
+        return np.asarray(turns - (weights * turns).sum(axis=2, keepdims=True))
 
     def mean_product(a: Array, b: Array) -> Array:
-        return np.asarray(np.einsum("lpa,lpa->l", a, b) / weights)
+        return np.asarray(np.einsum("alp,alp->l", weights * a, b))
 
-    weights = counts.clip(min=1)
-    vehicle, body = about_the_mean(vehicle), about_the_mean(_summed_turns(recent))
+    vehicle, body = about_the_mean(vehicle), about_the_mean(_summed_turns(recent)[:, None])
     sway, shared = np.sqrt(mean_product(vehicle, vehicle)), mean_product(vehicle, body)
-    apart = np.sqrt(mean_product(body - vehicle, body - vehicle))
+    unexplained = body - vehicle
+    apart = np.sqrt(mean_product(unexplained, unexplained))
     apart[counts < counts[_IS_TIMELY].min()] = math.inf
     timely, best = apart[_IS_TIMELY].argmin(), apart.argmin()
     is_explained_by_lag = apart[best] < _LAGGED_SHARE * min(sway[best], apart[timely] - _STILL_RAD)
@@ -86,7 +85,7 @@ def _thinned(sightings: Sequence[Sighting]) -> list[Sighting]:
 
 
 def _summed_turns(sightings: list[Sighting]) -> Array:
-    """The integral of the body's rates, (poses, 3)."""
+    """The integral of the body's rates, (3, poses)."""
     rotations = [sighting.rotation for sighting in sightings]
-    turns = map(quaternions.between, [rotations[0], *rotations], rotations)
-    return np.cumsum([quaternions.to_vector(turn) for turn in turns], axis=0)
+    turns = map(geometry.between, [rotations[0], *rotations], rotations)
+    return np.cumsum([geometry.to_vector(turn) for turn in turns], axis=0).T

@@ -14,7 +14,7 @@ from copy import copy
 from operator import attrgetter
 from typing import NamedTuple
 
-from . import quaternions
+from . import geometry
 from .imu import Imu
 from .mocap.source import Quaternion, Sighting
 
@@ -42,19 +42,32 @@ _time_s = attrgetter("time_s")
 
 
 class Miss(NamedTuple):
-    """How far a pose is from the prediction, and how far a right one could be."""
+    """How far a pose is from the prediction, and how far a right one could be. In m or rad."""
 
-    distance_m: float
-    allowed_m: float
-    angle_rad: float
-    allowed_rad: float
+    size: float
+    allowed: float
 
     @property
     def is_small(self) -> bool:
-        return self.distance_m <= self.allowed_m and self.angle_rad <= self.allowed_rad
+        return self.size <= self.allowed
 
-    def within(self, most_m: float) -> "Miss":
-        return self._replace(allowed_m=most_m) if self.allowed_m > most_m else self
+
+class Prediction(NamedTuple):
+    step: Miss
+    """Of the position, against the newest pose."""
+    drift: Miss
+    """Of the position, against older poses."""
+    turn: Miss
+    attitude: Quaternion | None
+    """R, if the IMU was heard."""
+
+    @property
+    def misses(self) -> tuple[Miss, Miss, Miss]:
+        return self.step, self.drift, self.turn
+
+    @property
+    def is_met(self) -> bool:
+        return self.step.is_small and self.drift.is_small and self.turn.is_small
 
 
 class Track:
@@ -80,39 +93,37 @@ class Track:
         other.sightings = self.sightings.copy()
         return other
 
-    def add(self, sighting: Sighting, imu: Imu) -> None:
+    def predict(self, sighting: Sighting, imu: Imu) -> Prediction:
+        newest, step_s = self.sightings[-1], sighting.time_s - self.newest_s
+        before, now, unheard_s = imu.attitudes(newest.time_s, sighting.time_s)
+        to_room = geometry.product(self._attitude, geometry.inverse(before))
+        attitude = geometry.product(to_room, now)
+        angle_rad = geometry.angle_rad(geometry.between(attitude, sighting.rotation))
+        allowed_rad = (
+            _MARGIN_RAD
+            + (_SKEW_S + self._stall_before(sighting)) * imu.peak_rate_rad_s
+            + _GYRO_BIAS_RAD_S * abs(step_s)
+            + _TOP_RATE_RAD_S * unheard_s
+        )
+        recent, older = (self._at(newest.time_s - s) for s in (_VELOCITY_SPAN_S, _LOOK_BACK_S))
+        oldest = self._at(older.time_s - _LOOK_BACK_S)
+        return Prediction(
+            step=self._miss(recent, newest, sighting, imu, to_room),
+            drift=self._miss(oldest, older, sighting, imu, to_room),
+            turn=Miss(angle_rad, min(allowed_rad, _WIDEST_RAD)),
+            attitude=None if unheard_s else attitude,
+        )
+
+    def add(self, sighting: Sighting, prediction: Prediction) -> None:
         step_s = sighting.time_s - self.newest_s
         if step_s <= 0:
             return
-        expected, _, unheard_s = self._expected_attitude(sighting, imu)
-        gain = 1.0 if unheard_s else min(step_s / _FOLLOWING_S, 1.0)
-        self._attitude = quaternions.blend(expected, sighting.rotation, gain)
+        expected, gain = prediction.attitude or sighting.rotation, min(step_s / _FOLLOWING_S, 1)
+        self._attitude = geometry.blend(expected, sighting.rotation, gain)
         self._stall_s = self._stall_before(sighting)
         self.sightings.append(sighting)
         while sighting.time_s - self.sightings[0].time_s > _MEMORY_S:
             self.sightings.popleft()
-
-    def miss(self, sighting: Sighting, imu: Imu) -> Miss:
-        """Against the newest pose."""
-        expected, to_room, unheard_s = self._expected_attitude(sighting, imu)
-        allowed_rad = (
-            _MARGIN_RAD
-            + (_SKEW_S + self._stall_before(sighting)) * imu.peak_rate_rad_s
-            + _GYRO_BIAS_RAD_S * abs(sighting.time_s - self.newest_s)
-            + _TOP_RATE_RAD_S * unheard_s
-        )
-        angle_rad = quaternions.angle_rad(quaternions.between(expected, sighting.rotation))
-        first, middle = self._at(self.newest_s - _VELOCITY_SPAN_S), self.sightings[-1]
-        distance_m, allowed_m = self._position_miss(first, middle, sighting, imu, to_room)
-        return Miss(distance_m, allowed_m, angle_rad, min(allowed_rad, _WIDEST_RAD))
-
-    def drift(self, sighting: Sighting, imu: Imu) -> Miss:
-        """Against older poses, and in position alone."""
-        middle = self._at(self.newest_s - _LOOK_BACK_S)
-        first = self._at(middle.time_s - _LOOK_BACK_S)
-        by_imu, _, _ = imu.attitudes(self.newest_s, self.newest_s)
-        to_room = quaternions.product(self._attitude, quaternions.inverse(by_imu))
-        return Miss(*self._position_miss(first, middle, sighting, imu, to_room), 0.0, _MARGIN_RAD)
 
     def _at(self, time_s: float) -> Sighting:
         """The last sighting up to then, or else the first."""
@@ -125,44 +136,38 @@ class Track:
         step_s = max(sighting.time_s - self.newest_s, 0)
         return min(max(step_s, self._stall_s * math.exp(-step_s / _MEMORY_S)), _LONGEST_STALL_S)
 
-    def _expected_attitude(
-        self, sighting: Sighting, imu: Imu
-    ) -> tuple[Quaternion, Quaternion, float]:
-        """R, then R₁ Q₁ᵀ, then how long the IMU went unheard."""
-        before, now, unheard_s = imu.attitudes(self.newest_s, sighting.time_s)
-        to_room = quaternions.product(self._attitude, quaternions.inverse(before))
-        return quaternions.product(to_room, now), to_room, unheard_s
-
-    def _position_miss(
+    def _miss(
         self, first: Sighting, middle: Sighting, last: Sighting, imu: Imu, to_room: Quaternion
-    ) -> tuple[float, float]:
-        """The distance from the prediction, and the distance that is allowed."""
-        span_s, ahead_s = middle.time_s - first.time_s, max(last.time_s - middle.time_s, 0)
+    ) -> Miss:
+        middle_s = middle.time_s
+        span_s, ahead_s = middle_s - first.time_s, max(last.time_s - middle_s, 0)
         if span_s < _VELOCITY_SPAN_S / 2:
             reach_m = _TOP_SPEED_M_S * (ahead_s + self._stall_s)
-            return math.dist(middle.position, last.position), _MARGIN_M + reach_m
-        swerve, unheard_s = imu.swerve(first.time_s, middle.time_s, middle.time_s + ahead_s)
-        swerve = quaternions.rotated(to_room, swerve)
-        velocity = [(b - a) / span_s for a, b in zip(first.position, middle.position, strict=True)]
-        moved = [ahead_s * v + s for v, s in zip(velocity, swerve, strict=True)]
-        error = [b - a - m for a, b, m in zip(middle.position, last.position, moved, strict=True)]
-        # By the pose's own swerve, so that a body which ignores the IMU's gets no credit for it.
-        askew_m = _SWERVE_SHARE * min(math.hypot(*swerve), math.dist(error, [-s for s in swerve]))
-        # A floor stops a descent too suddenly for the IMU's samples to show.
-        if error[2] < 0 < moved[2]:
-            error[2] = min(error[2] + moved[2], 0)
+            return Miss(math.dist(middle.position, last.position), _MARGIN_M + reach_m)
         whole_s = span_s + ahead_s
+        on_the_line = geometry.along(first.position, middle.position, whole_s / span_s)
+        swerve, unheard_s = imu.swerve(middle_s - span_s, middle_s, middle_s + ahead_s)
+        north, east, down = geometry.plus(on_the_line, 1, geometry.rotated(to_room, swerve))
+        # A floor stops a descent too suddenly for the IMU's samples to show.
+        down = min(down, max(last.position[2], middle.position[2]))
+        error = geometry.plus(last.position, -1, (north, east, down))
+
+        # A wrong time moves a pose along the track, and no other way.
+        stride = geometry.plus(middle.position, -1, first.position)
+        if stride_squared := geometry.dot(stride, stride):
+            early_s = span_s * geometry.dot(error, stride) / stride_squared
+            most_late_s, most_early_s = self._stall_before(last), self._stall_s
+            early_s = min(max(early_s, -_JITTER_S - most_late_s), _JITTER_S + most_early_s)
+            error = geometry.plus(error, -early_s / span_s, stride)
+
         unknown_m_s2 = _FORCE_BIAS_M_S2 + _TOP_ACCELERATION_M_S2 * min(2 * unheard_s / whole_s, 1)
+        # A body that ignores the IMU's swerve gets no credit for it.
+        swerve_m = min(math.hypot(*swerve), math.dist(last.position, on_the_line))
         allowed_m = (
             _MARGIN_M
             + _VELOCITY_MARGIN_M * ahead_s / span_s
-            + askew_m
+            + _SWERVE_SHARE * swerve_m
             + unknown_m_s2 * ahead_s * whole_s / 2
             + _DEVIATIONS * imu.velocity_walk * ahead_s * math.sqrt(whole_s / 3)
         )
-        # A wrong time moves a pose along the track, and no other way.
-        speed_squared = sum(v * v for v in velocity)
-        along = sum(e * v for e, v in zip(error, velocity, strict=True))
-        behind_s, before_s = _JITTER_S + self._stall_before(last), _JITTER_S + self._stall_s
-        shift_s = min(max(along / speed_squared, -behind_s), before_s) if speed_squared else 0.0
-        return math.dist(error, [shift_s * v for v in velocity]), allowed_m
+        return Miss(math.hypot(*error), allowed_m)

@@ -8,7 +8,7 @@ from helpers.bridges import ALL_AXES, as_the_system_sees
 from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs import InputError
-from pilotirl_gcs.bridge import quaternions
+from pilotirl_gcs.bridge import geometry
 from pilotirl_gcs.bridge.frames import Frames
 from pilotirl_gcs.bridge.mocap.source import Sighting
 from pilotirl_gcs.bridge.tilt_test import TiltTest
@@ -28,7 +28,7 @@ BRIDGE = {"vehicle": "udpin:127.0.0.1:14550", "mocap": MOCAP}
 def to_vehicle(axes, position, rotation, misalignment_deg=(0, 0, 0)):
     frames = Frames(Mocap(system="vrpn", body=1, axes=axes, misalignment_deg=misalignment_deg))
     seen = frames.to_vehicle(Sighting(0, position, rotation))
-    return seen.position, quaternions.to_angles(seen.rotation)
+    return seen.position, geometry.to_angles(seen.rotation)
 
 
 def test_motives_up_becomes_negative_down_and_its_left_turn_a_negative_yaw():

@@ -1,10 +1,25 @@
-"""Rotations one at a time, as x, y, z, w. SciPy's would cost the bridge's loop far more."""
+"""Vectors, and rotations as x, y, z, w, one at a time. NumPy and SciPy are slower at this size."""
 
 import math
 
 from .mocap.source import Quaternion, Vector
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
+ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+def plus(a: Vector, scale: float, b: Vector) -> Vector:
+    """a + scale b."""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def along(a: Vector, b: Vector, share: float) -> Vector:
+    """That share of the way from `a` to `b`, or beyond."""
+    return a[0] + share * (b[0] - a[0]), a[1] + share * (b[1] - a[1]), a[2] + share * (b[2] - a[2])
 
 
 def product(a: Quaternion, b: Quaternion) -> Quaternion:
@@ -44,13 +59,15 @@ def beside(a: Quaternion, b: Quaternion) -> Quaternion:
 
 def blend(a: Quaternion, b: Quaternion, share: float) -> Quaternion:
     """About that share of the way from `a` to `b`."""
-    x, y, z, w = (p + share * (q - p) for p, q in zip(a, beside(a, b), strict=True))
-    return normalised((x, y, z, w))
+    b = beside(a, b)
+    return normalised((*along(a[:3], b[:3], share), a[3] + share * (b[3] - a[3])))
 
 
 def rotated(q: Quaternion, v: Vector) -> Vector:
-    x, y, z, _ = product(product(q, (*v, 0.0)), inverse(q))
-    return x, y, z
+    """v + w t + u × t, where `q` is u and w, and t = 2 u × v."""
+    (x, y, z, w), (a, b, c) = q, v
+    tx, ty, tz = 2 * (y * c - z * b), 2 * (z * a - x * c), 2 * (x * b - y * a)
+    return a + w * tx + y * tz - z * ty, b + w * ty + z * tx - x * tz, c + w * tz + x * ty - y * tx
 
 
 def from_vector(v: Vector) -> Quaternion:
