@@ -15,7 +15,7 @@ from .check import Check, graded
 _SLIM_GAIN_MARGIN = 1.4
 _SLIM_DELAY_MARGIN_S = 0.05
 _NEAR_WALL_M = 0.3
-_FIT = "Fly identify.yaml, run tune-gains on its log, and pass the result as --model"
+_FIT = "Before any flight but a gentle one like identify.yaml, fit a --model with tune-gains"
 
 
 def margin_check(axis: str, margins: Margins, flies_ocm: bool) -> Check:

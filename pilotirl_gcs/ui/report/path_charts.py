@@ -110,9 +110,9 @@ def _maps(chart: _Map, opening: str) -> Iterator[Chart]:
     yield Chart(
         "from-above",
         "From above",
-        f"{opening}The band should hold the vehicle's centre 95 % of the time. The paler area adds "
-        "the vehicle's radius. Dots on the path are a second apart, and obstacles are numbered as "
-        "in the course file. A hatched one can be passed over or under.",
+        f"{opening}The paler area adds the vehicle's radius to the 95 % band. Dots on the path are "
+        "a second apart, and obstacles are numbered as in the course file. A hatched one can be "
+        "passed over or under.",
         partial(_view, chart, _FROM_ABOVE),
         chart.height_in(_FROM_ABOVE),
     )

@@ -135,6 +135,16 @@ _DEFINITIONS = (
         r"\bfeed-forward\b|\bfeeds the target forward\b",
         "steering by the target's own motion, before any error has arisen.",
     ),
+    Definition(
+        "Band",
+        r"\b(95 %|inside the) band\b",
+        "the room about a path that should hold this pilot's vehicle 95 % of the time.",
+    ),
+    Definition(
+        "Clearance",
+        r"\bclearance\b",
+        "the gap between the edge of the vehicle and the nearest obstacle or wall.",
+    ),
     Definition("NED", r"\bNED\b", "the axes north, east and down."),
     Definition(
         "Paired",

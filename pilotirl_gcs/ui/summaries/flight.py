@@ -119,8 +119,4 @@ def _following_blocks(kept: "Following", duration_s: float) -> list[Block]:
         ["least clearance", clearance],
         ["from the goal", f"{kept.goal_error_m:.2f} m at the end"],
     ]
-    note = (
-        "The band is the room that was planned for this pilot to stray in. Positions are the "
-        "vehicle's own estimate."
-    )
-    return [Grid([], rows), Line(note, "quiet")]
+    return [Grid([], rows), Line("Positions are the vehicle's own estimate.", "quiet")]

@@ -38,9 +38,8 @@ def advice_blocks(
         *(Line(f"Ruled out: {text}.") for text in spots),
         *(Line(f"Warning: {text}.", "warn") for text in _warnings(advice.best, pilot, checks)),
         Line(
-            "The band is the room that this pilot is expected to stray in. The cost is their own "
-            "price for error and effort. The data cannot weigh one axis against another, so 1 m/s "
-            "of command is taken to cost the same on each.",
+            "The data cannot weigh one axis against another, so 1 m/s of command is taken to "
+            "cost the same on each.",
             "quiet",
         ),
     ]
