@@ -11,6 +11,7 @@ from . import options
 @options.model
 @options.duration
 @options.seed
+@click.option("--condition", metavar="TEXT", help="One of the protocol's conditions.")
 @options.as_json
 def command(
     config: Path | None,
@@ -18,6 +19,7 @@ def command(
     model: Path | None,
     duration: float | None,
     seed: int | None,
+    condition: str | None,
     as_json: bool,
 ) -> None:
     """Run preflight: everything short of arming.
@@ -33,7 +35,10 @@ def command(
     from ..ui.summaries.flight import checks_blocks
     from .output import Output
 
-    checks = check_only(load_config(config, model, link=link, duration_s=duration, seed=seed))
+    settings = load_config(
+        config, model, link=link, duration_s=duration, seed=seed, condition=condition
+    )
+    checks = check_only(settings)
     levels = [check.level for check in checks]
     ready = "fail" not in levels
     verdict = Line(

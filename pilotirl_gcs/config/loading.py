@@ -13,6 +13,7 @@ from ..learning.rhso.observer import Rhso
 from ..link.address import parse_address
 from ..link.signing import Signer
 from ..model.state import AXES
+from .conditions import with_condition
 from .model_file import load_model, parse_model
 from .result_file import load_flyable_result, twin_keys
 from .schema import CONFIG_FORMAT, Config
@@ -36,12 +37,27 @@ def load_config(path: Path | None, model: Path | None = None, **overrides: Any) 
 
 
 def parse_config(data: dict[str, Any], folder: Path = Path()) -> Config:
-    """Paths in `data` are relative to `folder`."""
+    """Paths in `data` are relative to `folder`. A `condition` that is listed is applied."""
     check_format(data, CONFIG_FORMAT)
-    data = _with_model(_with_saved_pilot(data, folder), folder, "")
-    if isinstance(data.get("sim"), dict):
-        data["sim"] = _with_model(data["sim"], folder, "sim.")
-    config = validate(Config, data)
+    data = _with_models(data, folder)
+    config = _parsed(data, folder)
+    by_condition = {}
+    for name, changes in config.protocol.conditions.items():
+        with _blamed_on(f"protocol.conditions.{name}"):
+            changed = _with_models(with_condition(data, changes or {}), folder)
+            by_condition[name] = _parsed(changed, folder)
+            if by_condition[name].pilot.is_person != config.pilot.is_person:
+                raise InputError("pilot.kind: a person must fly every condition, or none")
+    if not (by_condition and config.condition):
+        return config
+    if config.condition not in by_condition:
+        listed = ", ".join(by_condition)
+        raise InputError(f"condition: the protocol has no {config.condition}. It lists {listed}")
+    return by_condition[config.condition]
+
+
+def _parsed(data: dict[str, Any], folder: Path) -> Config:
+    config = validate(Config, _with_saved_pilot(data, folder))
     config = replace(config, link=_LINK_KIND.sub(lambda kind: kind[0].lower(), config.link.strip()))
     if config.signing_key_file:
         config = replace(config, signing_key_file=str(_beside(folder, config.signing_key_file)))
@@ -55,6 +71,7 @@ def recorded(config: Config) -> dict[str, Any]:
     if pilot.kind == "learned":
         pilot = replace(pilot, kind="lqr")
     observer = config.observer.resolved()
+    config = replace(config, protocol=replace(config.protocol, conditions={}))
     return asdict(replace(config, pilot=pilot, observer=observer, signing_key_file=None))
 
 
@@ -77,6 +94,13 @@ def _blamed_on(culprit: str) -> Iterator[None]:
 
 def _beside(folder: Path, name: str) -> Path:
     return folder / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+
+def _with_models(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    data = _with_model(data, folder, "")
+    if isinstance(data.get("sim"), dict):
+        data["sim"] = _with_model(data["sim"], folder, "sim.")
+    return data
 
 
 def _with_model(section: dict[str, Any], folder: Path, prefix: str) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from annotated_types import Ge, Gt, Le, MinLen
@@ -174,6 +174,14 @@ class Protocol:
     trials: Annotated[int, Ge(1), Le(9999)] = 13
     practice_s: Annotated[float, Ge(0), Le(86400)] = 0.0
     rest_s: Annotated[float, Ge(0), Le(86400)] = 0.0
+    conditions: dict[str, dict[str, Any] | None] = field(default_factory=dict)
+    """By name, the keys that each changes. It is empty once one of them has been applied."""
+    q_spread: Annotated[float, Ge(0), Le(2)] = 0.0
+    delay_spread_s: Annotated[float, Ge(0), Le(0.5)] = 0.0
+
+    def __post_init__(self) -> None:
+        if not all(name.strip() for name in self.conditions):
+            raise InputError("each of the conditions needs a name")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -257,7 +265,8 @@ class Config:
     target_series: TargetSeries = TargetSeries()
     start: Start = Start()
     excitation: Excitation = Excitation()
-    protocol: Protocol = Protocol()
+    protocol: Protocol = field(default_factory=Protocol)
+    condition: Annotated[str, MinLen(1)] | None = None
     window: Window = Window()
     arena: Arena = Arena()
     limits: Limits = Limits()
