@@ -73,7 +73,6 @@ def command(
     from ..model.state import Pose
     from ..results.json_format import result_json
     from ..results.status import Status
-    from ..ui.csv_export import samples_csv
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.flight import (
         ending_json,
@@ -132,6 +131,8 @@ def command(
         first_s, last_s = replay.log_time_s[[0, -1]]
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
     if csv:
+        from ..ui.csv_export import samples_csv
+
         write_file(csv, samples_csv(replay))
     if report:
         from ..ui.report.flight_charts import flight_charts, path_flight_charts

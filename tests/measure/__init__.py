@@ -32,15 +32,21 @@ def report(name, ours, theirs, unit, goal):
     )
 
 
-def measure(command, repeats=3):
-    """The least seconds that a whole process took, and its peak memory in MB."""
+def measure(command, repeats=3, *, wall=False):
+    """The least CPU or `wall` seconds that a whole process took, and its peak memory in MB."""
     # A child inherits its parent's peak, so a small process stands between it and this one.
     probe = (
         "import resource, subprocess, sys, time; began = time.perf_counter();"
         "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+        "used = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss)"
     )
     arguments = [sys.executable, "-c", probe, *map(str, command)]
     runs = [subprocess.check_output(arguments).split() for _ in range(repeats)]
-    seconds, peak = np.array(runs, dtype=float).min(axis=0)
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    wall_s, cpu_s, peak = np.array(runs, dtype=float).min(axis=0)
+    return wall_s if wall else cpu_s, peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def in_turns(commands, rounds):
+    """Each command's median CPU seconds. Taking turns, they meet the same load."""
+    return np.median([[measure(each, 1)[0] for each in commands] for _ in range(rounds)], axis=0)

@@ -15,7 +15,7 @@ from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.logs.stretches import WHOLE_LOG
 from pilotirl_gcs.model.quadcopter import GAINS
 
-from . import measure, report
+from . import in_turns, measure, report
 
 PYMAVLINK = """
 import sys
@@ -62,13 +62,14 @@ def logs():
     if not log.exists():
         print("With no reference logs, one of our own flights stands in: its frames are fewer.")
         log, replay = fly(Path(), sim={"airframe": "px4"}, pilot={"r": [9] * 4}).report.log, []
-    theirs, long_log = measure([sys.executable, "-c", PYMAVLINK, log])[0], lengthened(log, 10)
+    reading, long_log = [sys.executable, "-c", PYMAVLINK, log], lengthened(log, 10)
     for command, extra, goal in (
         ("inspect", [], "at most 0.33"),
         ("tune-gains", [], "at most 2"),
-        ("replay", replay, "at most 1"),
+        ("replay", replay, "at most 0.5"),
     ):
-        seconds, memory = measure([*PILOTIRL, command, log, *extra])
+        ours = [*PILOTIRL, command, log, *extra]
+        (seconds, theirs), memory = in_turns([ours, reading], 5), measure(ours, 1)[1]
         report(f"{command} / pymavlink reading the log", seconds, theirs, "s", goal)
         long_s, long_memory = measure([*PILOTIRL, command, long_log, *extra], repeats=1)
         report("  a log 10 times longer / this one", long_s, seconds, "s", "at most 11")

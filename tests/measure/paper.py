@@ -1,17 +1,23 @@
 """The paper's experiment: an exact pilot, and how fast the tool runs it."""
 
+import compileall
+import io
+import subprocess
 import sys
+import tarfile
 import time
 from pathlib import Path
 
 import numpy as np
 from helpers.literal_rhso import LiteralRhso
-from helpers.support import CONFIGS, PILOTIRL, fly, ratios
+from helpers.support import CONFIGS, PILOTIRL, ROOT, fly, ratios
 
 from pilotirl_gcs import ObserverSettings, QuadcopterModel, Rhso
 from pilotirl_gcs.logs.reading import read_log
 
-from . import flight, measure, report
+from . import flight, in_turns, measure, report
+
+QUICKEST_RELEASE = "d270100"
 
 
 def exact_flight(seed, **keys):
@@ -60,9 +66,28 @@ def flights():
     report("  its memory / this one's", long_memory, memory, "MB", "at most 1.2")
 
 
+def earlier_release():
+    """The quickest release so far, from the repository's history, on today's libraries."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", QUICKEST_RELEASE], capture_output=True)
+    if archive.returncode:
+        print(f"This clone lacks the commit {QUICKEST_RELEASE}.")
+        return
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall("earlier", filter="data")
+    compileall.compile_dir("earlier/pilotirl_gcs", quiet=1)
+    then = Path("earlier").resolve()
+    commands = [
+        ["env", f"PYTHONPATH={root}", *PILOTIRL, "fly", "--speed", "max", "--config", config]
+        for root, config in ((ROOT, CONFIGS / "trial.yaml"), (then, then / "configs/trial.yaml"))
+    ]
+    report(f"fly --speed max / in {QUICKEST_RELEASE}", *in_turns(commands, 5), "s", "at most 1")
+
+
 def study():
     command = [*PILOTIRL, "study", "--config", CONFIGS / "trial.yaml", "--workers", 2]
-    report("study on two cores / one minute", measure(command, 1)[0], 60, "s", "at most 1")
+    report(
+        "study on two cores / one minute", measure(command, 1, wall=True)[0], 60, "s", "at most 1"
+    )
 
 
 def startup():
@@ -72,4 +97,10 @@ def startup():
 
 
 CAMPAIGNS = {"costs": (other_cost_flight, 13)}
-BENCHMARKS = {"learner": learner, "flights": flights, "study": study, "startup": startup}
+BENCHMARKS = {
+    "learner": learner,
+    "flights": flights,
+    "earlier-release": earlier_release,
+    "study": study,
+    "startup": startup,
+}

@@ -103,9 +103,10 @@ def lagged_moments(stretches: list[Signals], period_s: float, max_delay_s: float
 
 def _vectors(signals: Signals, rows: slice, layout: Layout) -> Array:
     """v(t), a row for each t that has all its lags within `rows`."""
-    table = np.column_stack([signals.command[rows], signals.states[rows], signals.excitation[rows]])
-    # windows[t, lag, column], with the newest value at lag 0.
-    windows = sliding_window_view(table, layout.lags, axis=0)[:, :, ::-1].transpose(0, 2, 1)
-    commands = windows[:, : NOISE_ORDER + 1, 0]
-    others = windows[:, :, 1:].reshape(len(windows), -1)
-    return np.hstack([np.ones((len(windows), 1)), commands, others])
+    # With time running backwards, the lags of each t lie side by side in memory, newest first.
+    command = signals.command[rows][::-1]
+    table = np.column_stack([signals.states[rows], signals.excitation[rows]])[::-1]
+    width = table.shape[1]
+    others = sliding_window_view(table.ravel(), layout.lags * width)[::width]
+    commands = sliding_window_view(command, NOISE_ORDER + 1)[: len(others)]
+    return np.hstack([np.ones((len(others), 1)), commands[::-1], others[::-1]])

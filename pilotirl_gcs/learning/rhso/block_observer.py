@@ -46,6 +46,7 @@ class BlockObserver:
         self._informativity: tuple[Contents, Informativity] | None = None
         nothing = np.zeros_like(problem.A)
         self._pending_s = 0.0
+        self._present: Array | None = None
         self._weights = (
             rng.uniform(-_RANDOM_START, _RANDOM_START, regressor.unknowns)
             if settings.random_start
@@ -57,13 +58,16 @@ class BlockObserver:
         if not self._settings.regularised and _ran_away(self._weights):
             return
         self._pending_s += elapsed_s
+        self._present = None
         before = self.stack.contents
         self.stack.offer(sample, self._regressor.rows(sample))
         if self.stack.contents is not before:
             self._weights, self._pending_s = self._advanced(before), 0.0
 
     def weights(self) -> Array:
-        return self._advanced(self.stack.contents)
+        if self._present is None:
+            self._present = self._advanced(self.stack.contents)
+        return self._present
 
     def raw(self) -> LqrSolution:
         S, Q, R = self._regressor.unpack(self.weights())

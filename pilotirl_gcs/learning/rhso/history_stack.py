@@ -12,6 +12,7 @@ from .regressor import column_norms
 
 # A swap must grow the determinant by this factor. Smaller gains cost time and change nothing.
 _WORTHWHILE_GROWTH = 1.1
+_LOG_GROWTH = math.log(_WORTHWHILE_GROWTH)
 
 
 @dataclass(frozen=True)
@@ -93,9 +94,9 @@ class HistoryStack:
 
 def largest_determinant(stack: Contents, candidate: Array) -> int | None:
     """The slot whose swap most grows det(Sigma'Sigma + epsilon I), by the determinant lemma."""
-    white = candidate @ stack.whitener
+    white = candidate.dot(stack.whitener)
     # det(I + M) is at most exp(trace M), which turns most samples away at once.
-    if np.vdot(white, white) <= math.log(_WORTHWHILE_GROWTH):
+    if np.vdot(white, white) <= _LOG_GROWTH:
         return None
     added = np.eye(len(white)) + white @ white.T
     growth = np.linalg.det(added)

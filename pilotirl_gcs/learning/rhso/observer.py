@@ -11,6 +11,7 @@ Reinforcement Learning", IEEE Transactions on Control Systems Technology 32(6):2
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -32,6 +33,7 @@ from .valid_cost import valid_cost
 _SAMPLES_A_VERDICT = 6
 # Sample times jitter: one that comes this share of a period early is still taken.
 _EARLY = 0.1
+_SAMPLES_A_SUM = 64
 
 
 class Rhso:
@@ -56,7 +58,8 @@ class Rhso:
         rng = np.random.default_rng(seed)
         self._observers = [BlockObserver(b.of(problem), settings, rng) for b in self._blocks]
         self._picks = [np.concatenate([b.states, self._n + b.inputs]) for b in self._blocks]
-        self._moments = np.zeros((self._n + self._m, self._n + self._m))
+        self._summed: Array = np.zeros((self._n + self._m, self._n + self._m))
+        self._unsummed: list[Array] = []
         self._latest_s = self._offered_s = -math.inf
         self._offers = 0
         self._converged_at_s: float | None = None
@@ -65,7 +68,9 @@ class Rhso:
         """Take one sample. Give every one: the stack picks its own at `sample_period_s`."""
         sample = self._checked(time_s, np.asarray(state), np.asarray(command))
         self._latest_s = time_s
-        self._moments += sample[:, None] * sample
+        self._unsummed.append(sample)
+        if len(self._unsummed) == _SAMPLES_A_SUM:
+            self._summed, self._unsummed = self._moments(), []
         elapsed_s = time_s - self._offered_s
         if elapsed_s < (1 - _EARLY) * self._settings.sample_period_s:
             return
@@ -81,7 +86,7 @@ class Rhso:
 
     def estimate(self) -> Estimate:
         """The answer so far. Asking changes nothing that follows."""
-        verdicts = self._judge()
+        verdicts = list(self._judge())
         costs = [self._validate(o, v) for o, v in zip(self._observers, verdicts, strict=True)]
         for index, (verdict, valid) in enumerate(zip(verdicts, costs, strict=True)):
             if verdict.status == Status.CONVERGED and valid is None:
@@ -132,7 +137,7 @@ class Rhso:
                 f"not the shapes {state.shape} and {command.shape}"
             )
         sample = np.concatenate([state, command], dtype=float)
-        if not math.isfinite(time_s + sample.sum()):
+        if not math.isfinite(time_s + sum(sample.tolist())):
             raise InputError("time, state and command must be finite")
         if time_s < self._latest_s:
             raise InputError(f"time went back from {self._latest_s} s to {time_s} s")
@@ -143,14 +148,17 @@ class Rhso:
         young = self._offers <= 2 * self._settings.stack_size and self._converged_at_s is None
         return _SAMPLES_A_VERDICT * (1 if young else 10)
 
-    def _judge(self) -> list[Verdict]:
-        given = commands_given(np.diag(self._moments)[self._n :])
-        return [
-            observer.judge(self._moments[np.ix_(pick, pick)], bool(given[block.inputs].any()))
-            for observer, pick, block in zip(
-                self._observers, self._picks, self._blocks, strict=True
-            )
-        ]
+    def _moments(self) -> Array:
+        """The sum of z z' over every sample, for z = [X, U]."""
+        unsummed = np.reshape(self._unsummed, (-1, len(self._summed)))
+        return np.asarray(self._summed + unsummed.T @ unsummed)
+
+    def _judge(self) -> Iterator[Verdict]:
+        """Block by block, so that a search for convergence can stop at the first failure."""
+        moments = self._moments()
+        given = commands_given(np.diag(moments)[self._n :])
+        for observer, pick, block in zip(self._observers, self._picks, self._blocks, strict=True):
+            yield observer.judge(moments[np.ix_(pick, pick)], bool(given[block.inputs].any()))
 
     @staticmethod
     def _validate(observer: BlockObserver, verdict: Verdict) -> LqrSolution | None:

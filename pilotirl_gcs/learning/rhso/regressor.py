@@ -31,13 +31,15 @@ class Regressor:
         # r1's term is known, so it moves to the right-hand side: the last column.
         self._forms = np.concatenate([np.delete(forms, self._r1, axis=0), -forms[[self._r1]]])
         self.unknowns = len(forms) - 1
+        # One plain matrix product is several times quicker than a stack of small ones.
+        self._flat_forms = self._forms.transpose(1, 0, 2).reshape(-1, n + m)
+        # Its first row takes z'Mz from Mz, once it holds z. The others take 2 (Mz)[n:].
+        self._mixing = np.vstack([np.zeros(n + m), 2 * np.eye(m, n + m, n)])
 
     def rows(self, z: Array) -> Array:
         """[Sigma, Sigma_u] for one sample: 1 + m rows."""
-        Mz = self._forms @ z
-        rows = np.empty((1 + len(z) - self._n, len(Mz)))
-        rows[0] = Mz @ z
-        rows[1:] = 2 * Mz[:, self._n :].T
+        self._mixing[0] = z
+        rows: Array = self._mixing.dot(self._flat_forms.dot(z).reshape(len(z), -1))
         return rows
 
     def rows_for_gain(self, K: Array) -> Array:
