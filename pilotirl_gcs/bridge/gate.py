@@ -92,7 +92,7 @@ class Gate:
         step, is_unbroken = prediction.step, sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
         if is_unbroken and _OWN_SPACE_M < step.allowed < _VAGUE_M:
             prediction = prediction._replace(step=Miss(step.size, _OWN_SPACE_M))
-        is_sure = is_unbroken and step.size <= _OWN_SPACE_M
+        is_sure = is_unbroken and step.size <= _OWN_SPACE_M and not self._wrong_sway
         if self._candidate or not (is_sure and prediction.is_met):
             candidate = self._follow(trusted, sighting, prediction, imu)
             agrees = candidate.agrees(prediction)
@@ -100,7 +100,7 @@ class Gate:
                 return self._take_up(candidate, trusted, agrees, armed, imu)
         self._candidate = None
         trusted.add(sighting, prediction)
-        return self._wrong_sway or Tracking.GOOD
+        return Tracking.GOOD
 
     def review(self, now_s: float, armed: bool, imu: Imu) -> None:
         """The slower part of judging, to be called once the pose has left."""
@@ -148,7 +148,7 @@ class Gate:
                 known.track.add(sighting, own)
                 return known
         new = _Candidate(trusted.begun_anew(sighting), sighting.time_s, prediction)
-        if known is None and new.fault == Tracking.UNLIKE:
+        if known is None and (new.fault == Tracking.UNLIKE or self._wrong_sway):
             # It has crept away, so its past is the trusted track's.
             new.track = trusted.copy()
             new.track.add(sighting, prediction)

@@ -67,7 +67,9 @@ def compare_sway(sightings: Sequence[Sighting], imu: Imu) -> Sway:
     is_explained_by_lag = apart[best] < _LAGGED_SHARE * min(sway[best], apart[timely] - _STILL_RAD)
     if is_explained_by_lag:
         return Sway.LATE
-    if best == timely and sway[best] > _STILL_RAD and apart[best] < _MATCHED_SHARE * sway[best]:
+    # Over a short time, two bodies can sway alike by chance.
+    matched_rad = _MATCHED_SHARE * sway[best] * np.ptp(times_s) / _WINDOW_S
+    if best == timely and sway[best] > _STILL_RAD and apart[best] < matched_rad:
         return Sway.ALIKE
     if np.all(((sway > _TELLING_RAD) & (shared < _SHOWN_SHARE * sway**2))[_IS_TIMELY]):
         return Sway.UNLIKE

@@ -2,11 +2,10 @@
 
 import math
 from dataclasses import replace
-from itertools import groupby
 
 import numpy as np
 import pytest
-from helpers.motions import ImuModel, Motion, hovering, judged, sightings_of
+from helpers.motions import ImuModel, Motion, Scene, hovering, sightings_of
 from helpers.recordings import TAKES, take_verdicts
 from scipy.spatial.transform import Rotation
 
@@ -16,59 +15,6 @@ from pilotirl_gcs.bridge.mocap.server_clock import ServerClock
 
 QUIET = ImuModel(vibration_m_s2=0.1, tilt_error_deg=0.1)
 PARKED = {"sway_deg": 0, "model": QUIET}
-
-
-class Scene:
-    """Poses at 50 Hz from -2 s on, for a test to spoil from 0 s on."""
-
-    def __init__(self, seconds=3, model=ImuModel(), motion=None, seed=0, **keys):  # noqa: B008
-        self.motion = motion or hovering(seed, seconds, **keys)
-        self.rng, self.gate = np.random.default_rng(seed), Gate()
-        self.reports = model.reports(self.motion, self.rng) if model else np.empty((0, 11))
-        self.t = np.arange(-100, 50 * seconds) / 50
-        self.positions, self.rotations = self.motion.position(self.t), self.motion.rotation(self.t)
-        self.is_tracked = np.full(len(self.t), True)
-
-    def during(self, first_s=0, last_s=math.inf):
-        return (self.t >= first_s) & (self.t < last_s)
-
-    def hide(self, first_s, last_s):
-        self.is_tracked &= ~self.during(first_s, last_s)
-        return self
-
-    def shift(self, metres, *span):
-        """To the east, where one number is given."""
-        self.positions += np.outer(self.during(*span) * metres, [0, 1, 0])
-        return self
-
-    def turn(self, degrees, *span, axis="z"):
-        angles = (self.during(*span) * degrees)[:, None]
-        self.rotations = self.rotations * Rotation.from_euler(axis, angles, degrees=True)
-        return self
-
-    def show(self, time_s, *span, motion=None):
-        """In place of the true poses, those of other times or of another motion."""
-        motion, rows = motion or self.motion, self.during(*span)
-        time_s = np.broadcast_to(time_s, self.t.shape)[rows]
-        self.positions[rows], self.rotations[rows] = (
-            motion.position(time_s),
-            motion.rotation(time_s),
-        )
-        return self
-
-    def sightings(self, jitter=1, is_stamped=True):
-        noise = jitter * self.rng.normal(size=(2, len(self.t), 3))
-        rotations = self.rotations * Rotation.from_rotvec(0.002 * noise[1])
-        seen = sightings_of(self.t, self.positions + 0.001 * noise[0], rotations, self.is_tracked)
-        return [s._replace(exposed_s=s.arrived_s if is_stamped else None) for s in seen]
-
-    def story(self, sightings=None, armed_from_s=-math.inf):
-        """The verdicts in order, each once for as long as it lasts."""
-        self.verdicts = judged(sightings or self.sightings(), self.reports, armed_from_s, self.gate)
-        return " ".join(verdict for verdict, _ in groupby(self.verdicts))
-
-    def first(self, verdict, from_s=0):
-        return self.t[self.during(from_s) & (self.verdicts == verdict)][0]
 
 
 models = pytest.mark.parametrize("model", [ImuModel(), QUIET, None], ids=["noisy", "quiet", "none"])
@@ -213,6 +159,13 @@ def test_a_body_in_the_right_place_that_does_not_sway_with_the_vehicle_is_withhe
     scene.show(scene.t if other else 0, 0, 3, motion=other).positions = places
     assert scene.story() == "GOOD UNLIKE GOOD"
     assert (scene.first("UNLIKE") < 1.6, 3 < scene.first("GOOD", 2) < 4.6) == (True, True)
+
+
+def test_the_vehicle_is_taken_up_again_after_a_wrong_body_that_did_pass_for_a_while():
+    scene = Scene(7, velocity=(0.3, 0, 0), sway_deg=2).show(0, 0, 5)
+    story = scene.story()
+    assert (story.startswith("GOOD UNLIKE"), story.endswith(" GOOD")) == (True, True)
+    assert 5 < scene.first("GOOD", 3) < 6.6
 
 
 @pytest.mark.parametrize("armed_from_s", [-math.inf, math.inf], ids=["armed", "disarmed"])

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -99,3 +100,56 @@ def judged(sightings, reports=(), armed_from_s=-math.inf, gate=None):
         verdicts.append(gate.judge(sighting, armed, imu).name)
         gate.review(sighting.arrived_s, armed, imu)
     return np.array(verdicts)
+
+
+class Scene:
+    """Poses at 50 Hz from -2 s on, for a test to spoil from 0 s on."""
+
+    def __init__(self, seconds=3, model=ImuModel(), motion=None, seed=0, **keys):
+        self.motion = motion or hovering(seed, seconds, **keys)
+        self.rng, self.gate = np.random.default_rng(seed), Gate()
+        self.reports = model.reports(self.motion, self.rng) if model else np.empty((0, 11))
+        self.t = np.arange(-100, 50 * seconds) / 50
+        self.positions, self.rotations = self.motion.position(self.t), self.motion.rotation(self.t)
+        self.is_tracked = np.full(len(self.t), True)
+
+    def during(self, first_s=0, last_s=math.inf):
+        return (self.t >= first_s) & (self.t < last_s)
+
+    def hide(self, first_s, last_s):
+        self.is_tracked &= ~self.during(first_s, last_s)
+        return self
+
+    def shift(self, metres, *span):
+        """To the east, where one number is given."""
+        self.positions += np.outer(self.during(*span) * metres, [0, 1, 0])
+        return self
+
+    def turn(self, degrees, *span, axis="z"):
+        angles = (self.during(*span) * degrees)[:, None]
+        self.rotations = self.rotations * Rotation.from_euler(axis, angles, degrees=True)
+        return self
+
+    def show(self, time_s, *span, motion=None):
+        """In place of the true poses, those of other times or of another motion."""
+        motion, rows = motion or self.motion, self.during(*span)
+        time_s = np.broadcast_to(time_s, self.t.shape)[rows]
+        self.positions[rows], self.rotations[rows] = (
+            motion.position(time_s),
+            motion.rotation(time_s),
+        )
+        return self
+
+    def sightings(self, jitter=1, is_stamped=True):
+        noise = jitter * self.rng.normal(size=(2, len(self.t), 3))
+        rotations = self.rotations * Rotation.from_rotvec(0.002 * noise[1])
+        seen = sightings_of(self.t, self.positions + 0.001 * noise[0], rotations, self.is_tracked)
+        return [s._replace(exposed_s=s.arrived_s if is_stamped else None) for s in seen]
+
+    def story(self, sightings=None, armed_from_s=-math.inf):
+        """The verdicts in order, each once for as long as it lasts."""
+        self.verdicts = judged(sightings or self.sightings(), self.reports, armed_from_s, self.gate)
+        return " ".join(verdict for verdict, _ in groupby(self.verdicts))
+
+    def first(self, verdict, from_s=0):
+        return self.t[self.during(from_s) & (self.verdicts == verdict)][0]

@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from helpers.bridges import End, calibration_errors, heartbeat
+from helpers.motions import ImuModel, Scene, hovering
 from helpers.support import PILOTIRL, free_port
 
 from pilotirl_gcs.config.bridge import Mocap
@@ -172,5 +173,46 @@ def bridge(seconds=12):
     report(f"bridge memory: {10 * seconds} s / {seconds} s", *memory_mb[::-1], "MB", "flat")
 
 
+def gate_outcomes(seed):
+    """On a random motion, with an IMU from quiet to badly shaken. A time is NaN for never."""
+    rng = np.random.default_rng([seed, 2])
+    model = ImuModel(vibration_m_s2=rng.uniform(0.1, 3), latency_s=rng.uniform(0.005, 0.05))
+    flown = {"sway_deg": rng.uniform(1, 8), "velocity": rng.uniform(-0.7, 0.7, 3)}
+    flown["yaw_rate"] = rng.normal(0, 0.3)
+
+    def scene(seconds):
+        return Scene(seconds, model, seed=seed, **flown)
+
+    def after(spoilt, from_s=0):
+        spoilt.story()
+        return spoilt.verdicts[spoilt.during(from_s)]
+
+    def until_s(happens):
+        return happens.argmax() / 50 if happens.any() else math.nan
+
+    gaps, outcomes = scene(10), {}
+    for second in range(10):
+        gaps.hide(second, second + 0.2)
+    outcomes["right poses withheld"] = ~np.isin(after(gaps), ["GOOD", "HIDDEN"])
+    for gap_s in (0.27, 1, 3):
+        swapped, other = scene(6).hide(0, gap_s), hovering(seed + 1000, 6)
+        # It has the vehicle's heading, and hovers 0.4 m from where the vehicle then is.
+        heading_deg = math.degrees(flown["yaw_rate"] * gap_s)
+        swapped.show(swapped.t, motion=other).turn(heading_deg).shift(0.4)
+        swapped.positions[swapped.during()] += swapped.motion.position(gap_s) - other.position(
+            gap_s
+        )
+        outcomes[f"a neighbour passes after {gap_s} s"] = ["GOOD" in after(swapped)]
+    late = scene(6)
+    for name, happens in {
+        "taken up after a gap of 1 s": after(scene(6).hide(0, 1), 1) == "GOOD",
+        "a frozen body is withheld": after(scene(6).show(0)) != "GOOD",
+        "an unstamped lag is withheld": after(late.show(late.t - np.clip(late.t / 5, 0, 0.6)), 1)
+        != "GOOD",
+    }.items():
+        outcomes[name], outcomes[f"{name}, after (s)"] = [happens.any()], until_s(happens)
+    return outcomes
+
+
 BENCHMARKS = {"bridge": bridge}
-CAMPAIGNS = {"calibration": (calibration_errors, 240)}
+CAMPAIGNS = {"calibration": (calibration_errors, 240), "gate": (gate_outcomes, 100)}
