@@ -46,7 +46,7 @@ def test_each_breach_is_named(telemetry, reason, can_steer):
 def test_what_is_safe_passes():
     assert verdict(hovering(answered_at_s=-0.7, pings_since_answer=1)) is None
     assert verdict(hovering({0: 2.9, 3: -1})) is None
-    assert verdict(hovering({2: 0.0}), stage=Stage.CLIMB) is None
+    assert verdict(hovering({2: 0.0}, landed_state=1), stage=Stage.CLIMB) is None
     assert verdict(hovering({8: 3.14}), hovering({8: -3.14})) is None
 
 
