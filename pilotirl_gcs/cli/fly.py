@@ -59,10 +59,10 @@ def command(
 
     \b
     Examples:
-      pilotirl fly --config configs/trial.yaml --speed 10
-      pilotirl fly --config configs/trial.yaml --speed max --seed 7 --json
-      pilotirl fly --config configs/kakute-h7.yaml --model tuned.yaml
-      pilotirl fly --config configs/person.yaml
+      pilotirl fly --config trial.yaml --speed 10
+      pilotirl fly --config trial.yaml --speed max --seed 7 --json
+      pilotirl fly --config kakute-h7.yaml --model tuned.yaml
+      pilotirl fly --config person.yaml
     """
     from ..config.loading import load_config
     from ..flight.path_flight import PathFlight

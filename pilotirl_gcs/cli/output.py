@@ -77,7 +77,7 @@ def save_result(path: Path, result: dict[str, Any]) -> Line:
 
 
 def _saved_before(path: Path) -> dict[str, Any]:
-    with suppress(InputError, ValueError):
+    with suppress(InputError, ValueError, RecursionError):
         if path.is_file() and isinstance(saved := json.loads(read_text(path)), dict):
             return saved
     return {}

@@ -3,11 +3,14 @@
 import pytest
 
 from pilotirl_gcs import InputError
+from pilotirl_gcs.cli import output
 from pilotirl_gcs.config.course_file import load_course
 from pilotirl_gcs.config.loading import load_config
 from pilotirl_gcs.config.model_file import load_model
 from pilotirl_gcs.config.plant_file import load_plant_file
+from pilotirl_gcs.config.result_file import load_result
 from pilotirl_gcs.config.text_files import read_text, read_yaml
+from pilotirl_gcs.logs.tlog import records
 
 
 @pytest.fixture
@@ -91,6 +94,14 @@ def test_yaml_that_would_not_end_or_not_build_is_refused(saved, text, refusal):
 def test_every_kind_of_file_refuses_nested_aliases(saved, read):
     with pytest.raises(InputError, match="repeat more than"):
         read(saved(multiplying("[1]", "[%s]")))
+
+
+def test_json_nested_without_end_is_no_result_and_no_flights_header(saved):
+    nested = "[" * 200_000
+    with pytest.raises(InputError, match="not a saved result"):
+        load_result(saved(nested))
+    assert output._saved_before(saved(nested)) == {}
+    assert records._document([records._PIECE.pack(0, 1) + nested.encode()]) is None
 
 
 def test_aliases_and_merge_keys_still_share_values(saved):

@@ -127,6 +127,6 @@ def _document(payloads: Any) -> dict[str, Any] | None:
         pieces.setdefault(index, row[_PIECE.size :].rstrip(b"\0"))
     try:
         content = json.loads(b"".join(pieces[index] for index in range(total)))
-    except (KeyError, ValueError):
+    except (KeyError, ValueError, RecursionError):
         return None
     return content if isinstance(content, dict) else None
