@@ -39,8 +39,8 @@ def pooled_display(
         for key in ("delay_s", "frames_per_s")
     )
     own_s = None
-    if is_person and result.reported_delay:
-        own_s = max(result.reported_delay.estimate - delay_s, 0.0)
+    if is_person and result.reaction_time:
+        own_s = max(result.reaction_time.estimate - delay_s, 0.0)
     return Display(delay_s, frames_per_s, own_s)
 
 

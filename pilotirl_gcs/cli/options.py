@@ -71,9 +71,7 @@ estimator = click.option(
     type=click.Choice(["auto", "rhso", "hso", "response", "likelihood"]),
     help="auto is rhso for an exact LQR, else response, or likelihood if there is no excitation.",
 )
-max_delay = click.option(
-    "--max-delay", type=float, metavar="S", help="The longest reaction delay to try."
-)
+max_delay = click.option("--max-delay", type=float, metavar="S", help="The longest delay to try.")
 velocity_penalty = click.option(
     "--velocity-penalty", is_flag=True, help="Let an inexact pilot's cost weigh velocity too."
 )

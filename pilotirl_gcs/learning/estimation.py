@@ -19,6 +19,8 @@ from .settings import Estimator, FitSettings, Task
 from .skill import drifts, efforts
 from .trial import Trial
 
+_AT_LIMIT_S = 1e-3
+
 
 @dataclass(frozen=True)
 class _Answer:
@@ -184,11 +186,13 @@ def _observed_law(subsystem: Subsystem, cost: LqrSolution) -> StateFeedback:
 
 
 def _caveats(axes: tuple[AxisResult, ...], settings: FitSettings) -> list[str]:
-    interval_s = next((axis.paper.delay_s.interval for axis in axes if axis.paper), None)
-    if not interval_s:
+    delay = next((axis.paper.delay_s for axis in axes if axis.paper), None)
+    if not (delay and delay.interval):
         return []
     caveats = []
-    if interval_s[1] >= settings.max_delay_s:
+    # A delay that was held down for stability is open above, but longer ones were tried.
+    longest_s = delay.estimate + _AT_LIMIT_S if delay.is_open else delay.interval[1]
+    if longest_s >= settings.max_delay_s:
         caveats.append(Caveat.DELAY_AT_LIMIT.value)
     if any(axis.status == Status.POOR_FIT for axis in axes):
         caveats.append(Caveat.OTHER_AXES_POOR.value)

@@ -27,6 +27,15 @@ class Refusal(Enum):
         "the commands do not answer the excitation as feedback would: they may be a recording, "
         "or the delay may be longer than --max-delay"
     )
+    NOT_A_COST = (
+        "the pilot feeds the error back, but not as any of these costs would. The classical "
+        "description fits, and --velocity-penalty may give a cost"
+    )
+    FEED_FORWARD = (
+        "the pilot does not follow the target by acting on the error alone. The usual cause is "
+        "feed-forward, which a target cannot tell from feedback. Add an excitation that is strong "
+        "beside the pilot's own motion, at other frequencies than the target's"
+    )
     OTHER_PLANT = (
         "the states do not answer the commands as the model says. Check its signs and units, and "
         "that the commands do not already include the excitation"
@@ -46,6 +55,8 @@ class Refusal(Enum):
 _POOR_FITS = {
     Refusal.NO_FEEDBACK,
     Refusal.OTHER_RESPONSE,
+    Refusal.NOT_A_COST,
+    Refusal.FEED_FORWARD,
     Refusal.OTHER_PLANT,
     Refusal.SLOW_REMAINDER,
     Refusal.BURSTS,
@@ -61,8 +72,29 @@ class Caveat(Enum):
         "the delay. Check the plant file, or fit the aircraft with tune-gains"
     )
     RESPONSE_DIFFERS = (
-        "some other linear response predicts the motion much better than this cost does. "
-        "--velocity-penalty may help"
+        "some other linear response predicts the motion much better than the reported cost does, "
+        "so the cost is a poor summary of this pilot"
+    )
+    PAPER_COST_POOR = (
+        "the paper's cost predicts held-out data badly, so its q/r and delay say little alone. "
+        "Quote the extended cost"
+    )
+    VELOCITY_HELPS = (
+        "a weight on the velocity predicts clearly better, and without it q/r is biased. Learn "
+        "again with --velocity-penalty"
+    )
+    TARGET_ALONE = (
+        "the feedback was found from the target's moves, by assuming that the pilot acts on the "
+        "error alone. Any feed-forward biases the cost and the delays. An excitation, at other "
+        "frequencies than the target's, tells the two apart"
+    )
+    DELAY_HELD_DOWN = (
+        "the best fit of a cost is unstable on the model, so its delay was held down. The delay "
+        "whose interval has no upper end is that bound, and no measurement"
+    )
+    DESCRIPTION_POOR = "predicts held-out data badly, so its parameters say little"
+    REACTION_TIME_AT_LIMIT = (
+        "the data set no upper bound on the reaction time: raise --max-delay, or record more"
     )
     UNSTABLE = "this cost and delay are unstable on the model: one of the three is wrong"
     HELD_STICKS = (

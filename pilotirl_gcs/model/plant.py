@@ -1,6 +1,7 @@
 """What a pilot controls: any linear plant, and the subsystems that it falls into."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -43,6 +44,16 @@ class Subsystem:
         if self.aircraft:
             return np.append(np.roots(self.aircraft.denominator), 0).astype(complex)
         return np.linalg.eigvals(self.A).astype(complex)
+
+    @cached_property
+    def rate_states(self) -> Array:
+        """n by m: the change in X that raises a weighted state's rate by 1, and moves no other.
+
+        The column is zero where the command sets that rate directly.
+        """
+        rates = self.A[self.weighted] * ~self.B[self.weighted].any(axis=1, keepdims=True)
+        rates[:, self.weighted] = 0
+        return np.asarray(np.linalg.pinv(rates))
 
     def gains_for_crossover(self, omega: float) -> Array:
         """For each command, the sqrt(q/r) that puts its loop's crossover near `omega`.

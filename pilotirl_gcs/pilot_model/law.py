@@ -45,6 +45,24 @@ class Law(ABC):
     def controller(self, period_s: float) -> Controller:
         """A fresh one, for samples this far apart."""
 
+    def target_response(self, s: ComplexArray, C: ComplexArray) -> ComplexArray:
+        """The commands that the targets draw from a plant at rest, given C. (len(s), m, m)."""
+        return C[:, :, self.subsystem.weighted]
+
+
+@dataclass(frozen=True)
+class ErrorLaw(Law):
+    """u = -C(s) e, for a subsystem with one command. The pilot sees nothing but its error e."""
+
+    @abstractmethod
+    def error_response(self, s: ComplexArray) -> ComplexArray:
+        """C(s), with the delay. Shape (len(s),)."""
+
+    def response(self, s: ComplexArray) -> ComplexArray:
+        C = np.zeros((len(s), 1, len(self.subsystem.A)), dtype=complex)
+        C[:, 0, self.subsystem.weighted[0]] = self.error_response(s)
+        return C
+
 
 @dataclass(frozen=True)
 class StateFeedback(Law):
@@ -53,6 +71,8 @@ class StateFeedback(Law):
     K: Array
     weights: tuple[Weights, ...] = ()
     """The cost that K minimises, for each command. Empty where only the gain is known."""
+    on_error_rate: bool = False
+    """Whether the velocity in X is the error's rate, and not the plant's own."""
 
     @classmethod
     def optimal(
@@ -79,6 +99,16 @@ class StateFeedback(Law):
     def error_gains(self) -> Array:
         """Each command's gain on its own error."""
         return np.diag(self.K[:, self.subsystem.weighted])
+
+    @property
+    def target_rate_gains(self) -> Array:
+        """m by m: the commands that the targets' rates draw."""
+        rate_states = self.subsystem.rate_states * self.on_error_rate
+        return np.asarray(self.K[:, : len(rate_states)] @ rate_states)
+
+    def target_response(self, s: ComplexArray, C: ComplexArray) -> ComplexArray:
+        by_rates = (s * np.exp(-s * self.delay_s))[:, None, None] * self.target_rate_gains
+        return np.asarray(super().target_response(s, C) + by_rates)
 
     def response(self, s: ComplexArray) -> ComplexArray:
         n = len(self.subsystem.A)

@@ -62,22 +62,25 @@ class Loop:
     def tracking(self, s: ComplexArray) -> ComplexArray:
         """T, each weighted state's answer to its own target. Shape (k, m)."""
         C = self.law.response(s)
-        return _diagonals(self._closed(s, C) @ C[:, :, self.subsystem.weighted])
+        return _diagonals(self._closed(s, C) @ self.law.target_response(s, C))
 
-    def errors(
-        self, s: ComplexArray, G: ComplexArray, excitation: ComplexArray, targets: ComplexArray
-    ) -> ComplexArray:
-        """The states, as errors, that the excitation and the targets cause. Shape (k, n).
+    def commands_per_target(self, s: ComplexArray, G: ComplexArray) -> ComplexArray:
+        """S C_t, where C_t is the law's `target_response`. Shape (k, m, m)."""
+        C = self.law.response(s)
+        return np.asarray(_sensitivity(C @ G) @ self.law.target_response(s, C))
 
-            E = G S (excitation + C_x targets) - targets
+    def error_responses(self, s: ComplexArray, G: ComplexArray) -> ComplexArray:
+        """The errors' answers to the excitation, and to the targets. Shape (2, k, m, m).
 
-        C_x holds C's columns for the weighted states. Excitation and targets are k by m.
+            errors = G_x S excitation + (G_x S C_t - I) targets
+
+        G_x holds G's rows for the weighted states.
         """
-        C, weighted = self.law.response(s), self.subsystem.weighted
-        drive = excitation + _times(C[:, :, weighted], targets)
-        errors = _times(G, _times(_sensitivity(np.einsum("kin,knj->kij", C, G)), drive))
-        errors[:, weighted] -= targets
-        return errors
+        C = self.law.response(s)
+        S = _sensitivity(np.einsum("kin,knj->kij", C, G))
+        by_excitation = np.einsum("kin,knj->kij", G[:, self.subsystem.weighted], S)
+        followed = np.einsum("kin,knj->kij", by_excitation, self.law.target_response(s, C))
+        return np.array([by_excitation, followed - np.eye(S.shape[1])])
 
     def is_stable(self) -> bool:
         """By the argument principle, on det(I + L) Π (s - p) / (s + 1) over the plant's poles p.
@@ -138,10 +141,6 @@ def _sensitivity(L: ComplexArray) -> ComplexArray:
 
 def _diagonals(matrices: ComplexArray) -> ComplexArray:
     return np.diagonal(matrices, axis1=1, axis2=2)
-
-
-def _times(matrices: ComplexArray, vectors: ComplexArray) -> ComplexArray:
-    return np.asarray(np.einsum("kij,kj->ki", matrices, vectors))
 
 
 def _zero_crossings(values: Array) -> Array:

@@ -2,12 +2,13 @@
 
 import json
 import math
-from dataclasses import asdict, fields
+import re
+from dataclasses import asdict, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, ComplexArray
 from ..errors import InputError
 from ..model.lqr import LqrSolution, gain_error
 from ..model.plant import Plant
@@ -18,10 +19,13 @@ from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
 from .observer import Estimate
 from .result import (
+    DESCRIPTIONS,
     AxisCost,
     AxisResult,
+    Description,
     Display,
     Explained,
+    FeedForward,
     MeasuredResponse,
     Result,
     Source,
@@ -39,6 +43,7 @@ Record = TypeVar("Record")
 _OPTIONAL_TERMS = [term for term in TERMS if term not in (ERROR, INTEGRAL)]
 _PLANT_KEYS = ("A", "B", "weighted", "delay_s")
 _AXIS_NUMBERS = ("noise_std", "noise_tau_s", "fit_percent", "free_fit_percent")
+_MEASURED_FIGURES = ("crossover_hz", "phase_margin_deg")
 
 
 def json_text(data: dict[str, Any]) -> str:
@@ -69,7 +74,9 @@ def result_json(result: Result) -> dict[str, Any]:
         **_value_json(result.paper_delay, "delay_s", "delay_interval_s"),
         "interval_dof": result.interval_dof,
         "extended": _extended_json(result) if result.extended_delay else None,
-        "explained": {axis.name: _record_json(axis.explained) for axis in axes},
+        **{key: {axis.name: _description_json(axis, key) for axis in axes} for key in DESCRIPTIONS},
+        **_value_json(result.reaction_time, "reaction_time_s", "reaction_time_interval_s"),
+        "explained": {axis.name: _explained_json(axis) for axis in axes},
         "riccati_residual": result.riccati_residual,
         "converged_at_s": result.converged_at_s,
         "gain_error": result.gain_error,
@@ -131,14 +138,56 @@ def _axis_json(axis: AxisResult) -> dict[str, Any]:
         **{key: getattr(axis, key) for key in _AXIS_NUMBERS},
         "warnings": axis.warnings,
         **{key: _record_json(getattr(axis, key)) for key in ("remnant", "effort", "drift")},
-        "response": axis.response
-        and {
-            "frequency_hz": axis.response.frequency_hz,
-            "real": axis.response.measured.real,
-            "imaginary": axis.response.measured.imag,
-            "coherence": axis.response.coherence,
-        },
+        "identified_by": axis.identified_by,
+        "on_error_rate": axis.paper and axis.paper.on_error_rate,
+        "response": axis.response and _response_json(axis.response),
+        "feed_forward": axis.feed_forward and _feed_forward_json(axis.feed_forward),
     }
+
+
+def _complex_json(values: ComplexArray) -> dict[str, Any]:
+    return {"real": values.real, "imaginary": values.imag}
+
+
+def _response_json(response: MeasuredResponse) -> dict[str, Any]:
+    return {
+        "frequency_hz": response.frequency_hz,
+        **_complex_json(response.measured),
+        "coherence": response.coherence,
+        "open_loop": None if response.open_loop is None else _complex_json(response.open_loop),
+        **{key: getattr(response, key) for key in _MEASURED_FIGURES},
+    }
+
+
+def _feed_forward_json(found: FeedForward) -> dict[str, Any]:
+    share = _value_json(found.share, "share", "share_interval")
+    return {**share, "frequency_hz": found.frequency_hz, **_complex_json(found.response)}
+
+
+def _interval_key(key: str) -> str:
+    """A unit stays last, as in `delay_interval_s`."""
+    return re.sub(r"(_s|_hz)?$", r"_interval\1", key, count=1)
+
+
+def _description_json(axis: AxisResult, key: str) -> dict[str, Any] | None:
+    if not (description := axis.descriptions.get(key)):
+        return None
+    data: dict[str, Any] = {}
+    for name, value in description.parameters.items():
+        data |= _value_json(value, name, _interval_key(name))
+    return {
+        **data,
+        **{name: getattr(axis.response, name, None) for name in _MEASURED_FIGURES},
+        "holds": description.holds,
+        "remnant": _record_json(description.remnant),
+        **description.details,
+    }
+
+
+def _explained_json(axis: AxisResult) -> dict[str, Any] | None:
+    described = {key: axis.descriptions.get(key) for key in DESCRIPTIONS}
+    shares = {key: each and each.explained for key, each in described.items()}
+    return asdict(axis.explained) | shares if axis.explained else None
 
 
 def _observer_json(observer: Estimate, truth: LqrSolution | None) -> dict[str, Any]:
@@ -211,13 +260,30 @@ class _Entry:
         return np.array(rows, dtype=float)
 
     def with_interval(self, interval: "_Entry") -> Value:
-        ends = [end.number() for end in interval.entries()]
+        """A number that is 0 or more."""
+        estimate, ends = self.amount(), self.signed(interval).interval
+        return Value(estimate, ends and (max(ends[0], 0.0), max(ends[1], 0.0)))
+
+    def signed(self, interval: "_Entry") -> Value:
+        """A number of either sign, whose interval may be open at either end."""
+        estimate, ends = self.number(), [end.number() for end in interval.entries()]
+        if estimate is None:
+            raise self.wrong("a finite number")
         if not ends:
-            return Value(self.amount())
-        low, high = max(ends[0] or 0.0, 0.0), math.inf if ends[-1] is None else ends[-1]
+            return Value(estimate)
+        low, high = (
+            -math.inf if ends[0] is None else ends[0],
+            math.inf if ends[-1] is None else ends[-1],
+        )
         if len(ends) != 2 or low > high:
             raise interval.wrong("[low, high]")
-        return Value(self.amount(), (low, high))
+        return Value(estimate, (low, high))
+
+    def complex_array(self, length: int) -> ComplexArray:
+        real, imaginary = self["real"].array(), self["imaginary"].array()
+        if not len(real) == len(imaginary) == length:
+            raise self.wrong("lists of one length")
+        return np.asarray(real + 1j * imaginary)
 
     def record(self, kind: type[Record]) -> Record | None:
         """A dataclass of numbers, in which null is NaN. None where all are null."""
@@ -266,7 +332,9 @@ def _read_axis(saved: _Entry, name: str, r: float) -> AxisResult:
             if estimate := own[f"{term.noun}_ratio"]:
                 ratios[term] = estimate.with_interval(own[f"{term.noun}_interval"])
         paper = AxisCost(ratios, saved["delay_s"].with_interval(saved["delay_interval_s"]), r)
-        extended = _read_extended(saved["extended"], name, r)
+        paper = replace(paper, on_error_rate=bool(own["on_error_rate"].value))
+        if extended := _read_extended(saved["extended"], name, r):
+            extended = replace(extended, on_error_rate=paper.on_error_rate)
     effort = own["effort"]
     return AxisResult(
         name,
@@ -286,6 +354,13 @@ def _read_axis(saved: _Entry, name: str, r: float) -> AxisResult:
         free_fit_percent=own["free_fit_percent"].number(),
         explained=saved["explained"][name].record(Explained),
         response=_read_response(own["response"]),
+        descriptions={
+            key: _read_description(saved[key][name], saved["explained"][name][key])
+            for key in DESCRIPTIONS
+            if saved[key][name]
+        },
+        identified_by=own["identified_by"].text() or None,
+        feed_forward=_read_feed_forward(own["feed_forward"]),
         warnings=tuple(entry.text() for entry in own["warnings"].entries()),
     )
 
@@ -315,11 +390,43 @@ def _read_spectrum(saved: _Entry) -> Spectrum | None:
 def _read_response(saved: _Entry) -> MeasuredResponse | None:
     if not saved:
         return None
-    columns = [saved[key].array() for key in ("frequency_hz", "real", "imaginary", "coherence")]
-    if len({len(column) for column in columns}) > 1:
-        raise saved.wrong("four lists of one length")
-    hertz, real, imaginary, coherence = columns
-    return MeasuredResponse(hertz, real + 1j * imaginary, coherence)
+    hertz, coherence, open_loop = (
+        saved["frequency_hz"].array(),
+        saved["coherence"].array(),
+        saved["open_loop"],
+    )
+    if len(coherence) != len(hertz):
+        raise saved.wrong("lists of one length")
+    return MeasuredResponse(
+        hertz,
+        saved.complex_array(len(hertz)),
+        coherence,
+        open_loop.complex_array(len(hertz)) if open_loop else None,
+        *(saved[key].number() for key in _MEASURED_FIGURES),
+    )
+
+
+def _read_feed_forward(saved: _Entry) -> FeedForward | None:
+    if not saved:
+        return None
+    hertz, share = saved["frequency_hz"].array(), saved["share"].signed(saved["share_interval"])
+    return FeedForward(hertz, saved.complex_array(len(hertz)), share)
+
+
+def _read_description(saved: _Entry, explained: _Entry) -> Description:
+    """A parameter is a key that has an interval's key beside it."""
+    keys = saved.mapping()
+    names = [key for key in keys if _interval_key(key) in keys]
+    known = {*names, *map(_interval_key, names), *_MEASURED_FIGURES, "holds", "remnant"}
+    if "delay_s" not in names:
+        raise saved.wrong("a law's parameters, with delay_s and delay_interval_s among them")
+    return Description(
+        {name: saved[name].signed(saved[_interval_key(name)]) for name in names},
+        explained.signed(_Entry(None)).estimate,
+        _read_spectrum(saved["remnant"]),
+        bool(saved["holds"].value),
+        {key: value for key, value in keys.items() if key not in known},
+    )
 
 
 def _read_trial(saved: _Entry, names: tuple[str, ...]) -> TrialResult:

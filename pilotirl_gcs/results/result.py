@@ -1,17 +1,21 @@
 """What the data say of their pilot, whichever estimator found it. Intervals are at 95 %."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
+
+import numpy as np
 
 from ..arrays import Array, ComplexArray
 from ..model.lqr import LqrSolution, gain_error
 from ..model.plant import Plant, Subsystem
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import Pose
+from ..pilot_model.classical import CLASSICAL
 from ..pilot_model.cost import ERROR, TERMS, Term, Weights
-from ..pilot_model.law import StateFeedback
+from ..pilot_model.law import ErrorLaw, StateFeedback
 from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
 from .observer import Estimate
@@ -21,8 +25,11 @@ Interval = tuple[float, float]
 
 NOT_FLOWN = "the pilot did not fly this axis"
 EXACT_ESTIMATORS = ("rhso", "hso")
+# The laws that see only the error, by their keys in JSON, with what a report calls them.
+DESCRIPTIONS = {"classical": CLASSICAL}
 # Beyond this, Student's t is the normal distribution to three digits.
 _MOST_DEGREES_OF_FREEDOM = 10**6
+_SHORTEST_S = 1e-6
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,19 @@ class Value:
     estimate: float
     interval: Interval | None = None
     """The upper end is infinite where the data set no bound."""
+
+    @property
+    def ends(self) -> Interval:
+        return self.interval or (self.estimate, self.estimate)
+
+    @property
+    def is_open(self) -> bool:
+        return self.ends[1] == math.inf
+
+    def mapped(self, monotonic: Callable[[float], float]) -> "Value":
+        """The same quantity on another scale."""
+        ends = sorted(map(monotonic, self.interval or ()))
+        return Value(monotonic(self.estimate), (ends[0], ends[1]) if ends else None)
 
 
 NO_DELAY = Value(0.0, (0.0, 0.0))
@@ -46,6 +66,8 @@ class AxisCost:
     """The weight on this command, beside the first that the plant couples it to."""
     trades_off: bool = False
     """The data fix the joint effect of q and q_integral on the gain, but not q alone."""
+    on_error_rate: bool = False
+    """The pilot acts on the error's rate, where the paper's acts on the plant's own velocity."""
 
     def weights(self) -> Weights:
         return Weights.of_ratios({term: v.estimate for term, v in self.ratios.items()}, self.r)
@@ -68,11 +90,44 @@ class MeasuredResponse:
     measured: ComplexArray
     coherence: Array
     """The share of the band's motion that the excitation and targets cause."""
+    open_loop: ComplexArray | None = None
+    """The pilot's response times the plant's, both as measured. Earlier releases saved none."""
+    crossover_hz: float | None = None
+    """Where that has a gain of 1. None if no two measured frequencies lie either side of it."""
+    phase_margin_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Description:
+    """A law that sees only the error, fitted to one axis beside its cost."""
+
+    parameters: dict[str, Value]
+    """By their keys in JSON. One that the law's form lacks has no interval."""
+    explained: float
+    """As in `Explained`."""
+    remnant: Spectrum | None
+    """Of the command that this law leaves unexplained."""
+    holds: bool
+    """False where the pilot shows no such feedback, or it predicts held-out data badly."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """Whatever else the law needs to be built again."""
+    law: ErrorLaw | None = field(default=None, compare=False)
+    """None in a result that was read from a file."""
+
+
+@dataclass(frozen=True)
+class FeedForward:
+    """F in command = feedback + F target, at each frequency that the target holds."""
+
+    frequency_hz: Array
+    response: ComplexArray
+    share: Value
+    """Of the command that would follow the target with no error at all."""
 
 
 @dataclass(frozen=True)
 class AxisResult:
-    """A field is None unless the status is CONVERGED, or where the estimator has none."""
+    """Only CONVERGED has a cost. A refusal keeps its evidence: the response and the scores."""
 
     name: str
     status: Status
@@ -92,6 +147,12 @@ class AxisResult:
     free_fit_percent: float | None = None
     explained: Explained | None = None
     response: MeasuredResponse | None = None
+    descriptions: dict[str, Description] = field(default_factory=dict)
+    """By the keys of `DESCRIPTIONS`."""
+    identified_by: str | None = None
+    """"excitation", or "target" where the pilot was assumed to act on the error alone."""
+    feed_forward: FeedForward | None = None
+    """Only where the pilot's answer to the target differs from their feedback's."""
     warnings: tuple[str, ...] = ()
 
     @property
@@ -160,7 +221,7 @@ class Display:
     delay_s: float
     frames_per_s: float
     pilot_delay_s: float | None
-    """What that leaves of the reported delay. None for a pilot who never looks at the window."""
+    """What that leaves of the reaction time. None for a pilot who never looks at the window."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -243,6 +304,22 @@ class Result(PilotEstimate):
         return next((axis.reported.delay_s for axis in self.axes if axis.reported), None)
 
     @property
+    def reaction_time(self) -> Value | None:
+        """The classical description's delay: the mean over the axes on which that holds.
+
+        The better measured count more. The ends are averaged too: the axes share their trials.
+        """
+        described = [axis.descriptions.get("classical") for axis in self.axes]
+        delays = [each.parameters["delay_s"] for each in described if each and each.holds]
+        rows = np.array([(delay.estimate, *delay.ends) for delay in delays if not delay.is_open])
+        if not len(rows):
+            return None
+        estimate, low, high = np.average(
+            rows, axis=0, weights=(np.ptp(rows, axis=1) + _SHORTEST_S) ** -2
+        )
+        return Value(float(estimate), (float(low), float(high)))
+
+    @property
     def delay_s(self) -> float | None:
         """Of the paper's cost."""
         return self.paper_delay.estimate if self.paper_delay else None
@@ -295,4 +372,5 @@ def law_of(subsystem: Subsystem, costs: list[AxisCost | None]) -> StateFeedback 
     if len(own) < len(subsystem.axes):
         return None
     weights = [cost.weights() for cost in own]
-    return StateFeedback.optimal(subsystem, weights, own[0].delay_s.estimate, quick=True)
+    law = StateFeedback.optimal(subsystem, weights, own[0].delay_s.estimate, quick=True)
+    return replace(law, on_error_rate=own[0].on_error_rate)

@@ -1,42 +1,120 @@
-"""What a report shows of a fitted pilot: the measured response, and the pilot's own noise."""
+"""What is measured of a pilot with no law: their response, their feed-forward and their noise."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, ComplexArray
-from ...pilot_model.law import StateFeedback
-from ...pilot_model.loop import Loop
+from ...arrays import Array, ComplexArray, Mask
+from ...pilot_model.law import Law
 from ...pilot_model.noise import Spectrum
-from ...results.result import MeasuredResponse
-from .jackknife import Jackknife
-from .spectra import Spectra
+from ...results.result import FeedForward, MeasuredResponse, Value
+from .folds import Folds
+from .jackknife import Jackknife, half_width
+from .spectra import Spectra, axis_signals, is_driven, transform_and_slope
 
 # A band is shown if its drive stands this far above the noise, in power.
 _SHOWN_SIGNAL_TO_NOISE = 3.0
-# And if it has this share of the strongest band's drive. Less is only the window's leakage.
-_SHOWN_DRIVE_SHARE = 2e-3
+_TINY = 1e-100
 
 
-def measured_response(spectra: Spectra, law: StateFeedback, axis: int) -> MeasuredResponse:
-    """It is the law's own response, times the ratio that `misfit` defines."""
-    N, V = spectra.remnant(law), spectra.drive(law)
-    power = np.square(np.abs(V))
-    energy, total = (spectra.band_sums(np.square(np.abs(x)))[:, axis] for x in (V, V + N))
-    moved = spectra.band_sums(V.conj() * (V + N))[:, axis]
-    shown = energy > _SHOWN_SIGNAL_TO_NOISE * spectra.noise_density(N)[:, axis]
-    shown &= energy > _SHOWN_DRIVE_SHARE * energy.max()
-    shown[0] = False  # It reaches down to zero, so no one frequency stands for it.
-    omega = spectra.band_sums(power * spectra.omega[:, None])[shown, axis] / energy[shown]
-    modelled = Loop.of(law).position_per_excitation(1j * omega)[:, axis]
-    return MeasuredResponse(
-        frequency_hz=omega / math.tau,
-        measured=modelled * moved[shown] / energy[shown],
-        coherence=np.square(np.abs(moved[shown])) / (energy[shown] * total[shown]),
+def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResponse:
+    """From ratios of band sums, with neither a law nor the plant's model.
+
+    For the error e, the position y, the command u and the excitation d, the pilot is C = -u / e
+    and the plant is G = y / (u + d). The open loop is C G, and the closed one G / (1 + C G).
+    """
+    m = len(spectra.subsystem.axes)
+    rows, slopes = transform_and_slope(folds, lambda run: axis_signals(run, spectra.subsystem))
+    # Rates are far flatter than positions, so less leaks from their slow bands into the quick.
+    rates = (1j * spectra.omega[:, None] * rows - slopes)[:, axis::m]
+    (_, u, d, target), (e_rate, _, d_rate, target_rate) = rows[:, axis::m].T, rates.T
+    if spectra.by_excitation or not target.any():
+        drive, drive_rate, instrument = d, d_rate, spectra.instrument(spectra.excitation)[:, axis]
+        moved = u + d - spectra.target_answer[:, axis]
+    else:
+        drive, drive_rate, instrument = target, target_rate, target_rate
+        moved = e_rate + target_rate
+
+    def sums(signal: ComplexArray) -> ComplexArray:
+        return spectra.band_sums(instrument.conj() * signal) + _TINY
+
+    energy, omega = sums(instrument).real, (sums(drive_rate) / sums(drive)).imag
+    caused = np.abs(sums(moved)) ** 2 / energy
+    noise = spectra.noise_density(moved[:, None])[:, 0]
+    G = sums(e_rate + target_rate) / (1j * omega + _TINY) / sums(u + d)
+    L = -sums(u) * sums(e_rate + target_rate) / (sums(e_rate) * sums(u + d))
+    coherence = caused / (caused + noise * (np.bincount(spectra.band) - 1) + _TINY)
+
+    hertz, order = omega / math.tau, np.argsort(omega)
+    driven = order[(_is_shown(energy) & (omega > 0))[order]]
+    shown = driven[caused[driven] > _SHOWN_SIGNAL_TO_NOISE * noise[driven]]
+    # The noisy bands are a last resort, for a crossover that no two clear ones lie either side of.
+    figures = [crossover(hertz[bands], L[bands], coherence[bands]) for bands in (shown, driven)]
+    closed, found = G[shown] / (1 + L[shown]), figures[0] or figures[1] or (None, None)
+    return MeasuredResponse(hertz[shown], closed, coherence[shown], L[shown], *found)
+
+
+def _is_shown(energy: Array) -> Mask:
+    """The first band reaches down to zero, so no one frequency stands for it."""
+    return np.asarray(is_driven(energy) & (np.arange(len(energy)) > 0))
+
+
+def crossover(hertz: Array, L: ComplexArray, weight: Array) -> tuple[float, float] | None:
+    """The frequency at which a measured open loop falls through a gain of 1, and its margin.
+
+    Noise and the hand's resonance can make several crossings. The one taken leaves the most
+    weight of points on their proper sides: above 1 before it, and below 1 after.
+    """
+    log_gain = np.log(np.abs(L) + _TINY)
+    falls = np.flatnonzero((log_gain[:-1] > 0) & (log_gain[1:] <= 0))
+    if not len(falls):
+        return None
+    at = falls[np.cumsum(weight * np.tanh(log_gain))[falls].argmax()]
+    share = log_gain[at] / (log_gain[at] - log_gain[at + 1])
+    found_hz = hertz[at] * (hertz[at + 1] / hertz[at]) ** share
+    there = L[at] * (L[at + 1] / L[at]) ** share
+    return float(found_hz), float(np.angle(-there, deg=True))
+
+
+def feed_forward(
+    spectra: Spectra, law: Law, without: Sequence[Law], effect: Array, axis: int
+) -> tuple[FeedForward, float, float]:
+    """F = remnant / target in each band, then its power and its noise, in the error's terms.
+
+    `effect` is the squared answer of the error to a command, in each row. The noise is the
+    jackknife's, so it holds the doubt in the feedback too.
+    """
+    whole = replace(spectra, target_answer=np.zeros_like(spectra.commands))
+    # The roles are swapped: the target is the instrument, and the excitation is left free.
+    swapped = replace(spectra, excitation=spectra.targets, targets=spectra.excitation)
+    target = spectra.targets[:, axis]
+    instrument = swapped.instrument(spectra.targets)[:, axis].conj()
+    power = np.abs(instrument) ** 2
+    G = spectra.G[:, spectra.subsystem.weighted[axis], axis]
+
+    def measured(fitted: Law, kept: Mask) -> tuple[ComplexArray, float]:
+        caused = instrument * whole.remnant(fitted)[:, axis]
+        F = spectra.band_sums(caused, kept) / (spectra.band_sums(instrument * target, kept) + _TINY)
+        # Each row counts by the command that it needs, which is target / G.
+        needed = np.sum((power / np.abs(G) ** 2)[kept]) + _TINY
+        return F, float(np.sum((caused / G.conj())[kept]).real / needed)
+
+    F, share = measured(law, spectra.fold >= 0)
+    others = [measured(each, spectra.fold != fold) for fold, each in enumerate(without)]
+    variance = np.var([each for each, _ in others], axis=0) * (len(others) - 1)
+    half = half_width([each for _, each in others], 0.0)
+    omega = spectra.band_sums(power * spectra.omega) / (spectra.band_sums(power) + _TINY)
+    shown = _is_shown(spectra.band_sums(power * spectra.omega**2))
+    weight = spectra.band_sums(power * effect) * shown
+    found = FeedForward(
+        omega[shown] / math.tau, F[shown], Value(share, (share - half, share + half))
     )
+    return found, float(weight @ np.abs(F) ** 2), float(weight @ variance)
 
 
-def remnant_spectrum(spectra: Spectra, law: StateFeedback, axis: int) -> Spectrum:
+def remnant_spectrum(spectra: Spectra, law: Law, axis: int) -> Spectrum:
     density = spectra.noise_density(spectra.remnant(law))
     hertz = np.bincount(spectra.band, spectra.omega) / np.bincount(spectra.band) / math.tau
     return Spectrum(hertz, density[:, axis])

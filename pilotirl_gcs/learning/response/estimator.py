@@ -1,124 +1,163 @@
 """The response estimator, from top to bottom.
 
-1. Divide the trials into `folds`, and take their `spectra`.
+1. Divide the trials into `folds`, and take their `spectra`. Where there is an excitation, it alone
+   identifies the feedback. Otherwise the targets do, and the pilot is taken to act on the error.
 2. Weigh the bands by how well they are measured, and `fit` the costs to least `misfit`.
-3. Pass a `verdict`. A subsystem that is refused leaves, and the rest are fitted again.
-4. Fit again without each fold. That gives the intervals (`jackknife`) and a held-out `prediction`.
-5. Keep the integral where it predicts better, add a `description`, and compare the `trials`.
+3. Fit again without each fold (`jackknife`). That gives the `weights` their intervals.
+4. Fit the `error_laws` too, and make an `assessment` of every law by its held-out `prediction`.
+5. Pass a `verdict`. A subsystem that is refused leaves with its evidence, and the rest start again.
+6. Keep the integral where it predicts better, add a `description`, and compare the `trials`.
 """
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from ...arrays import Array
 from ...model.plant import Plant, Subsystem
-from ...pilot_model.cost import ERROR, INTEGRAL, Term
-from ...results.result import AxisCost, AxisResult, Explained, PilotEstimate, Value
+from ...pilot_model.cost import VELOCITY
+from ...results.result import AxisResult, PilotEstimate
 from ...results.status import Status
-from ..findings import Refusal
+from ..findings import Caveat, Refusal
 from ..settings import FitSettings
 from ..trial import Trial
-from . import description, verdict
-from .fit import Fit
-from .folds import FEWEST_FOLDS, divide
+from . import description, verdict, weights
+from .assessment import EXTENDED, PAPER, Assessment, assess
+from .folds import FEWEST_FOLDS, Folds, divide
 from .jackknife import FitData, Jackknife, fit_and_weigh, fit_cost
-from .prediction import any_linear, missed_shares, predict
-from .spectra import measure_spectra
+from .prediction import missed_shares, predict
+from .spectra import Spectra, measure_spectra
 from .trials import blame_trials, compare_trials
 
-# A lag that is fitted as a delay lowers q/r by a few percent, in every fold alike. No spread
-# between folds shows that, so this is added to the interval's half width in log q/r.
-_LAG_BIAS = 0.04
-# Sampling alone leaves a standard error of this.
-_LEAST_DELAY_ERROR_S = 2e-3
-
-OfFit = Callable[[Fit], float]
-
-
-@dataclass(frozen=True)
-class _Scores:
-    """One subsystem's held-out misses, as `missed_shares` gives them."""
-
-    paper: Array
-    extended: Array
-    any_linear: Array
-
-    def explained(self, axis: int) -> Explained:
-        paper = 1 - float(self.paper[:, axis].sum())
-        extended = 1 - float(self.extended[:, axis].sum())
-        free = 1 - float(self.any_linear[:, axis].sum())
-        # The costs are linear responses too, and a free one is measured with more noise.
-        return Explained(paper, extended, max(paper, extended, free))
-
-    def integral_helps(self) -> bool:
-        return verdict.predicts_better(self.extended.mean(axis=1), self.paper.mean(axis=1))
+# An excitation that is refused for these may still be made up for by the targets.
+_TOO_LITTLE = (Refusal.WEAKLY_DRIVEN, Refusal.IMPRECISE)
 
 
 def estimate_response(
     plant: Plant, trials: list[Trial], wanted: list[Subsystem], settings: FitSettings
 ) -> PilotEstimate:
-    """One delay serves all the axes. A subsystem that gets no cost has no say in it."""
-    folds = divide(plant, trials, settings.max_delay_s)
-    if folds.count < FEWEST_FOLDS:
-        return PilotEstimate(axes=_refused(plant, wanted, [Refusal.TOO_SHORT] * len(wanted)))
-    spectra = [measure_spectra(folds, subsystem) for subsystem in wanted]
-    refusals = [verdict.refusal_of_data(rows) for rows in spectra]
+    """One delay serves all the axes' costs. A subsystem that gets no cost has no say in it."""
+    axes = {place: Refusal.NOT_ASKED.of_axis(name) for place, name in enumerate(plant.axes)}
+    folds, pending = divide(plant, trials, settings.max_delay_s), []
+    for subsystem in wanted:
+        spectra = measure_spectra(folds, subsystem) if folds.count >= FEWEST_FOLDS else None
+        if refusal := verdict.refusal_of_data(spectra) if spectra else Refusal.TOO_SHORT:
+            axes |= {place: refusal.of_axis(plant.axes[place]) for place in subsystem.axes}
+        elif spectra:
+            pending.append(spectra)
+
     blamed: tuple[str, ...] = ()
-    while kept := [index for index, refusal in enumerate(refusals) if refusal is None]:
-        data = fit_and_weigh(folds, [wanted[i] for i in kept], [spectra[i] for i in kept], settings)
-        found = [verdict.refusal_of_fit(each) for each in _agreements(data)]
-        if not any(found):
-            paper = fit_cost(data, integral=[False] * len(kept))
-            found = [_refusal_of_width(paper, index) for index in range(len(kept))]
-            if not any(found):
-                estimate = _describe(plant, trials, data, paper, _refused(plant, wanted, refusals))
-                return replace(estimate, warnings=(*estimate.warnings, *blamed))
-        for index, refusal in zip(kept, found, strict=True):
-            refusals[index] = refusal
-        blamed = blamed or blame_trials(trials, data)
-    return PilotEstimate(axes=_refused(plant, wanted, refusals), warnings=blamed)
+    while pending:
+        data = _fit(folds, pending, settings)
+        refusals = [verdict.refusal_of_fit(each) for each in _agreements(data)]
+        if not any(refusals):
+            indices = range(len(pending))
+            paper = fit_cost(data, integral=[False] * len(indices))
+            refusals = [
+                None if weights.is_precise(paper, i) else Refusal.IMPRECISE for i in indices
+            ]
+        if not any(refusals):
+            extended = fit_cost(data, integral=[True] * len(indices))
+            found = [assess(data, index, paper, extended) for index in indices]
+            refusals = [
+                Refusal.FEED_FORWARD if a.contradicts_acting_on_error() else None for a in found
+            ]
+        if not any(refusals):
+            estimate = _accepted(plant, trials, found, paper, extended, axes)
+            return replace(estimate, warnings=(*estimate.warnings, *blamed))
+
+        tried, pending = pending, []
+        for index, (spectra, refusal) in enumerate(zip(tried, refusals, strict=True)):
+            if refusal is None:
+                pending.append(spectra)
+            elif refusal in _TOO_LITTLE and spectra.by_excitation and spectra.has_targets:
+                pending.append(replace(spectra, by_excitation=False))
+            else:
+                axes |= _refused(plant, data.only(index), refusal)
+                blamed = blamed or blame_trials(trials, data)
+    return PilotEstimate(axes=tuple(axes.values()), warnings=blamed)
 
 
-def _refused(
-    plant: Plant, wanted: list[Subsystem], refusals: list[Refusal | None]
-) -> tuple[AxisResult, ...]:
-    """Every axis with no cost: for its subsystem's reason, or else as not asked for."""
-    axes = [Refusal.NOT_ASKED.of_axis(name) for name in plant.axes]
-    for subsystem, refusal in zip(wanted, refusals, strict=True):
-        if refusal:
-            for place in subsystem.axes:
-                axes[place] = refusal.of_axis(plant.axes[place])
-    return tuple(axes)
+def _fit(folds: Folds, spectra: list[Spectra], settings: FitSettings) -> FitData:
+    """With a moving target, the error's rate is not the plant's own velocity.
+
+    A pilot who sees only the error has the first, and the paper's has the second. Both are tried.
+    """
+    differs = [rows.has_targets and bool(rows.subsystem.rate_states.any()) for rows in spectra]
+    on_error_rate = fit_and_weigh(folds, spectra, settings, differs)
+    if not any(differs):
+        return on_error_rate
+
+    def missed(data: FitData) -> float:
+        pairs = zip(data.spectra, data.fit.laws, strict=True)
+        return sum(
+            missed_shares(rows, predict(folds, rows, law).fitted).sum() for rows, law in pairs
+        )
+
+    on_velocity = fit_and_weigh(folds, spectra, settings, [False] * len(spectra))
+    return min(on_error_rate, on_velocity, key=missed)
 
 
 def _agreements(data: FitData) -> list[verdict.Agreement]:
     return list(map(verdict.agreement, data.weighted_spectra, data.fit.laws))
 
 
-def _log_ratio(index: int, axis: int) -> OfFit:
-    return lambda fit: math.log(fit.ratio(index, axis))
+def _refused(plant: Plant, data: FitData, refusal: Refusal) -> dict[int, AxisResult]:
+    """The axes of one subsystem, with the evidence, and the reason that it bears out."""
+    (spectra,), found = data.spectra, None
+    if refusal != Refusal.WEAKLY_DRIVEN:
+        found = assess(data, 0, fit_cost(data, [False]), fit_cost(data, [True]))
+        refusal = _true_reason(refusal, found)
+    has_feedback = refusal in (Refusal.NOT_A_COST, Refusal.IMPRECISE)
+    axes = {}
+    for axis, place in enumerate(spectra.subsystem.axes.tolist()):
+        result = _with_evidence(refusal.of_axis(plant.axes[place]), data.folds, spectra, axis)
+        axes[place] = _with_assessment(result, found, axis, has_feedback) if found else result
+    return axes
 
 
-def _refusal_of_width(paper: Jackknife, index: int) -> Refusal | None:
-    commands = range(len(paper.fit.families[index].gain_scale))
-    widest = max(paper.half_width(_log_ratio(index, axis)) for axis in commands)
-    return None if verdict.is_precise(widest) else Refusal.IMPRECISE
+def _true_reason(refusal: Refusal, found: Assessment) -> Refusal:
+    """Only the cost has failed so far. The other laws show whether the pilot or the cost is odd."""
+    if refusal not in (Refusal.OTHER_RESPONSE, Refusal.IMPRECISE):
+        return refusal
+    if found.contradicts_acting_on_error() or found.anticipates():
+        return Refusal.FEED_FORWARD
+    if refusal == Refusal.IMPRECISE:
+        return refusal
+    if found.classical_explains:
+        return Refusal.NOT_A_COST
+    return refusal if found.data.spectra[found.index].by_excitation else Refusal.FEED_FORWARD
 
 
-def _describe(
+def _with_evidence(result: AxisResult, folds: Folds, spectra: Spectra, axis: int) -> AxisResult:
+    by_target = not spectra.by_excitation and spectra.targets[:, axis].any()
+    is_assumed = by_target and result.reason != Refusal.FEED_FORWARD.value
+    return replace(
+        result,
+        response=description.measured_response(folds, spectra, axis),
+        identified_by="target" if by_target else "excitation",
+        warnings=(*result.warnings, *([Caveat.TARGET_ALONE.value] if is_assumed else [])),
+    )
+
+
+def _with_assessment(
+    result: AxisResult, found: Assessment, axis: int, has_feedback: bool
+) -> AxisResult:
+    return replace(
+        result,
+        explained=found.explained(axis),
+        descriptions=found.descriptions(has_feedback),
+        feed_forward=found.feed_forward[axis],
+        warnings=(*result.warnings, *(found.description_warnings() if has_feedback else ())),
+    )
+
+
+def _accepted(
     plant: Plant,
     trials: list[Trial],
-    data: FitData,
+    assessments: list[Assessment],
     paper: Jackknife,
-    refused: tuple[AxisResult, ...],
+    extended: Jackknife,
+    refused: dict[int, AxisResult],
 ) -> PilotEstimate:
-    count = len(data.spectra)
-    extended = fit_cost(data, integral=[True] * count)
-    scores = [_score(data, paper, extended, index) for index in range(count)]
-    helps = [score.integral_helps() for score in scores]
+    data, helps = assessments[0].data, [found.integral_helps() for found in assessments]
     reported = paper
     if any(helps):
         reported = extended if all(helps) else fit_cost(data, helps)
@@ -126,92 +165,55 @@ def _describe(
     # Folds that were cut from two or three trials understate what differs between those.
     few_trials = [] if data.folds.by_trial else by_trial.fits
 
-    axes = list(refused)
-    for index, agreement in enumerate(_agreements(data)):
+    axes = dict(refused)
+    for index, (found, agreement) in enumerate(zip(assessments, _agreements(data), strict=True)):
         spectra, law = data.spectra[index], reported.fit.laws[index]
+        key = EXTENDED if helps[index] else PAPER
         by_cost, by_free = description.command_fits(spectra, reported, index)
-        for axis, place in enumerate(law.subsystem.axes):
-            explained = scores[index].explained(axis)
+        velocity_helps = _velocity_helps(found, key)
+        for axis, place in enumerate(law.subsystem.axes.tolist()):
             remnant = description.remnant_spectrum(spectra, law, axis)
             noise_std, noise_tau_s = remnant.as_first_order()
-            axes[place] = AxisResult(
+            caveats = {
+                Caveat.PLANT_DIFFERS: verdict.plant_differs(agreement),
+                Caveat.RESPONSE_DIFFERS: found.predicts_badly(key, axis),
+                Caveat.PAPER_COST_POOR: key != PAPER and found.predicts_badly(PAPER, axis),
+                Caveat.VELOCITY_HELPS: velocity_helps,
+                Caveat.DELAY_HELD_DOWN: any(c.closest is not c.fit for c in (paper, reported)),
+            }
+            result = AxisResult(
                 plant.axes[place],
                 Status.CONVERGED,
-                paper=_paper_cost(paper, index, axis, few_trials),
-                extended=_extended_cost(reported, index, axis, few_trials) if any(helps) else None,
+                paper=weights.paper_cost(paper, index, axis, few_trials),
+                extended=weights.extended_cost(reported, index, axis, few_trials)
+                if any(helps)
+                else None,
                 noise_std=noise_std,
                 noise_tau_s=noise_tau_s,
                 remnant=remnant,
                 fit_percent=float(by_cost[axis]),
                 free_fit_percent=float(by_free[axis]),
-                explained=explained,
-                response=description.measured_response(spectra, extended.fit.laws[index], axis),
-                warnings=tuple(caveat.value for caveat in verdict.caveats(agreement, explained)),
+                warnings=tuple(caveat.value for caveat, applies in caveats.items() if applies),
             )
+            result = _with_evidence(result, data.folds, spectra, axis)
+            axes[place] = _with_assessment(result, found, axis, has_feedback=True)
     return PilotEstimate(
-        axes=tuple(axes),
+        axes=tuple(axes.values()),
         interval_dof=data.folds.count - 1,
         trials=by_trial.results,
         warnings=by_trial.warnings,
     )
 
 
-def _score(data: FitData, paper: Jackknife, extended: Jackknife, index: int) -> _Scores:
-    spectra = data.spectra[index]
-    by_paper, by_extended = predict(data, paper, index), predict(data, extended, index)
-    closer = min(by_paper, by_extended, key=lambda one: missed_shares(spectra, one.fitted).sum())
-    predictions = by_paper.held_out, by_extended.held_out, any_linear(spectra, closer.fitted)
-    return _Scores(*(missed_shares(spectra, predicted) for predicted in predictions))
-
-
-def _paper_cost(cost: Jackknife, index: int, axis: int, trials: list[Fit]) -> AxisCost:
-    """q/r is never zero here, so its interval is taken in the logarithm."""
-    log_ratio, ratio = _log_ratio(index, axis), cost.fit.ratio(index, axis)
-    spread = cost.half_width(log_ratio, _error_between(trials, log_ratio))
-    factor = math.exp(math.hypot(spread, _LAG_BIAS))
-    ratios = {ERROR: Value(ratio, (ratio / factor, ratio * factor))}
-    r = cost.fit.laws[index].weights[axis].r
-    return AxisCost(ratios | _optional_ratios(cost, index, axis), _delay(cost, trials), r)
-
-
-def _extended_cost(cost: Jackknife, index: int, axis: int, trials: list[Fit]) -> AxisCost:
-    family, law = cost.fit.families[index].without_integral(), cost.fit.laws[index]
-    ratio, gain = cost.fit.ratio(index, axis), law.error_gains[axis]
-    half = math.hypot(cost.half_width(lambda fit: fit.ratio(index, axis)), _LAG_BIAS * gain**2)
-    integral = cost.fit.ratio(index, axis, INTEGRAL)
-    root_half = cost.half_width(lambda fit: math.sqrt(fit.ratio(index, axis, INTEGRAL)))
-    low, high = _around(math.sqrt(integral), root_half).interval or (0, 0)
-    ratios = {
-        ERROR: _around(ratio, half),
-        **_optional_ratios(cost, index, axis),
-        INTEGRAL: Value(integral, (low**2, high**2)),
-    }
-    alone = family.law(family.parameters(list(law.weights)), law.delay_s)
-    trades_off = verdict.trades_off(alone.error_gains[axis], gain)
-    return AxisCost(ratios, _delay(cost, trials), law.weights[axis].r, trades_off)
-
-
-def _optional_ratios(cost: Jackknife, index: int, axis: int) -> dict[Term, Value]:
-    def value(term: Term) -> Value:
-        half = cost.half_width(lambda fit: fit.ratio(index, axis, term))
-        return _around(cost.fit.ratio(index, axis, term), half)
-
-    terms = cost.fit.families[index].terms
-    return {term: value(term) for term in terms if term not in (ERROR, INTEGRAL)}
-
-
-def _delay(cost: Jackknife, trials: list[Fit]) -> Value:
-    least = max(_error_between(trials, lambda fit: fit.delay_s), _LEAST_DELAY_ERROR_S)
-    return _around(cost.fit.delay_s, cost.half_width(lambda fit: fit.delay_s, least))
-
-
-def _around(estimate: float, half_width: float) -> Value:
-    """For a quantity that may be zero, and never less."""
-    return Value(estimate, (max(estimate - half_width, 0.0), estimate + half_width))
-
-
-def _error_between(trials: list[Fit], quantity: OfFit) -> float:
-    """The standard error of the trials' mean."""
-    if not trials:
-        return 0.0
-    return float(np.std([quantity(fit) for fit in trials], ddof=1) / math.sqrt(len(trials)))
+def _velocity_helps(found: Assessment, key: str) -> bool:
+    """Whether the reported cost, `key`, would predict better with a weight on the velocity."""
+    family = found.data.fit.families[found.index]
+    missed = found.missed(key).mean(axis=1)
+    commands = range(len(family.gain_scale))
+    room = max(found.ceiling(axis) - found.share(key, axis) for axis in commands)
+    can_weigh = VELOCITY not in family.terms and family.subsystem.rate_states.any()
+    if not (can_weigh and room > verdict.WORTHWHILE_IMPROVEMENT):
+        return False
+    alone = replace(found, data=found.data.only(found.index), index=0)
+    with_velocity = fit_cost(alone.data, [key == EXTENDED], (VELOCITY,))
+    return verdict.predicts_better(alone.missed_by(with_velocity).mean(axis=1), missed)

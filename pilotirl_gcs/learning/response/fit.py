@@ -28,7 +28,7 @@ _TOLERANCE = 1e-5
 _MOST_EVALUATIONS = 60
 _NUDGE = 1e-6
 # The solver needs room between its bounds, even where no delay is allowed.
-_SHORTEST_DELAY_RANGE_S = 1e-9
+SHORTEST_DELAY_RANGE_S = 1e-9
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class CostFamily:
     subsystem: Subsystem
     gain_scale: Array
     terms: tuple[Term, ...]
+    on_error_rate: bool = False
 
     def weights(self, parameters: Array) -> list[Weights]:
         g, ratios = self.gain_scale, {}
@@ -72,7 +73,8 @@ class CostFamily:
         return replace(self, terms=tuple(term for term in self.terms if term != INTEGRAL))
 
     def law(self, parameters: Array, delay_s: float) -> StateFeedback:
-        return StateFeedback.optimal(self.subsystem, self.weights(parameters), delay_s, quick=True)
+        law = StateFeedback.optimal(self.subsystem, self.weights(parameters), delay_s, quick=True)
+        return replace(law, on_error_rate=True) if self.on_error_rate else law
 
 
 @dataclass(frozen=True)
@@ -100,15 +102,17 @@ class Fit:
         return Fit(self.families, np.split(vector, ends)[:-1], float(vector[-1]))
 
 
-def first_guess(subsystems: list[Subsystem], spectra: list[Spectra], settings: FitSettings) -> Fit:
+def first_guess(spectra: list[Spectra], settings: FitSettings, on_error_rate: list[bool]) -> Fit:
     """The stable extended cost, and the delay, that come closest on a coarse grid."""
     delays_s = np.linspace(0, settings.max_delay_s, _DELAYS)
-    guesses = [_best_by_delay(*pair, delays_s) for pair in zip(subsystems, spectra, strict=True)]
+    guesses = [_best_by_delay(*pair, delays_s) for pair in zip(spectra, on_error_rate, strict=True)]
     best = int(np.log([[guess.misfit for guess in row] for row in guesses]).sum(axis=0).argmin())
     terms = (ERROR, *settings.optional_terms(), INTEGRAL)
     families, parameters = [], []
     for guess in (row[best] for row in guesses):
-        families.append(CostFamily(guess.law.subsystem, guess.gain_scale, terms))
+        families.append(
+            CostFamily(guess.law.subsystem, guess.gain_scale, terms, guess.law.on_error_rate)
+        )
         parameters.append(families[-1].parameters(list(guess.law.weights)))
     return Fit(families, parameters, float(delays_s[best]))
 
@@ -116,7 +120,7 @@ def first_guess(subsystems: list[Subsystem], spectra: list[Spectra], settings: F
 def refine(data: list[WeightedSpectra], start: Fit, max_delay_s: float) -> Fit:
     """Minimise Σ weight |misfit|² over every band of every subsystem."""
     low = np.concatenate([*(family.lowest() for family in start.families), [0]])
-    high = np.append(np.full(len(low) - 1, _LARGEST), max(max_delay_s, _SHORTEST_DELAY_RANGE_S))
+    high = np.append(np.full(len(low) - 1, _LARGEST), max(max_delay_s, SHORTEST_DELAY_RANGE_S))
     solution = least_squares(
         lambda vector: np.concatenate(list(map(_residuals, data, start.at(vector).laws))),
         np.clip(start.vector(), low, high),
@@ -168,7 +172,8 @@ class _Guess:
     gain_scale: Array
 
 
-def _best_by_delay(subsystem: Subsystem, spectra: Spectra, delays_s: Array) -> list[_Guess]:
+def _best_by_delay(spectra: Spectra, on_error_rate: bool, delays_s: Array) -> list[_Guess]:
+    subsystem = spectra.subsystem
     strong, band_weight = _strongly_driven(spectra)
     by_delay: list[list[_Guess]] = [[] for _ in delays_s]
     for crossover, corner in product(_CROSSOVERS_RAD_S, _INTEGRAL_CORNERS):
@@ -180,7 +185,7 @@ def _best_by_delay(subsystem: Subsystem, spectra: Spectra, delays_s: Array) -> l
             weights.append(Weights.of_ratios(ratios, r=(gains[0] / gain) ** 2))
         prompt = StateFeedback.optimal(subsystem, weights, quick=True)
         for guesses, delay_s in zip(by_delay, delays_s, strict=True):
-            law = replace(prompt, delay_s=delay_s)
+            law = replace(prompt, delay_s=delay_s, on_error_rate=on_error_rate)
             guesses.append(_Guess(_rough_misfit(strong, band_weight, law), law, gains))
     return [_best_stable(guesses) for guesses in by_delay]
 
@@ -203,7 +208,8 @@ def _rough_misfit(spectra: Spectra, band_weight: Array, law: StateFeedback) -> f
 def _strongly_driven(spectra: Spectra) -> tuple[Spectra, Array]:
     """The rows with the most drive, and each band's weight: the root of its share of the drive."""
     shares = np.zeros(spectra.excitation.shape)
-    for signal in (spectra.excitation, spectra.targets * spectra.omega[:, None]):
+    target_rates = spectra.targets * spectra.omega[:, None] * (not spectra.by_excitation)
+    for signal in (spectra.excitation, target_rates):
         power = np.abs(signal) ** 2
         shares += power / (power.sum(axis=0) + _TINY)
     rows = np.argsort(shares.sum(axis=1))[-_STRONGEST_ROWS:]

@@ -1,19 +1,20 @@
 """The paper's cost and the extended one, each fitted again without each fold of the data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import Array
-from ...model.plant import Subsystem
+from ...pilot_model.cost import Term
+from ...pilot_model.law import StateFeedback
 from ...pilot_model.loop import Loop
 from ..settings import FitSettings
 from .fit import Fit, first_guess, refine, standard_errors
 from .folds import Folds
 from .misfit import WeightedSpectra, weigh
-from .spectra import Spectra, with_delay
+from .spectra import Spectra, with_law
 
 # The weights and the window depend on the fit, so they are set again until its delay settles.
 _FEWEST_PASSES, _MOST_PASSES, _SETTLED_S = 2, 6, 0.005
@@ -21,6 +22,19 @@ _FEWEST_PASSES, _MOST_PASSES, _SETTLED_S = 2, 6, 0.005
 _SHORTER_DELAY = 0.85
 _MOST_SHORTENINGS = 6
 _NUDGE = 1e-3
+_AT_BOUND_S = 1e-6
+# Sampling alone leaves a standard error of this.
+LEAST_DELAY_ERROR_S = 2e-3
+
+
+def half_width(values: Sequence[float] | Array, least_error: float) -> float:
+    """Half the 95 % interval of a quantity, from its values without each of g folds.
+
+    The jackknife's variance is (g - 1) / g Σ (value - mean)². It holds all that differs between
+    the folds. A few folds can agree by luck, so the standard error is never below `least_error`.
+    """
+    between = float(np.std(values) * np.sqrt(len(values) - 1))
+    return float(stdtrit(len(values) - 1, 0.975) * max(between, least_error))
 
 
 @dataclass(frozen=True)
@@ -31,19 +45,26 @@ class Jackknife:
     without: list[Fit]
     noise_errors: Array
     max_delay_s: float
+    closest: Fit
+    """The best fit, stable or not. Where it is not, `fit` has had its delay held down."""
+
+    @property
+    def delay_is_at_bound(self) -> bool:
+        return self.fit.delay_s >= self.max_delay_s - _AT_BOUND_S
 
     def half_width(self, quantity: Callable[[Fit], float], least_error: float = 0.0) -> float:
-        """Half the 95 % interval of a quantity that depends on one parameter.
+        """For a quantity that depends on one parameter. It is never below the noise's own.
 
-        With g folds, the jackknife's variance is (g - 1) / g Σ (value without a fold - mean)².
-        It holds all that differs between the folds. A few folds can agree by luck, so it is never
-        taken below what the noise alone accounts for.
+        A bound on the delay makes the folds agree, so the interval also reaches the closest fit.
         """
-        values = [quantity(fit) for fit in self.without]
-        between = np.std(values) * np.sqrt(len(values) - 1)
         nudged = self.fit.at(self.fit.vector() + _NUDGE * self.noise_errors)
         noise = abs(quantity(nudged) - quantity(self.fit)) / _NUDGE
-        return float(stdtrit(len(values) - 1, 0.975) * max(between, noise, least_error))
+        half = half_width([quantity(fit) for fit in self.without], max(noise, least_error))
+        return half + abs(quantity(self.closest) - quantity(self.fit))
+
+    def laws(self, index: int) -> tuple[StateFeedback, list[StateFeedback]]:
+        """One subsystem's law, and its laws without each fold."""
+        return self.fit.laws[index], [fit.laws[index] for fit in self.without]
 
 
 @dataclass(frozen=True)
@@ -55,18 +76,18 @@ class FitData:
     weighted_spectra: list[WeightedSpectra]
     fit: Fit
 
+    def only(self, index: int) -> "FitData":
+        fit = Fit([self.fit.families[index]], [self.fit.parameters[index]], self.fit.delay_s)
+        return FitData(self.folds, [self.spectra[index]], [self.weighted_spectra[index]], fit)
+
 
 def fit_and_weigh(
-    folds: Folds,
-    subsystems: list[Subsystem],
-    spectra: list[Spectra],
-    settings: FitSettings,
+    folds: Folds, spectra: list[Spectra], settings: FitSettings, on_error_rate: list[bool]
 ) -> FitData:
     """The extended cost comes first: it is the closer, so it gives the truer weights."""
-    fit = first_guess(subsystems, spectra, settings)
+    fit = first_guess(spectra, settings, on_error_rate)
     for passes in range(1, _MOST_PASSES + 1):
-        pairs = zip(spectra, subsystems, strict=True)
-        spectra = [with_delay(rows, folds, each, fit.delay_s) for rows, each in pairs]
+        spectra = [with_law(rows, folds, law) for rows, law in zip(spectra, fit.laws, strict=True)]
         weighted_spectra = list(map(weigh, spectra, fit.laws))
         before_s, fit = fit.delay_s, refine(weighted_spectra, fit, settings.max_delay_s)
         if passes >= _FEWEST_PASSES and abs(fit.delay_s - before_s) < _SETTLED_S:
@@ -74,24 +95,22 @@ def fit_and_weigh(
     return FitData(folds, spectra, weighted_spectra, fit)
 
 
-def fit_cost(data: FitData, integral: list[bool]) -> Jackknife:
-    """`integral` says which subsystems' costs weigh the accumulated error."""
+def fit_cost(data: FitData, integral: list[bool], extra: tuple[Term, ...] = ()) -> Jackknife:
+    """`integral` says which subsystems' costs weigh the accumulated error. All get `extra`."""
     max_delay_s = data.folds.max_delay_s
-    fit = refine(data.weighted_spectra, _restricted(data.fit, integral), max_delay_s)
+    fit = closest = refine(data.weighted_spectra, _start(data.fit, integral, extra), max_delay_s)
     for _ in range(_MOST_SHORTENINGS):
         if all(Loop.of(law).is_stable() for law in fit.laws):
             break
         max_delay_s = _SHORTER_DELAY * fit.delay_s
         fit = refine(data.weighted_spectra, fit, max_delay_s)
-    without = [
-        refine(
-            [rows.rows(rows.spectra.fold != fold) for rows in data.weighted_spectra],
-            fit,
-            max_delay_s,
-        )
-        for fold in range(data.folds.count)
-    ]
-    return Jackknife(fit, without, standard_errors(data.weighted_spectra, fit), max_delay_s)
+
+    def without(fold: int) -> Fit:
+        others = [rows.rows(rows.spectra.fold != fold) for rows in data.weighted_spectra]
+        return refine(others, fit, max_delay_s)
+
+    fits = [without(fold) for fold in range(data.folds.count)]
+    return Jackknife(fit, fits, standard_errors(data.weighted_spectra, fit), max_delay_s, closest)
 
 
 def fit_trial(data: FitData, pooled: Jackknife, trial: int) -> Fit:
@@ -99,14 +118,15 @@ def fit_trial(data: FitData, pooled: Jackknife, trial: int) -> Fit:
     return refine(weighted_spectra, pooled.fit, pooled.max_delay_s)
 
 
-def _restricted(fit: Fit, integral: list[bool]) -> Fit:
-    """A start for costs that lose their integral: the q/r that keeps the gain on the error."""
+def _start(fit: Fit, integral: list[bool], extra: tuple[Term, ...]) -> Fit:
+    """A cost that loses its integral starts from the q/r that keeps the gain on the error."""
     families, parameters = [], []
     for family, law, keeps in zip(fit.families, fit.laws, integral, strict=True):
         weights = list(law.weights)
         if not keeps:
             pairs = zip(weights, law.error_gains, strict=True)
             weights = [replace(each, q=max(each.q, each.r * gain**2)) for each, gain in pairs]
-        families.append(family if keeps else family.without_integral())
+        kept = family if keeps else family.without_integral()
+        families.append(replace(kept, terms=(*kept.terms, *extra)))
         parameters.append(families[-1].parameters(weights))
     return Fit(families, parameters, fit.delay_s)

@@ -1,9 +1,11 @@
 """How far a pilot's law is from the measured response, band by band.
 
-A law leaves a remnant N, and the excitation and the targets make a drive V (see `Spectra`). The
-vehicle moves by the closed loop's response to V + N. So in a band of frequencies
+A law leaves a remnant N, and the excitation makes a drive V (see `Spectra`). The vehicle moves by
+the closed loop's response to V + N. So in a band of frequencies
 
     measured response / the law's response = 1 + Σ conj(V) N / Σ conj(V) V
+
+Where the targets make the drive, that is the ratio of the law's C to the pilot's.
 
 A pilot's own wandering is in N, but has nothing to do with V, so it averages out of the sum
 whatever it is like. This is the joint input-output method of closed-loop identification (Ljung,
@@ -18,10 +20,10 @@ import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
 from ...pilot_model.law import StateFeedback
-from .spectra import Spectra, Values, sums_by_band
+from .spectra import Spectra, Values, is_driven, sums_by_band
 
 # No cost describes a person's response better than this share, however well it is measured.
-_MODEL_ERROR = 0.1
+MODEL_ERROR = 0.1
 # Above this, the error grows with frequency: a hand's lag and held sticks are not a pure delay.
 _BRISK_RAD_S = 2.0
 # Signal-to-noise ratios, in power. Bands are joined until they reach the first. Below the second,
@@ -41,8 +43,10 @@ class WeightedSpectra:
 
     spectra: Spectra
     band: Indices
+    drive: ComplexArray
+    """V under the law that weighed the rows, k by m. It stays fixed as the law is fitted."""
     instrument: ComplexArray
-    """conj(V) under the first guess of the law, k by m. It stays fixed as the law is fitted."""
+    """conj(V), less what free targets share with it."""
     units: Array
     """m by m: entry (i, j) puts command i's remnant in the units of command j."""
     noise_variance: Array
@@ -65,6 +69,7 @@ class WeightedSpectra:
             self,
             spectra=self.spectra.rows(chosen),
             band=self.band[chosen],
+            drive=self.drive[chosen],
             instrument=self.instrument[chosen],
             noise_variance=growth * self.noise_variance,
             variance=growth * self.variance,
@@ -72,24 +77,27 @@ class WeightedSpectra:
 
     def misfit(self, law: StateFeedback) -> ComplexArray:
         """log(measured response / the law's), b by m by m, from drive j to command i."""
-        N, V = self.spectra.remnant(law), self.spectra.drive(law)
-        return np.asarray(np.log(1 + self.units * self.ratios(N, V) + np.finfo(float).eps))
+        ratios = self.units * self.ratios(self.spectra.remnant(law))
+        return np.asarray(np.log(1 + ratios + np.finfo(float).eps))
 
-    def ratios(self, signal: ComplexArray, V: ComplexArray) -> ComplexArray:
+    def ratios(self, signal: ComplexArray) -> ComplexArray:
         """Σ conj(V) signal / Σ conj(V) V in each band: b by the signal's columns by m."""
         caused = self._band_sums(signal[:, :, None] * self.instrument[:, None, :])
-        driven = self._band_sums(V * self.instrument)[:, None, :]
+        driven = self._driven
         return np.asarray(np.divide(caused, driven, out=np.zeros_like(caused), where=driven != 0))
 
     def noise_in_ratios(self, signal: ComplexArray) -> Array:
         """The variance of `ratios`, from the part of the signal that does not follow the drive."""
-        V = self.instrument.conj()
-        energy = self._band_sums(np.square(np.abs(V)))[:, None, :] + np.finfo(np.float32).tiny
+        energy = np.abs(self._driven) + np.finfo(np.float32).tiny
         whole = self._band_sums(np.square(np.abs(signal)))[:, :, None] / energy
         rows = np.bincount(self.band, minlength=len(self.weight))[:, None, None]
         return np.asarray(
-            (whole - np.square(np.abs(self.ratios(signal, V)))) / np.maximum(rows - 1, 1)
+            (whole - np.square(np.abs(self.ratios(signal)))) / np.maximum(rows - 1, 1)
         )
+
+    @cached_property
+    def _driven(self) -> ComplexArray:
+        return self._band_sums(self.drive * self.instrument)[:, None, :]
 
     def _band_sums(self, values: Values) -> Values:
         return sums_by_band(self.band, values, len(self.weight))
@@ -98,9 +106,12 @@ class WeightedSpectra:
 def weigh(spectra: Spectra, law: StateFeedback) -> WeightedSpectra:
     """Bands that are well measured count about equally, and noisy ones count less."""
     V = spectra.drive(law)
-    power = np.square(np.abs(V))
+    # A band with only leakage repeats its neighbour, and adds the bias of a weak instrument.
+    driven = np.apply_along_axis(is_driven, 0, spectra.band_sums(np.abs(V) ** 2))
+    instrument = spectra.instrument(V).conj() * driven[spectra.band]
+    power = np.square(np.abs(instrument))
     density = spectra.noise_density(spectra.remnant(law))
-    with_leakage = density + _LEAKAGE * power.mean(axis=0) + np.finfo(np.float32).tiny
+    with_leakage = density + _LEAKAGE * np.mean(np.abs(V) ** 2, axis=0) + np.finfo(np.float32).tiny
     joined = _join_bands((spectra.band_sums(power) / with_leakage).max(axis=1))
     band = joined[spectra.band]
 
@@ -115,7 +126,7 @@ def weigh(spectra: Spectra, law: StateFeedback) -> WeightedSpectra:
         return np.asarray(sums * units**2 / energy[:, None, :] ** 2)
 
     omega = in_band @ (power * spectra.omega[:, None]) / energy
-    model_variance = _MODEL_ERROR**2 * (1 + (omega[:, None, :] / _BRISK_RAD_S) ** 2)
+    model_variance = MODEL_ERROR**2 * (1 + (omega[:, None, :] / _BRISK_RAD_S) ** 2)
     variance = ratio_variance(with_leakage)
     variance[variance > 1 / _USABLE_BAND] = np.inf
 
@@ -124,7 +135,8 @@ def weigh(spectra: Spectra, law: StateFeedback) -> WeightedSpectra:
     return WeightedSpectra(
         spectra=spectra.rows(counts),
         band=band[counts],
-        instrument=V[counts].conj(),
+        drive=V[counts],
+        instrument=instrument[counts],
         units=units,
         noise_variance=ratio_variance(density),
         variance=variance,

@@ -1,83 +1,105 @@
-"""Predicting a pilot's motion from the excitation and the targets alone, on held-out data."""
+"""Predicting a pilot's motion from the excitation and the targets alone, on held-out data.
 
+A prediction is of the errors, as rows of `Spectra`. It is 2 by k by m: what the excitation causes,
+and what the targets cause.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from ...arrays import Array, ComplexArray
+from ...pilot_model.law import Law
 from ...pilot_model.loop import Loop
 from ..trial import Trial
-from .jackknife import FitData, Jackknife
+from .folds import Folds
 from .spectra import Spectra, target_moves, transform
+
+BY_EXCITATION, BY_TARGETS = 0, 1
 
 # Over a run, the simulation's exponential window falls by e to this power.
 _DAMPING = 3.0
+# A cause with less than this share of a band's predicted motion is only leakage, and gets no
+# response of its own there.
+_NEGLIGIBLE_CAUSE = 1e-3
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """The errors that a cost predicts, as rows of `Spectra`: k by m."""
-
     fitted: ComplexArray
     held_out: ComplexArray
     """Each fold's rows, as predicted by the fit that did not see that fold."""
 
 
-def predict(data: FitData, cost: Jackknife, index: int) -> Prediction:
-    spectra, loop = data.spectra[index], Loop.of(cost.fit.laws[index])
-    fitted = transform(data.folds, lambda run: simulate(loop, run))
+def predict(folds: Folds, spectra: Spectra, law: Law, without: Sequence[Law] = ()) -> Prediction:
+    """`without` has a law for each fold. Leave it empty for a law that saw none of these data."""
+    loop = Loop(law, spectra.subsystem)
+    transfers: dict[tuple[int, float], ComplexArray] = {}
+    rows = transform(folds, lambda run: np.hstack([*simulate(loop, run, transfers)]))
+    fitted = np.array(np.hsplit(rows, 2))
     held_out = fitted.copy()
-    for fold, other in enumerate(cost.without):
+    for fold, other in enumerate(without):
         # The other fit is close, so its small difference needs no simulation of its own.
-        rows = spectra.fold == fold
-        piece = spectra.rows(rows)
-        difference = piece.caused_errors(Loop.of(other.laws[index])) - piece.caused_errors(loop)
-        held_out[rows] += difference[:, loop.subsystem.weighted]
+        own = spectra.fold == fold
+        s, G = spectra.s[own], spectra.G[own]
+        change = Loop(other, loop.subsystem).error_responses(s, G) - loop.error_responses(s, G)
+        inputs = np.array([spectra.excitation[own], spectra.targets[own]])
+        held_out[:, own] += np.einsum("ckij,ckj->cki", change, inputs)
     return Prediction(fitted, held_out)
 
 
-def simulate(loop: Loop, run: Trial) -> Array:
-    """The errors over a run, N by m, of this loop with no noise. It starts at rest.
+def simulate(
+    loop: Loop, run: Trial, transfers: dict[tuple[int, float], ComplexArray] | None = None
+) -> Array:
+    """The errors of this loop over a run, 2 by N by m, with no noise. It starts at rest.
 
     This is the inverse Laplace transform along s = σ + jω, by FFT: the inputs are multiplied by
     exp(-σt) and the answer by exp(σt), which keeps the end from wrapping round to the start.
+    `transfers` keeps the loop's responses for the next run of the same length.
     """
-    subsystem, count = loop.subsystem, len(run.time_s)
-    # To begin off the target is to see it jump at the first instant.
-    first_error = run.states[0, subsystem.states[subsystem.weighted]]
-    targets = target_moves(run, subsystem) - first_error
+    subsystem, count, known = (
+        loop.subsystem,
+        len(run.time_s),
+        {} if transfers is None else transfers,
+    )
     length, sigma = next_fast_len(2 * count, real=True), _DAMPING / run.duration_s
+    if (key := (count, round(run.period_s, 9))) not in known:
+        s = np.asarray(sigma + 2j * np.pi * np.fft.rfftfreq(length, run.period_s), dtype=complex)
+        known[key] = loop.error_responses(s, subsystem.response(s))
     decay = np.exp(-sigma * run.period_s * np.arange(count))[:, None]
-    s = np.asarray(sigma + 2j * np.pi * np.fft.rfftfreq(length, run.period_s), dtype=complex)
-    inputs = (run.excitation[:, subsystem.axes], targets)
-    excitation, moves = (np.fft.rfft(decay * signal, length, axis=0) for signal in inputs)
-    errors = loop.errors(s, subsystem.response(s), excitation, moves)[:, subsystem.weighted]
-    return np.asarray(np.fft.irfft(errors, length, axis=0)[:count] / decay)
+    inputs = np.array([run.excitation[:, subsystem.axes], target_moves(run, subsystem)])
+    errors = np.einsum("ckij,ckj->cki", known[key], np.fft.rfft(decay * inputs, length, axis=1))
+    # To begin off the target is to see it jump at the first instant. No target has to move.
+    jump = np.fft.rfft(decay * -run.states[0, subsystem.states[subsystem.weighted]], length, axis=0)
+    errors[BY_EXCITATION] += np.einsum("kij,kj->ki", known[key][BY_TARGETS], jump)
+    return np.asarray(np.fft.irfft(errors, length, axis=1)[:, :count] / decay)
 
 
 def any_linear(spectra: Spectra, predicted: ComplexArray) -> ComplexArray:
-    """Each fold's errors under the response that the other folds measure, band by band.
+    """Each fold's errors under the responses that the other folds measure, band by band.
 
-    The response is the cost's own, times a free complex factor in each band.
+    Those are a law's own responses to the two causes, each times a free complex factor in each
+    band. The factors are found by least squares.
     """
-    free = np.zeros_like(predicted)
+    causes = np.moveaxis(predicted, 0, -1)  # k by m by 2
+    products = causes.conj()[..., None] * causes[..., None, :]
+    left = causes.conj() * (spectra.errors - causes.sum(axis=-1))[..., None]
+    all_products, all_left = spectra.band_sums(products), spectra.band_sums(left)
+    energy = np.einsum("bmii->bm", all_products).real + np.finfo(np.float32).tiny
+    ridge = _NEGLIGIBLE_CAUSE * energy[..., None, None] * np.eye(2)
+    free = np.zeros_like(causes)
     for fold in np.unique(spectra.fold):
-        seen = (spectra.fold != fold)[:, None]
-        factors = band_factors(spectra, predicted * seen, spectra.errors)
-        free += ~seen * factors[spectra.band] * predicted
-    return free
-
-
-def band_factors(spectra: Spectra, predicted: ComplexArray, measured: ComplexArray) -> ComplexArray:
-    """The least-squares c in measured = c predicted, for each band and command."""
-    sums = spectra.band_sums(predicted.conj() * measured)
-    energy = spectra.band_sums(np.square(np.abs(predicted)))
-    return np.asarray(np.divide(sums, energy, out=np.ones_like(sums), where=energy > 0))
+        own = spectra.fold == fold
+        gram = all_products - spectra.band_sums(products, own) + ridge
+        changes = np.linalg.solve(gram, (all_left - spectra.band_sums(left, own))[..., None])
+        free[own] = (1 + changes[spectra.band[own], :, :, 0]) * causes[own]
+    return np.moveaxis(free, -1, 0)
 
 
 def missed_shares(spectra: Spectra, predicted: ComplexArray) -> Array:
     """Each fold's Σ|measured - predicted|², as a share of all the errors' energy: folds by m."""
-    missed = np.square(np.abs(spectra.errors - predicted))
+    missed = np.square(np.abs(spectra.errors - predicted.sum(axis=0)))
     by_fold = np.column_stack([np.bincount(spectra.fold, column) for column in missed.T])
     return np.asarray(by_fold / np.square(np.abs(spectra.errors)).sum(axis=0))

@@ -18,7 +18,7 @@ import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
 from ...model.plant import Subsystem
-from ...pilot_model.law import StateFeedback
+from ...pilot_model.law import Law, StateFeedback
 from ...pilot_model.loop import Loop
 from ..trial import Trial
 from .folds import Folds, lead_rows
@@ -35,6 +35,14 @@ _FEWEST_ROWS_A_BAND = 8
 _OFF_THE_AXIS = 1e-3
 # An input that is this much weaker than the strongest, in a band, is only rounding.
 _RANK_TOLERANCE = 1e-9
+# The window leaks less than this share of a band's energy, times the second for each band away.
+_MOST_LEAKAGE, _LEAKAGE_FALL = 0.1, 0.7
+# A target that is this much weaker in a band than the excitation is, each beside its own
+# strongest band, is only the window's leakage there.
+_ONLY_LEAKAGE = 0.05
+_TARGET_LAGS_S = np.linspace(0, 0.8, 9)
+# A mix of those lags that is this much weaker than the strongest is not fitted.
+_WEAKEST_TAP = 1e-4
 # Among the states of one of an aircraft's axes.
 _AIRCRAFT_POSITION, _AIRCRAFT_VELOCITY = 0, 1
 
@@ -43,26 +51,31 @@ _AIRCRAFT_POSITION, _AIRCRAFT_VELOCITY = 0, 1
 class Spectra:
     """A row for each frequency of each piece: k rows, for n states and m commands."""
 
+    subsystem: Subsystem
+    by_excitation: bool
+    """Whether the excitation alone identifies the feedback. If not, the targets do too."""
     omega: Array
     fold: Indices
     trial: Indices
     band: Indices
     """Rows of neighbouring frequencies share a band."""
-    window_delay_s: Array
+    window_delay_s: float
     seen: ComplexArray
     """k by n + m: [X, ∫x], under a window that is `window_delay_s` earlier than the others."""
     seen_slope: ComplexArray
     """Its derivative by that delay."""
-    seen_targets: ComplexArray
-    """As `seen`, for the targets that X has had subtracted."""
+    seen_target_rates: ComplexArray
+    """k by m, under the same window: the rates of the targets, which X has not had subtracted."""
     errors: ComplexArray
     """k by m: the weighted states."""
     commands: ComplexArray
     excitation: ComplexArray
     targets: ComplexArray
+    target_answer: ComplexArray
+    """The part of the commands that answers the targets, and is left free. See `with_law`."""
     rates: ComplexArray
-    """Rates of change of states, a column each, as measured and as the plant's model has them."""
-    modelled_rates: ComplexArray
+    """Rates of change of states, a column each, and the part of them that the model misses."""
+    unmodelled_rates: ComplexArray
     G: ComplexArray
     """k by n by m: the subsystem's response at `s`."""
 
@@ -70,8 +83,15 @@ class Spectra:
     def s(self) -> ComplexArray:
         return _OFF_THE_AXIS + 1j * self.omega
 
+    @property
+    def has_targets(self) -> bool:
+        """A signal that is constant has only its mean, which the spectra lack."""
+        return bool(self.targets.any())
+
     def rows(self, chosen: Mask | Indices) -> "Spectra":
-        return Spectra(*(getattr(self, field.name)[chosen] for field in fields(self)))
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        by_row: dict[str, Any] = {k: v[chosen] for k, v in values.items() if np.ndim(v)}
+        return replace(self, **by_row)
 
     def late_states(self, delay_s: float) -> ComplexArray:
         """The transform of [X, ∫x](t - delay), k by n + m.
@@ -79,25 +99,58 @@ class Spectra:
         w(t) x(t - delay) transforms to exp(-jω delay) times the transform of w(t + delay) x(t).
         With the window moved too, that is exact, whether or not the signals are periodic.
         """
-        moved = self.seen + (delay_s - self.window_delay_s)[:, None] * self.seen_slope
-        return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * moved)
+        return self._late(self.seen + (delay_s - self.window_delay_s) * self.seen_slope, delay_s)
 
-    def caused_errors(self, loop: Loop) -> ComplexArray:
-        """The states that the excitation and the targets would cause in this loop, k by n."""
-        return loop.errors(self.s, self.G, self.excitation, self.targets)
-
-    def remnant(self, law: StateFeedback) -> ComplexArray:
+    def remnant(self, law: Law) -> ComplexArray:
         """N = U + C [X, ∫x]: what the pilot did that the law does not explain. k by m."""
-        return self.commands + self.late_states(law.delay_s) @ law.K.T
+        seen = self.seen + (law.delay_s - self.window_delay_s) * self.seen_slope
+        if isinstance(law, StateFeedback):
+            feedback: ComplexArray = np.asarray(seen @ law.K.T)
+            if law.on_error_rate:
+                feedback -= self.seen_target_rates @ law.target_rate_gains.T
+            feedback = self._late(feedback, law.delay_s)
+        else:
+            C = law.response(self.s)
+            feedback = np.einsum("kin,kn->ki", C, seen[:, : C.shape[2]])
+        return self.commands - self.target_answer + feedback
 
     def drive(self, law: StateFeedback) -> ComplexArray:
-        """V = excitation + C [T, ∫T]: what the excitation and the targets T ask for. k by m."""
-        late = np.exp(-1j * self.omega * law.delay_s)[:, None] * self.seen_targets
-        return np.asarray(self.excitation + late @ law.K.T)
+        """V: the excitation, less the commands that the law gives for any targets that count.
 
-    def band_sums(self, values: Values) -> Values:
-        """k rows of values to one row a band."""
-        return sums_by_band(self.band, values, self.band.max() + 1)
+        Either way, the commands are about -V wherever the loop is strong. k by m.
+        """
+        if self.by_excitation:
+            return self.excitation
+        drawn = Loop.of(law).commands_per_target(self.s, self.G)
+        return np.asarray(self.excitation - np.einsum("kij,kj->ki", drawn, self.targets))
+
+    def instrument(self, V: ComplexArray) -> ComplexArray:
+        """What the remnant is compared with: the drive, less all that it shares with free targets.
+
+        The targets are taken out band by band, so any answer to them leaves no trace. Where that
+        leaves no more than leakage, the two cannot be told apart, and the band does not count.
+        """
+        if not (self.by_excitation and self.has_targets):
+            return V
+        excitation, targets = (
+            _shares(self.band_sums(np.abs(signal) ** 2))
+            for signal in (V, self.targets * self.omega[:, None])
+        )
+        is_there = targets > _ONLY_LEAKAGE * excitation.max(axis=1, keepdims=True)
+        free = V.copy()
+        for band, present in enumerate(is_there):
+            rows = self.band == band
+            shared = self.targets[rows][:, present]
+            free[rows] -= shared @ np.linalg.lstsq(shared, V[rows])[0]
+        left, whole = (self.band_sums(np.abs(signal) ** 2) for signal in (free, V))
+        return np.asarray(free * (left > _MOST_LEAKAGE * whole)[self.band])
+
+    def band_sums(self, values: Values, rows: Mask | slice = slice(None)) -> Values:
+        """k rows of values, or those chosen, to one row a band."""
+        return sums_by_band(self.band[rows], values[rows], self.band.max() + 1)
+
+    def _late(self, signal: ComplexArray, delay_s: float) -> ComplexArray:
+        return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * signal)
 
     def noise_density(self, signal: ComplexArray) -> Array:
         """The density of what the excitation and targets do not cause in a signal, a row a band.
@@ -133,22 +186,31 @@ def sums_by_band(band: Indices, values: Values, bands: int) -> Values:
     return sums
 
 
+def is_driven(energy: Array) -> Mask:
+    """Of a drive's energy by band: which bands hold more than the leakage from any other."""
+    apart = np.abs(np.subtract.outer(np.arange(len(energy)), np.arange(len(energy))))
+    return np.asarray(energy > (_MOST_LEAKAGE * _LEAKAGE_FALL**apart * energy).max(axis=1))
+
+
+def _shares(energy: Array) -> Array:
+    """Of each column's strongest band."""
+    return np.asarray(energy / (energy.max(axis=0) + np.finfo(float).tiny))
+
+
 def measure_spectra(folds: Folds, subsystem: Subsystem) -> Spectra:
-    axes, weighted = subsystem.axes, subsystem.states[subsystem.weighted]
-
-    def signals(run: Trial) -> Array:
-        inputs = run.commands[:, axes], run.excitation[:, axes]
-        return np.hstack([run.states[:, weighted], *inputs, target_moves(run, subsystem)])
-
     omega, fold, trial = _row_labels(folds)
-    errors, commands, excitation, targets = np.hsplit(transform(folds, signals), 4)
-    G = subsystem.response(_OFF_THE_AXIS + 1j * omega)
-    rates, modelled_rates = _rates(folds, subsystem)
+    rows = transform(folds, lambda run: axis_signals(run, subsystem))
+    errors, commands, excitation, targets = np.hsplit(rows, 4)
+    s = _OFF_THE_AXIS + 1j * omega
+    G = subsystem.response(s)
+    rates, unmodelled = _rates(folds, subsystem, s)
     if subsystem.aircraft:
         # Its response has a delay and a structure that A and B lack. Only the velocity is judged.
         rates = rates[:, [_AIRCRAFT_POSITION]]
-        modelled_rates = G[:, _AIRCRAFT_VELOCITY] * (commands + excitation)
+        unmodelled = rates - G[:, _AIRCRAFT_VELOCITY] * (commands + excitation)
     return Spectra(
+        subsystem=subsystem,
+        by_excitation=bool(excitation.any(axis=0).all()),
         omega=omega,
         fold=fold,
         trial=trial,
@@ -158,10 +220,18 @@ def measure_spectra(folds: Folds, subsystem: Subsystem) -> Spectra:
         commands=commands,
         excitation=excitation,
         targets=targets,
+        target_answer=np.zeros_like(commands),
         rates=rates,
-        modelled_rates=modelled_rates,
+        unmodelled_rates=unmodelled,
         G=G,
     )
+
+
+def axis_signals(run: Trial, subsystem: Subsystem) -> Array:
+    """The errors, the commands, the excitation and the targets: m columns each."""
+    errors = run.states[:, subsystem.states[subsystem.weighted]]
+    inputs = run.commands[:, subsystem.axes], run.excitation[:, subsystem.axes]
+    return np.hstack([errors, *inputs, target_moves(run, subsystem)])
 
 
 def target_moves(run: Trial, subsystem: Subsystem) -> Array:
@@ -169,47 +239,72 @@ def target_moves(run: Trial, subsystem: Subsystem) -> Array:
     return np.asarray(run.targets[:, subsystem.axes] - run.targets[0, subsystem.axes])
 
 
-def with_delay(spectra: Spectra, folds: Folds, subsystem: Subsystem, delay_s: float) -> Spectra:
-    return replace(spectra, **_seen(folds, subsystem, delay_s))
+def with_law(spectra: Spectra, folds: Folds, law: StateFeedback) -> Spectra:
+    """With the window at this law's delay, and with what the law leaves of the targets' answer.
+
+    The window spreads a strong target over other bands, where `instrument` cannot take it out. So
+    the remnant is first regressed on the targets' last second, in time, where nothing leaks.
+    """
+    subsystem, none = spectra.subsystem, np.zeros_like(spectra.commands)
+    spectra = replace(spectra, **_seen(folds, subsystem, law.delay_s), target_answer=none)
+    if not (spectra.by_excitation and spectra.has_targets):
+        return spectra
+
+    def past_targets(run: Trial) -> Array:
+        moves = target_moves(run, subsystem)
+        return np.hstack([_delayed(run, moves, lag_s) for lag_s in _TARGET_LAGS_S])
+
+    past, N = transform(folds, past_targets), spectra.remnant(law)
+    taps = np.linalg.lstsq(
+        np.vstack([past.real, past.imag]), np.vstack([N.real, N.imag]), _WEAKEST_TAP
+    )[0]
+    return replace(spectra, target_answer=past @ taps)
+
+
+def _delayed(run: Trial, table: Array, delay_s: float) -> Array:
+    """Before the run, each column is taken to hold its first value."""
+    return np.column_stack([np.interp(run.time_s - delay_s, run.time_s, each) for each in table.T])
 
 
 def _seen(folds: Folds, subsystem: Subsystem, delay_s: float) -> dict[str, Any]:
     """The fields of `Spectra` that depend on the delay."""
 
-    def signals(run: Trial) -> Array:
-        states = run.states[:, subsystem.states]
-        targets = np.zeros_like(states)
-        targets[:, subsystem.weighted] = target_moves(run, subsystem)
-        columns = []
-        for table in (states, targets):
-            x = table[:, subsystem.weighted]
-            columns += [table, run.period_s * (np.cumsum(x, axis=0) - x / 2)]
-        return np.hstack(columns)
+    def states(run: Trial) -> Array:
+        table = run.states[:, subsystem.states]
+        x = table[:, subsystem.weighted]
+        return np.hstack([table, run.period_s * (np.cumsum(x, axis=0) - x / 2)])
 
-    seen, seen_targets = np.hsplit(transform(folds, signals, delay_s), 2)
-    nudged, _ = np.hsplit(transform(folds, signals, delay_s + _NUDGE_S), 2)
+    def target_rates(run: Trial) -> Array:
+        return np.asarray(np.gradient(target_moves(run, subsystem), run.period_s, axis=0))
+
+    seen, slope = transform_and_slope(folds, states, delay_s)
     return {
-        "window_delay_s": np.full(len(seen), delay_s),
+        "window_delay_s": delay_s,
         "seen": seen,
-        "seen_slope": (nudged - seen) / _NUDGE_S,
-        "seen_targets": seen_targets,
+        "seen_slope": slope,
+        "seen_target_rates": transform(folds, target_rates, delay_s),
     }
 
 
-def _rates(folds: Folds, subsystem: Subsystem) -> list[ComplexArray]:
-    """Both sides of dX/dt = A X + B (U + excitation)(t - delay), with no target taken off X."""
+def _rates(
+    folds: Folds, subsystem: Subsystem, s: ComplexArray
+) -> tuple[ComplexArray, ComplexArray]:
+    """dX/dt, with no target subtracted from X, and the part of it that the model misses.
+
+    That is s inv(sI - A) [dX/dt - A X - B (U + excitation)(t - delay)]. The bracket alone is large
+    for a state that settles within a sample, though the model has the state itself right.
+    """
 
     def signals(run: Trial) -> Array:
         states = run.states[:, subsystem.states]
         states[:, subsystem.weighted] += target_moves(run, subsystem)
-        inputs = (run.commands + run.excitation)[:, subsystem.axes]
-        if subsystem.delay_s:
-            sent_s = run.time_s - subsystem.delay_s
-            inputs = np.column_stack([np.interp(sent_s, run.time_s, each) for each in inputs.T])
-        modelled = states @ subsystem.A.T + inputs @ subsystem.B.T
-        return np.hstack([np.gradient(states, run.period_s, axis=0), modelled])
+        inputs = _delayed(run, (run.commands + run.excitation)[:, subsystem.axes], subsystem.delay_s)
+        rates = np.gradient(states, run.period_s, axis=0)
+        return np.hstack([rates, rates - states @ subsystem.A.T - inputs @ subsystem.B.T])
 
-    return np.hsplit(transform(folds, signals), 2)
+    rates, missed = np.hsplit(transform(folds, signals), 2)
+    resolvent = s[:, None, None] * np.eye(len(subsystem.A)) - subsystem.A
+    return rates, s[:, None] * np.linalg.solve(resolvent, missed[:, :, None])[:, :, 0]
 
 
 def _bands(omega: Array) -> Indices:
@@ -248,6 +343,14 @@ def transform(
             kept = len(_frequencies_hz(len(cut), period_s))
             rows.append(spectrum[:kept] * math.sqrt(2 * period_s / len(cut)))
     return np.vstack(rows)
+
+
+def transform_and_slope(
+    folds: Folds, signals: Callable[[Trial], Array], early_s: float = 0.0
+) -> tuple[ComplexArray, ComplexArray]:
+    """X, and its derivative X' by `early_s`. The signals' rates transform to jω X - X'."""
+    rows = transform(folds, signals, early_s)
+    return rows, (transform(folds, signals, early_s + _NUDGE_S) - rows) / _NUDGE_S
 
 
 def _row_labels(folds: Folds) -> tuple[Array, Indices, Indices]:

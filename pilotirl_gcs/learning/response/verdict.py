@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from ...arrays import Array, ComplexArray, Mask
-from ...pilot_model.law import StateFeedback
-from ...results.result import Explained
-from ..findings import Caveat, Refusal
+from ...pilot_model.law import Law
+from ..findings import Refusal
 from .misfit import WeightedSpectra
 from .spectra import Spectra
 
@@ -28,9 +27,12 @@ _NOISE_ALLOWANCE = 4.0
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
 _WIDEST_INTERVAL = 16.0
 # Shares of the error's variance.
-_WORTHWHILE_IMPROVEMENT, _NOTABLE_SHORTFALL = 0.01, 0.2
+WORTHWHILE_IMPROVEMENT, _NOTABLE_IMPROVEMENT = 0.01, 0.05
+# A law predicts badly if it falls short of any linear response by this share of that.
+_NOTABLE_SHORTFALL = 0.2
 # The weights trade off where q/r makes up less than this share of the squared gain on the error.
 _OWN_SHARE_OF_GAIN = 0.7
+_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -50,35 +52,32 @@ class Agreement:
     """The largest share of a state's caused rate of change that the model misses, in power."""
 
 
-def agreement(data: WeightedSpectra, law: StateFeedback) -> Agreement:
-    spectra, V = data.spectra, data.spectra.drive(law)
-
+def agreement(data: WeightedSpectra, law: Law) -> Agreement:
     def power(command: ComplexArray) -> float:
-        ratios = data.units * data.ratios(command, V)
-        return float(np.sum(data.weight * np.square(np.abs(ratios))))
+        return float(np.sum(data.weight * np.square(np.abs(data.units * data.ratios(command)))))
 
     return Agreement(
         bands=int(data.weight.any(axis=(1, 2)).sum()),
         information=float(np.trace(data.weight.sum(axis=0))),
-        answer=power(spectra.commands),
-        missed=power(spectra.remnant(law)),
+        answer=power(data.spectra.commands - data.spectra.target_answer),
+        missed=power(data.spectra.remnant(law)),
         noise=float(np.sum(data.weight * data.noise_variance)),
-        plant_misfit=_plant_misfit(data, V),
+        plant_misfit=_plant_misfit(data),
     )
 
 
-def _plant_misfit(data: WeightedSpectra, V: ComplexArray) -> float:
+def _plant_misfit(data: WeightedSpectra) -> float:
     """Wind and sensor noise move the states too, and must not count against the model."""
     rates, weight = data.spectra.rates, np.diagonal(data.weight, axis1=1, axis2=2)
     # The lowest band has too few rows to measure such noise by, and the most of it.
     weight = weight * (np.arange(len(weight)) > 0)[:, None]
-    unmodelled = rates - data.spectra.modelled_rates
+    unmodelled = data.spectra.unmodelled_rates
 
     def by_state(powers: Array) -> Array:
         return np.asarray(np.einsum("bj,bij->i", weight, powers))
 
-    measured = by_state(np.square(np.abs(data.ratios(rates, V)))) + np.finfo(float).tiny
-    missed = by_state(np.square(np.abs(data.ratios(unmodelled, V))))
+    measured = by_state(np.square(np.abs(data.ratios(rates)))) + np.finfo(float).tiny
+    missed = by_state(np.square(np.abs(data.ratios(unmodelled))))
     beyond_noise = missed - _NOISE_ALLOWANCE * by_state(data.noise_in_ratios(unmodelled))
     return float((np.clip(beyond_noise, 0, measured) / measured).max())
 
@@ -101,9 +100,11 @@ def refusal_of_fit(found: Agreement) -> Refusal | None:
         return Refusal.OTHER_PLANT
     if found.answer < _LEAST_ANSWER * found.information + found.noise:
         return Refusal.NO_FEEDBACK
-    if found.missed - found.noise > (1 - _LEAST_EXPLAINED) * found.answer:
-        return Refusal.OTHER_RESPONSE
-    return None
+    return None if explains(found) else Refusal.OTHER_RESPONSE
+
+
+def explains(found: Agreement) -> bool:
+    return found.missed - found.noise <= (1 - _LEAST_EXPLAINED) * found.answer
 
 
 def obeys_plant(found: Agreement) -> bool:
@@ -114,11 +115,34 @@ def is_precise(log_half_width: float) -> bool:
     return 2 * log_half_width <= math.log(_WIDEST_INTERVAL)
 
 
-def predicts_better(missed: Array, missed_by_simpler: Array) -> bool:
-    """A one-sided paired t-test at 5 % over the folds, and a gain that is worth a weight."""
-    gains = missed_by_simpler - missed
-    margin = stdtrit(len(gains) - 1, 0.95) * gains.std(ddof=1) * math.sqrt(len(gains))
-    return bool(gains.sum() > max(margin, _WORTHWHILE_IMPROVEMENT))
+def predicts_better(
+    missed: Array, missed_by_simpler: Array, worthwhile: float = WORTHWHILE_IMPROVEMENT
+) -> bool:
+    """A one-sided paired t-test at 5 % over the folds, and a gain that is worth having.
+
+    The test is on logarithms. A law that is wildly wrong misses by very different amounts in each
+    fold, which would hide that it is the worse in all of them.
+    """
+    gains = np.log((missed_by_simpler + _TINY) / (missed + _TINY))
+    margin = stdtrit(len(gains) - 1, 0.95) * gains.std(ddof=1) / math.sqrt(len(gains))
+    return bool(gains.mean() > margin and (missed_by_simpler - missed).sum() > worthwhile)
+
+
+def predicts_badly(explained: float, any_linear: float) -> bool:
+    return any_linear - explained > max(_NOTABLE_SHORTFALL * any_linear, _NOTABLE_IMPROVEMENT)
+
+
+def falls_short(missed: Array, missed_if_free: Array) -> bool:
+    """Whether a free response predicts notably better, and in every fold alike."""
+    return predicts_better(missed_if_free, missed, _NOTABLE_IMPROVEMENT)
+
+
+def is_feed_forward(missed: Array, missed_if_free: Array, power: float, noise: float) -> bool:
+    """A free answer to the target must predict notably better than the feedback's own.
+
+    Its `power` must also stand clear of the `noise`, which includes the doubt in the feedback.
+    """
+    return falls_short(missed, missed_if_free) and power > _NOISE_ALLOWANCE * noise
 
 
 def trades_off(gain_without_integral: float, gain: float) -> bool:
@@ -126,13 +150,8 @@ def trades_off(gain_without_integral: float, gain: float) -> bool:
     return bool(gain_without_integral**2 < _OWN_SHARE_OF_GAIN * gain**2)
 
 
-def caveats(found: Agreement, explained: Explained) -> list[Caveat]:
-    noted = []
-    if found.plant_misfit > _NOTABLE_PLANT_MISFIT:
-        noted.append(Caveat.PLANT_DIFFERS)
-    if explained.any_linear - max(explained.paper, explained.extended) > _NOTABLE_SHORTFALL:
-        noted.append(Caveat.RESPONSE_DIFFERS)
-    return noted
+def plant_differs(found: Agreement) -> bool:
+    return found.plant_misfit > _NOTABLE_PLANT_MISFIT
 
 
 def _moves(signal: ComplexArray) -> Mask:

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...pilot_model.law import EXTENDED_COST, PAPER_COST
-from ...results.result import Result
+from ...results.result import DESCRIPTIONS, AxisResult, Result
 from .page import COLOURS, Chart, legend_above, literal, plain_log_ticks
 from .response_chart import COLOUR_OF, response_chart
 
-_BAR_HEIGHT = 0.26
+_BARS_HEIGHT = 0.8
+_ANY_LINEAR = "any linear response"
 
 
 def pilot_charts(result: Result) -> Iterator[Chart]:
@@ -24,12 +25,12 @@ def pilot_charts(result: Result) -> Iterator[Chart]:
     if explained := sum(bool(axis.explained) for axis in result.axes):
         yield Chart(
             "explained",
-            "What each cost predicts",
+            "What each law predicts",
             "The share of the error's variance that is predicted from the excitation and the "
             "targets alone, on data that the fit did not see. No linear model of the pilot can "
             "predict much more than the grey bar.",
             partial(_explained, result),
-            1.0 + 0.65 * explained,
+            1.2 + 0.95 * explained,
         )
     with_cost = [index for index, axis in enumerate(result.axes) if axis.ratio]
     by_trial = [i for i in with_cost if any(trial.ratios[i] for trial in result.trials)]
@@ -54,18 +55,30 @@ def pilot_charts(result: Result) -> Iterator[Chart]:
         )
 
 
+def _shares(axis: AxisResult) -> dict[str, float]:
+    assert axis.explained, "only an axis that has scores is drawn"
+    return {
+        PAPER_COST: axis.explained.paper,
+        EXTENDED_COST: axis.explained.extended,
+        **{DESCRIPTIONS[key]: each.explained for key, each in axis.descriptions.items()},
+        _ANY_LINEAR: axis.explained.any_linear,
+    }
+
+
 def _explained(result: Result, figure: Figure) -> None:
     panel = figure.subplots()
-    by_name = {axis.name: axis.explained for axis in result.axes if axis.explained}
-    for offset, label, colour, shares in (
-        (-1, PAPER_COST, COLOUR_OF[PAPER_COST], [each.paper for each in by_name.values()]),
-        (0, EXTENDED_COST, COLOUR_OF[EXTENDED_COST], [each.extended for each in by_name.values()]),
-        (1, "any linear response", "0.6", [each.any_linear for each in by_name.values()]),
-    ):
-        places = np.arange(len(by_name)) + offset * _BAR_HEIGHT
+    by_name = {axis.name: _shares(axis) for axis in result.axes if axis.explained}
+    labels = [
+        label for label in (*COLOUR_OF, _ANY_LINEAR) if any(label in s for s in by_name.values())
+    ]
+    height = _BARS_HEIGHT / len(labels)
+    for order, label in enumerate(labels):
+        shares = {row: each[label] for row, each in enumerate(by_name.values()) if label in each}
+        places = np.array([*shares]) + (order - (len(labels) - 1) / 2) * height
         # A fit can predict worse than nothing. Its label says so, and it has no bar.
-        bars = panel.barh(places, np.maximum(shares, 0), _BAR_HEIGHT, color=colour, label=label)
-        panel.bar_label(bars, [f"{100 * share:.0f} %" for share in shares], padding=3)
+        widths, colour = np.maximum([*shares.values()], 0), COLOUR_OF.get(label, "0.6")
+        bars = panel.barh(places, widths, height, color=colour, label=label)
+        panel.bar_label(bars, [f"{100 * share:.0f} %" for share in shares.values()], padding=3)
     panel.set(xlim=(0, 1.08), xlabel="share predicted", axisbelow=True)
     panel.set_yticks(range(len(by_name)), map(literal, by_name))
     panel.invert_yaxis()

@@ -1,6 +1,5 @@
-"""One axis's measured frequency response, against those of the fitted costs."""
+"""One axis's measured frequency response, against those of the fitted laws."""
 
-import math
 from functools import partial
 from typing import Any
 
@@ -8,12 +7,12 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...arrays import Array, ComplexArray
-from ...pilot_model.law import EXTENDED_COST, PAPER_COST
-from ...pilot_model.loop import Loop, LoopFigures
-from ...results.result import MeasuredResponse, Result, law_of
+from ...pilot_model.law import EXTENDED_COST, PAPER_COST, Law
+from ...pilot_model.loop import Loop
+from ...results.result import DESCRIPTIONS, MeasuredResponse, Result, law_of
 from .page import COLOURS, Chart, plain_log_ticks
 
-COLOUR_OF = {PAPER_COST: COLOURS[0], EXTENDED_COST: COLOURS[1]}
+COLOUR_OF = dict(zip((PAPER_COST, EXTENDED_COST, *DESCRIPTIONS.values()), COLOURS, strict=False))
 
 # Below this coherence, most of a band's motion is the pilot's own, and its point is drawn hollow.
 _TRUSTED_COHERENCE = 0.5
@@ -25,53 +24,62 @@ _GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": ":", "linewidth": 1}
 
 def response_chart(result: Result, place: int, response: MeasuredResponse) -> Chart:
     axis = result.axes[place]
-    figures = axis.loop if axis.loop and math.isfinite(axis.loop.crossover_hz) else None
     caption = (
-        "Left: the position's response to the excitation, which the cost is fitted to. Right: the "
-        "same data as the open loop of pilot and plant. Coherence is the share of the motion that "
-        "the excitation and the targets cause. "
+        "Left: the position's response to the excitation. Right: the same data as the open loop of "
+        "pilot and plant, with the measured crossover and phase margin. Coherence is the share of "
+        "the motion that the excitation causes."
     )
+    if axis.identified_by == "target":
+        caption = (
+            "Right: the open loop of pilot and plant, measured from the target as if the pilot "
+            "acted on the error alone. Left: the response to an excitation that this implies. "
+            "Coherence is the share of the motion that the target causes."
+        )
     if not axis.ratio:
-        caption += "No cost is given on this axis, so no fit is drawn."
-    elif figures:
-        caption += "Crossover and phase margin are those of the reported cost."
-        if not response.frequency_hz[0] <= figures.crossover_hz <= response.frequency_hz[-1]:
-            caption += " They lie outside the measured frequencies, so they rest on the fit."
+        caption += " No cost is given on this axis, so none is drawn."
+    if response.crossover_hz is None:
+        caption += " The crossover lies outside the measured frequencies."
     return Chart(
         f"response-{place + 1}",
         f"Frequency response: {axis.name}",
         caption,
-        partial(_draw, result, place, response, figures),
+        partial(_draw, result, place, response),
         5.0,
     )
 
 
-def _draw(
-    result: Result,
-    place: int,
-    response: MeasuredResponse,
-    figures: LoopFigures | None,
-    figure: Figure,
-) -> None:
+def _draw(result: Result, place: int, response: MeasuredResponse, figure: Figure) -> None:
     closed, opened = figure.subplots(3, 2, sharex=True, height_ratios=[3, 3, 2]).T
     subsystem = next(each for each in result.plant.subsystems() if place in each.axes)
-    own = subsystem.axes.tolist().index(place)
+    axis, own = result.axes[place], subsystem.axes.tolist().index(place)
 
     def plant(hertz: Array) -> ComplexArray:
         return subsystem.response(2j * np.pi * hertz)[:, subsystem.weighted[own], own]
 
-    hertz, fits = _curve_hz(response), {}
-    for costs in ([a.paper for a in result.axes], [a.extended for a in result.axes]):
-        if law := law_of(subsystem, costs):
-            fits[law.name] = Loop.of(law).position_per_excitation(2j * np.pi * hertz)[:, own]
-    _bode(response, response.measured, fits, closed)
+    laws: list[Law | None] = [
+        law_of(subsystem, [each.paper for each in result.axes]),
+        law_of(subsystem, [each.extended for each in result.axes]),
+        *(description.law for description in axis.descriptions.values()),
+    ]
     # The closed loop is plant / (1 + L).
-    loops: dict[str, ComplexArray] = {name: plant(hertz) / fit - 1 for name, fit in fits.items()}
-    _bode(response, plant(response.frequency_hz) / response.measured - 1, loops, opened)
+    hertz, loops = _curve_hz(response), {}
+    for loop in (Loop.of(law) for law in laws if law):
+        if axis.identified_by == "target":
+            loops[loop.law.name] = 1 / (1 - loop.tracking(2j * np.pi * hertz)[:, own]) - 1
+        else:
+            closed_loop = loop.position_per_excitation(2j * np.pi * hertz)[:, own]
+            loops[loop.law.name] = plant(hertz) / closed_loop - 1
+    open_loop = response.open_loop
+    if open_loop is None:
+        open_loop = plant(response.frequency_hz) / response.measured - 1
+    _bode(
+        response, response.measured, {k: plant(hertz) / (1 + L) for k, L in loops.items()}, closed
+    )
+    _bode(response, open_loop, loops, opened)
     opened[0].axhline(1, **_GUIDE)
     opened[1].axhline(-180, **_GUIDE)
-    if figures:
-        _mark_margin(figures, opened[0], opened[1])
+    if response.crossover_hz and response.phase_margin_deg is not None:
+        _mark_margin(response.crossover_hz, response.phase_margin_deg, opened[0], opened[1])
 
     _points(closed[2], response, response.coherence)
     closed[0].set(title="excitation to position", ylabel="gain", xscale="log")
@@ -115,10 +123,9 @@ def _points(panel: Any, response: MeasuredResponse, values: Array) -> None:
             panel.plot(hertz, values[shown], "o", ms=3.5, mec=edge, mfc=fill, label=label)
 
 
-def _mark_margin(figures: LoopFigures, gain: Any, phase: Any) -> None:
-    hertz, margin = figures.crossover_hz, figures.phase_margin_deg
+def _mark_margin(hertz: float, margin: float, gain: Any, phase: Any) -> None:
     gain.axvline(hertz, **_GUIDE)
-    phase.plot([hertz, hertz], [-180, margin - 180], color=COLOURS[2], lw=2.5)
+    phase.plot([hertz, hertz], [-180, margin - 180], color="0.3", lw=2.5)
     for panel, text in (
         (gain, f"crossover {hertz:.2g} Hz"),
         (phase, f"phase margin {margin:.0f}°"),

@@ -20,14 +20,16 @@ def plain_words(result: Result) -> list[str]:
     lines.append("A higher speed means a pilot who works harder to stay close. Neither is better.")
     if result.extended_delay:
         lines.append("An error that lasts also counts for more than one that passes.")
+    return [*lines, *_reaction_time(result)]
+
+
+def _reaction_time(result: Result) -> list[str]:
     if (display := result.display) and display.pilot_delay_s is not None:
-        lines.append(
-            f"Reaction time: {display.pilot_delay_s:.2f} s, "
-            f"not counting the window's own {display.delay_s:.2f} s."
-        )
-    elif result.reported_delay:
-        lines.append(f"Reaction time: {result.reported_delay.estimate:.2f} s.")
-    return lines
+        own_s, window_s = display.pilot_delay_s, display.delay_s
+        return [f"Reaction time: {own_s:.2f} s, not counting the window's own {window_s:.2f} s."]
+    return (
+        [f"Reaction time: {result.reaction_time.estimate:.2f} s."] if result.reaction_time else []
+    )
 
 
 def _exchange(axis: AxisResult) -> str:

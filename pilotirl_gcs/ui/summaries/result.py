@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 
+from ...learning.findings import Refusal
 from ...learning.response.folds import FEWEST_FOLDS
 from ...model.state import AXES, POSE_UNITS, RATE_UNITS
 from ...pilot_model.cost import ERROR, INTEGRAL, TERMS, Term
-from ...results.result import AxisResult, Interval, Result, Value
+from ...results.result import DESCRIPTIONS, AxisResult, Interval, Result, Value
 from ...results.status import Status
 from .blocks import Block, Grid, Line, number, sentence
 
@@ -34,6 +35,12 @@ _ADVICE_FOR_A_PLANT = {
     Status.POOR_FIT: "Check the plant file, and that each trial is of one steady task.",
 }
 
+_OWN_ADVICE = {
+    Refusal.FEED_FORWARD.value: "Feed-forward hides the feedback. Add an excitation.",
+    Refusal.NOT_A_COST.value: "Quote the classical description, or try --velocity-penalty.",
+}
+_UNITS = {"_s": "s", "_hz": "Hz"}
+
 Column = Callable[[AxisResult], str]
 
 
@@ -46,18 +53,20 @@ def result_blocks(result: Result) -> list[Block]:
         blocks += _paper_cost(result)
     if result.extended_delay:
         blocks += _extended_cost(result, result.extended_delay)
+    blocks += _descriptions(result)
     if any(axis.explained for axis in result.axes):
         blocks += _explained(result)
     elif any(axis.fit_percent is not None for axis in result.axes):
         blocks.append(_command_fits(result))
-    return [*blocks, *_refusals(result), *_details(result), *warnings]
+    return [*blocks, *_target_lines(result), *_refusals(result), *_details(result), *warnings]
 
 
 def _headline(result: Result) -> Line:
     if result.status != Status.CONVERGED:
         some = "No whole cost" if any(axis.ratio for axis in result.axes) else "No cost"
         advice = _ADVICE if result.model else _ADVICE | _ADVICE_FOR_A_PLANT
-        return Line(f"{some} ({result.status}). {advice[result.status]}", "bad")
+        words = _OWN_ADVICE.get(result.reason, advice[result.status])
+        return Line(f"{some} ({result.status}). {words}", "bad")
     since = "" if result.converged_at_s is None else f" after {result.converged_at_s:.1f} s"
     return Line(f"Learned the pilot's cost (converged{since}).", "good")
 
@@ -82,7 +91,12 @@ def _table(result: Result, columns: dict[str, Column]) -> Grid:
 
 
 def _range(interval: Interval | None) -> str:
-    return f"{interval[0]:.3g} to {interval[1]:.3g}" if interval else "-"
+    if not interval:
+        return "-"
+    low, high = interval
+    if math.isinf(low) or math.isinf(high):
+        return f"{high:.3g} or less" if math.isinf(low) else f"{low:.3g} or more"
+    return f"{low:.3g} to {high:.3g}"
 
 
 def _with_range(value: Value | None) -> str:
@@ -95,9 +109,14 @@ def _figure(name: str, spec: str, unit: str) -> Column:
     return lambda axis: number(getattr(axis.loop, name, None), spec, unit)
 
 
+def _seconds(value: Value) -> str:
+    low, high = value.ends
+    span = f"{low:.2f} s or more" if value.is_open else f"{low:.2f} to {high:.2f} s"
+    return f"{value.estimate:.2f} s ({span})"
+
+
 def _delay_line(delay_s: Value) -> Line:
-    low, high = delay_s.interval or (delay_s.estimate, delay_s.estimate)
-    return Line(f"Reaction delay: {delay_s.estimate:.2f} s ({low:.2f} to {high:.2f} s).")
+    return Line(f"This cost's delay: {_seconds(delay_s)}.")
 
 
 def _paper_cost(result: Result) -> list[Block]:
@@ -162,19 +181,86 @@ def _extended_cost(result: Result, delay_s: Value) -> list[Block]:
     return blocks
 
 
-def _explained(result: Result) -> list[Block]:
-    def share(field: str) -> Column:
-        return lambda axis: f"{100 * getattr(axis.explained, field):.0f} %"
+def _descriptions(result: Result) -> list[Block]:
+    """A row for each parameter, and a column for each axis."""
+    blocks: list[Block] = []
+    for key, title in DESCRIPTIONS.items():
+        fits = {
+            a.name: a.descriptions[key].parameters for a in result.axes if key in a.descriptions
+        }
+        names = dict.fromkeys(name for parameters in fits.values() for name in parameters)
+        rows: list[list[str | Line]] = [
+            [_label(name), *(_parameter(parameters.get(name)) for parameters in fits.values())]
+            for name in names
+        ]
+        if rows:
+            heading = f"{sentence(title)[:-1]}, of a pilot who sees only the error (95 %):"
+            blocks += [Line(heading), Grid(["", *fits], rows)]
+        if key == "classical" and result.reaction_time:
+            blocks.append(_reaction_line(result.reaction_time))
+    return blocks
 
-    columns: dict[str, Column] = {
-        "paper's cost": share("paper"),
-        "extended": share("extended"),
-        "any linear": share("any_linear"),
-        "crossover": _figure("crossover_hz", ".2f", "Hz"),
-        "phase margin": _figure("phase_margin_deg", ".0f", "deg"),
-    }
-    heading = "The share of the motion that each predicts on held-out data, and the pilot's loop:"
-    return [Line(heading), _table(result, columns)]
+
+def _reaction_line(reaction_time: Value) -> Line:
+    return Line(
+        f"Reaction time: {_seconds(reaction_time)}. A cost's delay is not one: it assumes that "
+        "the pilot sees every state, and takes up any lag that this leaves."
+    )
+
+
+def _label(key: str) -> str:
+    for suffix, unit in _UNITS.items():
+        if key.endswith(suffix):
+            return f"{key.removesuffix(suffix)} ({unit})".replace("_", " ")
+    return key.replace("_", " ")
+
+
+def _parameter(value: Value | None) -> str:
+    return _with_range(value) if value and (value.interval or value.estimate) else "none found"
+
+
+def _explained(result: Result) -> list[Block]:
+    """Of the axes that were refused too, for which it is the evidence."""
+    keys = [key for key in DESCRIPTIONS if any(key in axis.descriptions for axis in result.axes)]
+    rows: list[list[str | Line]] = []
+    for axis in result.learned_axes:
+        if not (explained := axis.explained):
+            continue
+        described = [getattr(axis.descriptions.get(key), "explained", math.nan) for key in keys]
+        shares = [explained.paper, explained.extended, *described, explained.any_linear]
+        rows.append(
+            [
+                axis.name,
+                *(number(100 * share, ".0f", "%") for share in shares),
+                number(getattr(axis.response, "crossover_hz", None), ".2f", "Hz"),
+                number(getattr(axis.response, "phase_margin_deg", None), ".0f", "deg"),
+            ]
+        )
+    headings = ["axis", "paper", "extended", *keys, "any linear", "crossover", "phase margin"]
+    heading = "The share of the motion that each predicts on held-out data, and the measured loop:"
+    return [Line(heading), Grid(headings, rows)]
+
+
+def _target_lines(result: Result) -> list[Block]:
+    lines: list[Block] = []
+    for axis in result.axes:
+        if axis.feed_forward:
+            share = axis.feed_forward.share.mapped(lambda share: 100 * share)
+            lines.append(
+                Line(
+                    f"{axis.name}: the pilot also feeds the target forward, with "
+                    f"{share.estimate:.0f} % ({share.ends[0]:.0f} to {share.ends[1]:.0f}) of the "
+                    "command that it needs. The laws are of the feedback alone, and their scores "
+                    "take the answer to the target as measured."
+                )
+            )
+    if names := [axis.name for axis in result.axes if axis.paper and axis.paper.on_error_rate]:
+        lines.append(
+            Line(
+                f"{', '.join(names)}: the cost acts on the error's rate, in place of the velocity."
+            )
+        )
+    return lines
 
 
 def _command_fits(result: Result) -> Grid:

@@ -1,0 +1,142 @@
+"""Every law of one subsystem, set against held-out data and against each other."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, ComplexArray
+from ...pilot_model.law import Law
+from ...pilot_model.loop import Loop
+from ...results.result import DESCRIPTIONS, Description, Explained, FeedForward
+from ..findings import Caveat
+from . import description, verdict
+from .classical import describe_classical
+from .error_laws import AxisData, FittedLaw, axis_data
+from .jackknife import FitData, Jackknife
+from .prediction import BY_EXCITATION, BY_TARGETS, Prediction, any_linear, missed_shares, predict
+
+# By the keys of `DESCRIPTIONS`.
+ERROR_LAWS: dict[str, Callable[[AxisData], FittedLaw | None]] = {"classical": describe_classical}
+PAPER, EXTENDED, ANY_LINEAR = "paper", "extended", "any_linear"
+
+
+@dataclass(frozen=True)
+class Assessment:
+    data: FitData
+    index: int
+    error_laws: dict[str, FittedLaw]
+    classical_explains: bool
+    """Whether it passes the test of the response that a cost has to."""
+    free: ComplexArray
+    """The held-out prediction of any linear response."""
+    feed_forward: list[FeedForward | None]
+    """For each command."""
+    predictions: dict[str, Prediction]
+
+    def missed(self, key: str) -> Array:
+        """Held out, as `missed_shares` gives them."""
+        if key == ANY_LINEAR:
+            return missed_shares(self.data.spectra[self.index], self.free)
+        return self._missed(self.predictions[key])
+
+    def missed_by(self, cost: Jackknife) -> Array:
+        spectra = self.data.spectra[self.index]
+        return self._missed(predict(self.data.folds, spectra, *cost.laws(self.index)))
+
+    def share(self, key: str, axis: int) -> float:
+        return 1 - float(self.missed(key)[:, axis].sum())
+
+    def ceiling(self, axis: int) -> float:
+        """The laws are linear responses too, and a free one is measured with more noise."""
+        return max(self.share(key, axis) for key in (*self.predictions, ANY_LINEAR))
+
+    def explained(self, axis: int) -> Explained:
+        return Explained(self.share(PAPER, axis), self.share(EXTENDED, axis), self.ceiling(axis))
+
+    def predicts_badly(self, key: str, axis: int) -> bool:
+        return verdict.predicts_badly(self.share(key, axis), self.ceiling(axis))
+
+    def integral_helps(self) -> bool:
+        extended, paper = (self.missed(key).mean(axis=1) for key in (EXTENDED, PAPER))
+        return verdict.predicts_better(extended, paper)
+
+    def contradicts_acting_on_error(self) -> bool:
+        """Whether the target identified the laws, and on some axis none predicts as it should."""
+        spectra, free = self.data.spectra[self.index], self.missed(ANY_LINEAR)
+        return not spectra.by_excitation and any(
+            all(
+                verdict.falls_short(self.missed(key)[:, axis], free[:, axis])
+                for key in self.predictions
+            )
+            for axis in np.flatnonzero(spectra.targets.any(axis=0)).tolist()
+        )
+
+    def anticipates(self) -> bool:
+        """Whether the target identified the laws, and the pilot follows it with no delay at all."""
+        classical = self.error_laws.get("classical")
+        by_target = not self.data.spectra[self.index].by_excitation
+        return bool(by_target and classical and classical.parameters["delay_s"].ends[0] == 0)
+
+    def descriptions(self, has_feedback: bool) -> dict[str, Description]:
+        spectra = self.data.spectra[self.index]
+        return {
+            key: Description(
+                fitted.parameters,
+                self.share(key, 0),
+                description.remnant_spectrum(spectra, fitted.law, 0),
+                has_feedback and not (self.predicts_badly(key, 0) or self.anticipates()),
+                fitted.details,
+                fitted.law,
+            )
+            for key, fitted in self.error_laws.items()
+        }
+
+    def description_warnings(self) -> list[str]:
+        found: list[str] = []
+        for key, fitted in self.error_laws.items():
+            found += fitted.warnings
+            if self.predicts_badly(key, 0):
+                found.append(f"{DESCRIPTIONS[key]} {Caveat.DESCRIPTION_POOR.value}")
+        return found
+
+    def _missed(self, prediction: Prediction) -> Array:
+        """A law is of the feedback. Where there is feed-forward too, that is as measured."""
+        predicted, fed = prediction.held_out.copy(), [bool(each) for each in self.feed_forward]
+        predicted[BY_TARGETS][:, fed] = self.free[BY_TARGETS][:, fed]
+        return missed_shares(self.data.spectra[self.index], predicted)
+
+
+def assess(data: FitData, index: int, paper: Jackknife, extended: Jackknife) -> Assessment:
+    spectra, commands = data.spectra[index], range(len(data.spectra[index].subsystem.axes))
+    laws: dict[str, tuple[Law, Sequence[Law]]] = {
+        PAPER: paper.laws(index),
+        EXTENDED: extended.laws(index),
+    }
+    error_laws, classical_explains = {}, False
+    if len(commands) == 1:
+        found = verdict.agreement(data.weighted_spectra[index], data.fit.laws[index])
+        axis = axis_data(data, index, verdict.obeys_plant(found))
+        error_laws = {key: law for key, describe in ERROR_LAWS.items() if (law := describe(axis))}
+        laws |= {key: (fitted.law, fitted.without) for key, fitted in error_laws.items()}
+        if classical := error_laws.get("classical"):
+            found = verdict.agreement(data.weighted_spectra[index], classical.law)
+            classical_explains = verdict.explains(found)
+
+    predictions = {key: predict(data.folds, spectra, *law) for key, law in laws.items()}
+    closest = min(laws, key=lambda key: missed_shares(spectra, predictions[key].fitted).sum())
+    free = any_linear(spectra, predictions[closest].fitted)
+
+    def feed_forward(axis: int) -> FeedForward | None:
+        if not (spectra.by_excitation and spectra.targets[:, axis].any()):
+            return None
+        own = predictions[closest].held_out
+        if_free = np.array([own[BY_EXCITATION], free[BY_TARGETS]])
+        missed, missed_if_free = (missed_shares(spectra, each)[:, axis] for each in (own, if_free))
+        law, without = laws[closest]
+        effect = np.abs(Loop.of(law).position_per_excitation(spectra.s)[:, axis]) ** 2
+        measured, power, noise = description.feed_forward(spectra, law, without, effect, axis)
+        return measured if verdict.is_feed_forward(missed, missed_if_free, power, noise) else None
+
+    fed = [feed_forward(axis) for axis in commands]
+    return Assessment(data, index, error_laws, classical_explains, free, fed, predictions)

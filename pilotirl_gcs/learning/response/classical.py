@@ -1,0 +1,187 @@
+"""The classical description of one axis, in the simplest form that predicts held-out data."""
+
+import math
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...arrays import Array
+from ...pilot_model.classical import ClassicalLaw
+from ...results.result import Value
+from ..findings import Caveat
+from .error_laws import AxisData, Family, FamilyFit, FittedLaw, fit_family
+from .fit import SHORTEST_DELAY_RANGE_S
+from .jackknife import LEAST_DELAY_ERROR_S
+
+# Noise alone lets a parameter take the first off the misfit about one time in twenty, and the
+# second one time in six.
+_CLEAR_IMPROVEMENT, _HINTED_IMPROVEMENT = 2.0, 1.0
+# The entries of a law's vector. See `_Form`.
+_GAIN, _DELAY, _LEAD, _LAG, _PERIOD, _DAMPING = range(6)
+_WIDEST_ANGLE = math.atan(100)
+# A hand resonates between these, in rad/s.
+_SLOWEST_HAND, _QUICKEST_HAND = 4.0, 40.0
+_LEAST_DAMPING, _MOST_DAMPING = 0.02, 1.0
+_LARGEST_LOG_GAIN = 10.0
+_START_DELAY_SHARES = (0.15, 0.35, 0.6)
+# Which of a lead and a lag a form has, and the phases that each starts from. A pilot with both may
+# be near an integrator, which is another minimum of the misfit.
+_SHAPES: list[dict[int, tuple[float, ...]]] = [
+    {},
+    {_LEAD: (0.3, 0.8, 1.3)},
+    {_LAG: (0.3, 0.8)},
+    {_LEAD: (0.8, 1.3), _LAG: (0.3,)},
+    {_LEAD: (1.0, 1.4), _LAG: (1.5,)},
+]
+_START_HANDS_RAD_S, _START_DAMPING = (8.0, 14.0), 0.3
+
+Fit = FamilyFit[ClassicalLaw]
+
+
+@dataclass(frozen=True)
+class _Form:
+    """The laws that have some of a lead, a lag and a resonance.
+
+    With ω0 in the middle of the measured frequencies, a lead or a lag T is fitted as its phase
+    there, atan(ω0 T), and the gain as log |C(jω0) / gain0|. Those stay well behaved as a lag turns
+    into an integrator. The resonance is fitted as its frequency's inverse.
+    """
+
+    axis: AxisData
+    entries: list[int]
+    omega0: float
+    gain0: float
+
+    def law(self, vector: Array) -> ClassicalLaw:
+        whole = np.zeros(_DAMPING + 1)
+        whole[self.entries] = vector
+        log_gain, delay_s, lead, lag, period_s, damping = whole.tolist()
+        return ClassicalLaw(
+            self.axis.subsystem,
+            delay_s,
+            gain=self.gain0 * math.exp(log_gain) * math.cos(lead) / math.cos(lag),
+            lead_s=self.time_constant_s(lead),
+            lag_s=self.time_constant_s(lag),
+            resonance_rad_s=1 / period_s if period_s else math.inf,
+            damping=damping,
+        )
+
+    def time_constant_s(self, angle: float) -> float:
+        return math.tan(angle) / self.omega0 if angle < math.inf else math.inf
+
+    def family(self, angles: dict[int, tuple[float, ...]]) -> Family[ClassicalLaw]:
+        longest_s = max(self.axis.folds.max_delay_s, SHORTEST_DELAY_RANGE_S)
+        ranges_and_starts = {
+            _GAIN: (-_LARGEST_LOG_GAIN, _LARGEST_LOG_GAIN, (0.0, -1.0)),
+            _DELAY: (0, longest_s, [share * longest_s for share in _START_DELAY_SHARES]),
+            **{entry: (0, _WIDEST_ANGLE, starts) for entry, starts in angles.items()},
+            _PERIOD: (1 / _QUICKEST_HAND, 1 / _SLOWEST_HAND, np.reciprocal(_START_HANDS_RAD_S)),
+            _DAMPING: (_LEAST_DAMPING, _MOST_DAMPING, (_START_DAMPING,)),
+        }
+        low, high, starts = zip(*(ranges_and_starts[entry] for entry in self.entries), strict=True)
+        return Family(self.law, list(np.array([*product(*starts)])), np.array(low), np.array(high))
+
+
+def describe_classical(axis: AxisData) -> FittedLaw | None:
+    """None where no form gives a stable loop.
+
+    A fuller form replaces a simpler one only if it fits better than chance allows, and also
+    predicts the held-out folds better.
+    """
+    candidates = _candidates(axis)
+    if not candidates:
+        return None
+    (form, fit), *fuller = candidates
+    for other_form, other in fuller:
+        if _improvement(fit, other) > _CLEAR_IMPROVEMENT and _predicts_better(other, fit):
+            form, fit = other_form, other
+    rivals = [
+        other.law
+        for _, other in fuller
+        if len(other.vector) > len(fit.vector) and _improvement(fit, other) > _HINTED_IMPROVEMENT
+    ]
+    parameters = _parameters(form, fit, rivals)
+    warnings = (Caveat.REACTION_TIME_AT_LIMIT.value,) if parameters["delay_s"].is_open else ()
+    return FittedLaw(fit.law, fit.without, parameters, warnings=warnings)
+
+
+def _improvement(simpler: Fit, fuller: Fit) -> float:
+    """In the misfit, for each parameter that is added."""
+    gained = simpler.axis.misfit(simpler.law) - simpler.axis.misfit(fuller.law)
+    return gained / (len(fuller.vector) - len(simpler.vector))
+
+
+def _predicts_better(fuller: Fit, simpler: Fit) -> bool:
+    misfits = [fit.axis.held_out_misfit(fit.without, fuller.law) for fit in (fuller, simpler)]
+    return misfits[0] < misfits[1]
+
+
+def _candidates(axis: AxisData) -> list[tuple[_Form, Fit]]:
+    """The best form with each number of parameters, from the fewest up."""
+    sums, weight = axis.sums, axis.weight(axis.every_fold)
+    commands, errors = (each.sum(axis=0) @ sums.joined for each in (sums.commands, sums.errors[0]))
+    energy = np.abs(sums.drive.sum(axis=0))
+    omega = (energy * np.abs(sums.s)) @ sums.joined / (energy @ sums.joined)
+    # Bands count as far as the pilot answers in them.
+    weight = weight * axis.answer**2 + np.finfo(float).tiny
+    omega0, gain0 = (
+        math.exp(np.average(np.log(np.abs(values) + np.finfo(float).tiny), weights=weight))
+        for values in (omega, commands / errors)
+    )
+    signs = [np.sign(axis.cost.error_gains[0])] if axis.plant_holds else [1, -1]
+
+    best: dict[int, tuple[_Form, Fit]] = {}
+    for angles, hand, sign in product(_SHAPES, [(), (_PERIOD, _DAMPING)], signs):
+        form = _Form(axis, [_GAIN, _DELAY, *angles, *hand], omega0, sign * gain0)
+        count = len(form.entries)
+        # Each band gives two numbers, and half of them should be left to test the law by.
+        if count > max(len(omega), 2) or (hand and omega.max() < _SLOWEST_HAND):
+            continue
+        fit = fit_family(axis, form.family(angles))
+        if not fit or (hand and fit.law.resonance_rad_s > omega.max()):
+            continue
+        if count not in best or axis.misfit(fit.law) < axis.misfit(best[count][1].law):
+            best[count] = form, fit
+    return [best[count] for count in sorted(best)]
+
+
+def _parameters(form: _Form, fit: Fit, rivals: list[ClassicalLaw]) -> dict[str, Value]:
+    """A lead or a lag that the form lacks is 0, with no interval."""
+    entries = {which: fit.parameter(index) for index, which in enumerate(form.entries)}
+    lead, lag = (entries.get(which, Value(0.0)) for which in (_LEAD, _LAG))
+    parameters = {
+        "gain": _gain(form, fit, entries[_GAIN], lead, lag),
+        "lead_s": lead.mapped(form.time_constant_s),
+        "lag_s": lag.mapped(form.time_constant_s),
+        "delay_s": _delay(form, fit, rivals),
+    }
+    if _PERIOD in entries:
+        parameters["resonance_hz"] = entries[_PERIOD].mapped(lambda s: 1 / (math.tau * s))
+        parameters["damping"] = entries[_DAMPING]
+    return parameters
+
+
+def _gain(form: _Form, fit: Fit, log_gain: Value, lead: Value, lag: Value) -> Value:
+    """It is the gain at zero frequency, which a lead or a lag with no end leaves unknown."""
+    size = fit.positive(lambda law: abs(law.gain))
+    if lead.is_open or lag.is_open:
+        gains = abs(form.gain0) * np.exp(log_gain.ends)
+        leads, lags = (np.cos(np.minimum(angle.ends, _WIDEST_ANGLE)) for angle in (lead, lag))
+        low = 0.0 if lead.is_open else gains[0] * leads[1] / lags[0]
+        high = math.inf if lag.is_open else gains[1] * leads[0] / lags[1]
+        size = Value(size.estimate, (float(low), float(high)))
+    return size.mapped(lambda gain: math.copysign(gain, form.gain0))
+
+
+def _delay(form: _Form, fit: Fit, rivals: list[ClassicalLaw]) -> Value:
+    """A lead or a lag that the data only hint at would move it, so the interval reaches `rivals`.
+
+    A delay at zero has been cancelled by some lead that the form lacks, unless the cost, which has
+    leads of its own, finds none either.
+    """
+    own = fit.parameter(form.entries.index(_DELAY), LEAST_DELAY_ERROR_S)
+    reached_s = [*own.ends, *(law.delay_s for law in rivals)]
+    if own.ends[0] == 0:
+        reached_s.append(form.axis.cost.delay_s)
+    return Value(own.estimate, (min(reached_s), max(reached_s)))
