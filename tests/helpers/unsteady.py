@@ -4,6 +4,7 @@ Each takes a random generator and the noise's rms, and gives a function from the
 that the feedback asks for to the four that the pilot gives. It is called every 0.02 s.
 """
 
+from collections import deque
 from contextlib import contextmanager
 from unittest.mock import patch
 
@@ -68,4 +69,20 @@ def flying_with(style):
     """Every surrogate's commands pass through `style`, as one of the above has made it."""
     plain = Surrogate.command
     with patch.object(Surrogate, "command", lambda pilot, *seen: style(plain(pilot, *seen))):
+        yield
+
+
+@contextmanager
+def seeing_only_position(gains, delay_s, style):
+    """Every surrogate steers x and y by a plain gain on the position, this much late."""
+    plain, seen = Surrogate.command, {}
+
+    def command(pilot, state, heading_rad):
+        history = seen.setdefault(pilot, deque(maxlen=1 + round(delay_s / PERIOD_S)))
+        history.append(state[:2].copy())
+        wanted = plain(pilot, state, heading_rad)
+        wanted[:2] = style(np.append(-gains * history[0], [0, 0]))[:2]
+        return wanted
+
+    with patch.object(Surrogate, "command", command):
         yield

@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 from helpers import linear_pilots, unsteady
-from helpers.support import fly, ratios
+from helpers.support import ROOT, fly, ratios
 
 from pilotirl_gcs.analysis.replay import table_trial
+from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import POSE
@@ -40,6 +41,39 @@ def synthetic_flight(style, seed):
         "warned": [bool(result.all_warnings())],
         **{f"likelihood: {key}": value for key, value in by_likelihood.items()},
         "rhso error": np.abs(np.diag(raw.Q)[POSE] / np.diag(raw.R) / q - 1),
+    }
+
+
+def position_only_trials(airframe, seed):
+    """The five trials of person.yaml. The model is the paper's, whichever airframe is flown."""
+    rng = np.random.default_rng(2000 + seed)
+    gains, delay_s = rng.uniform(0.6, 1.2, 2), 0.02 * rng.integers(8, 21)
+    keys = read_yaml(ROOT / "configs" / "person.yaml")
+    keys["pilot"]["kind"], keys["sim"]["airframe"] = "lqr", airframe
+    style, trials = unsteady.first_order(rng, rng.uniform(0.02, 0.1)), []
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        unsteady.seeing_only_position(gains, delay_s, style),
+    ):
+        for number in range(keys["protocol"]["trials"]):
+            flown = fly(folder, **keys, seed=5 * seed + number)
+            trials.append(table_trial(str(number), read_log(flown.report.log).own.samples, 0))
+    return flown.result.plant, trials, gains, delay_s
+
+
+def position_only_pilot(airframe, seed):
+    plant, trials, gains, delay_s = position_only_trials(airframe, seed)
+    result = learn_trials(plant, trials, axes=(0, 1))
+    fits = [axis.descriptions["classical"].parameters for axis in result.learned_axes]
+    low, high = result.reaction_time.ends
+    return {
+        "reaction time error": abs(result.reaction_time.estimate - delay_s),
+        "held": [bool(low <= delay_s <= high)],
+        "by axis: error": [abs(fit["delay_s"].estimate - delay_s) for fit in fits],
+        "by axis: held": [bool(f["delay_s"].ends[0] <= delay_s <= f["delay_s"].ends[1]) for f in fits],
+        "gain error": np.abs([fit["gain"].estimate for fit in fits] / gains - 1),
+        "gain and delay alone": [not (f["lead_s"].interval or f["lag_s"].interval) for f in fits],
+        "the cost's delay less the truth": result.delay_s and result.delay_s - delay_s,
     }
 
 
@@ -89,6 +123,8 @@ CAMPAIGNS = {
     "growing-noise": (partial(synthetic_flight, unsteady.growing_noise), 20),
     "smooth-noise": (partial(synthetic_flight, unsteady.smooth_noise), 20),
     "bursts": (partial(synthetic_flight, unsteady.bursts), 20),
+    "position-only": (partial(position_only_pilot, "paper"), 20),
+    "position-only-px4": (partial(position_only_pilot, "px4"), 20),
     "varying": (varying_pilot, 100),
     "windy": (windy_pilot, 100),
     "no-feedback": (no_feedback, 150),
