@@ -93,7 +93,7 @@ class MeasuredResponse:
     open_loop: ComplexArray | None = None
     """The pilot's response times the plant's, both as measured. Earlier releases saved none."""
     crossover_hz: float | None = None
-    """Where that has a gain of 1. None if no two measured frequencies lie either side of it."""
+    """Where that has a gain of 1. None if that is well outside the measured frequencies."""
     phase_margin_deg: float | None = None
 
 

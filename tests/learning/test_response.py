@@ -237,7 +237,9 @@ def test_the_simulation_by_fft_agrees_with_stepping_in_time():
     loop = Loop.of(
         StateFeedback(SLIDER.whole(), 0.2 + PERIOD_S / 2, np.hstack(gains(SLIDER, 4, 1.0)))
     )
-    assert simulate(loop, stepped).sum(axis=0)[400:] == pytest.approx(stepped.states[400:, :1], abs=0.02)
+    assert simulate(loop, stepped).sum(axis=0)[400:] == pytest.approx(
+        stepped.states[400:, :1], abs=0.02
+    )
 
 
 def test_a_long_flight_is_thinned_evenly_in_bounded_memory(monkeypatch):

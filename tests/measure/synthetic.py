@@ -70,7 +70,9 @@ def position_only_pilot(airframe, seed):
         "reaction time error": abs(result.reaction_time.estimate - delay_s),
         "held": [bool(low <= delay_s <= high)],
         "by axis: error": [abs(fit["delay_s"].estimate - delay_s) for fit in fits],
-        "by axis: held": [bool(f["delay_s"].ends[0] <= delay_s <= f["delay_s"].ends[1]) for f in fits],
+        "by axis: held": [
+            bool(f["delay_s"].ends[0] <= delay_s <= f["delay_s"].ends[1]) for f in fits
+        ],
         "gain error": np.abs([fit["gain"].estimate for fit in fits] / gains - 1),
         "gain and delay alone": [not (f["lead_s"].interval or f["lag_s"].interval) for f in fits],
         "the cost's delay less the truth": result.delay_s and result.delay_s - delay_s,

@@ -26,8 +26,8 @@ class Assessment:
     data: FitData
     index: int
     error_laws: dict[str, FittedLaw]
-    classical_explains: bool
-    """Whether it passes the test of the response that a cost has to."""
+    agreements: dict[str, verdict.Agreement]
+    """Of the error laws. The plant's model does not enter that test, as it does a prediction."""
     free: ComplexArray
     """The held-out prediction of any linear response."""
     feed_forward: list[FeedForward | None]
@@ -78,6 +78,17 @@ class Assessment:
         by_target = not self.data.spectra[self.index].by_excitation
         return bool(by_target and classical and classical.parameters["delay_s"].ends[0] == 0)
 
+    def explains(self, key: str) -> bool:
+        """Whether this error law passes the test of the response that a cost has to."""
+        found = self.agreements.get(key)
+        return found is not None and verdict.shows_feedback(found) and verdict.explains(found)
+
+    def holds(self, key: str) -> bool:
+        """Where the plant's model is off, a poor prediction is no fault of the pilot's law."""
+        if verdict.plant_differs(self.agreements[key]):
+            return self.explains(key)
+        return not self.predicts_badly(key, 0)
+
     def descriptions(self, has_feedback: bool) -> dict[str, Description]:
         spectra = self.data.spectra[self.index]
         return {
@@ -85,7 +96,7 @@ class Assessment:
                 fitted.parameters,
                 self.share(key, 0),
                 description.remnant_spectrum(spectra, fitted.law, 0),
-                has_feedback and not (self.predicts_badly(key, 0) or self.anticipates()),
+                has_feedback and self.holds(key) and not self.anticipates(),
                 fitted.details,
                 fitted.law,
             )
@@ -96,7 +107,7 @@ class Assessment:
         found: list[str] = []
         for key, fitted in self.error_laws.items():
             found += fitted.warnings
-            if self.predicts_badly(key, 0):
+            if not self.holds(key):
                 found.append(f"{DESCRIPTIONS[key]} {Caveat.DESCRIPTION_POOR.value}")
         return found
 
@@ -113,15 +124,14 @@ def assess(data: FitData, index: int, paper: Jackknife, extended: Jackknife) -> 
         PAPER: paper.laws(index),
         EXTENDED: extended.laws(index),
     }
-    error_laws, classical_explains = {}, False
+    error_laws = {}
     if len(commands) == 1:
         found = verdict.agreement(data.weighted_spectra[index], data.fit.laws[index])
         axis = axis_data(data, index, verdict.obeys_plant(found))
         error_laws = {key: law for key, describe in ERROR_LAWS.items() if (law := describe(axis))}
         laws |= {key: (fitted.law, fitted.without) for key, fitted in error_laws.items()}
-        if classical := error_laws.get("classical"):
-            found = verdict.agreement(data.weighted_spectra[index], classical.law)
-            classical_explains = verdict.explains(found)
+    rows = data.weighted_spectra[index]
+    agreements = {key: verdict.agreement(rows, fitted.law) for key, fitted in error_laws.items()}
 
     predictions = {key: predict(data.folds, spectra, *law) for key, law in laws.items()}
     closest = min(laws, key=lambda key: missed_shares(spectra, predictions[key].fitted).sum())
@@ -139,4 +149,4 @@ def assess(data: FitData, index: int, paper: Jackknife, extended: Jackknife) -> 
         return measured if verdict.is_feed_forward(missed, missed_if_free, power, noise) else None
 
     fed = [feed_forward(axis) for axis in commands]
-    return Assessment(data, index, error_laws, classical_explains, free, fed, predictions)
+    return Assessment(data, index, error_laws, agreements, free, fed, predictions)

@@ -16,6 +16,10 @@ from .spectra import Spectra, axis_signals, is_driven, transform_and_slope
 
 # A band is shown if its drive stands this far above the noise, in power.
 _SHOWN_SIGNAL_TO_NOISE = 3.0
+# In the logarithm: half a band.
+_SAME_FREQUENCY = 0.085
+# A crossover is given up to this factor beyond the measured frequencies.
+_FURTHEST_BEYOND = 1.5
 _TINY = 1e-100
 
 
@@ -37,23 +41,39 @@ def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResp
         drive, drive_rate, instrument = target, target_rate, target_rate
         moved = e_rate + target_rate
 
-    def sums(signal: ComplexArray) -> ComplexArray:
+    def band_sums(signal: ComplexArray) -> ComplexArray:
         return spectra.band_sums(instrument.conj() * signal) + _TINY
 
-    energy, omega = sums(instrument).real, (sums(drive_rate) / sums(drive)).imag
-    caused = np.abs(sums(moved)) ** 2 / energy
-    noise = spectra.noise_density(moved[:, None])[:, 0]
-    G = sums(e_rate + target_rate) / (1j * omega + _TINY) / sums(u + d)
-    L = -sums(u) * sums(e_rate + target_rate) / (sums(e_rate) * sums(u + d))
-    coherence = caused / (caused + noise * (np.bincount(spectra.band) - 1) + _TINY)
+    points = _points(band_sums(instrument).real, (band_sums(drive_rate) / band_sums(drive)).imag)
 
-    hertz, order = omega / math.tau, np.argsort(omega)
-    driven = order[(_is_shown(energy) & (omega > 0))[order]]
-    shown = driven[caused[driven] > _SHOWN_SIGNAL_TO_NOISE * noise[driven]]
-    # The noisy bands are a last resort, for a crossover that no two clear ones lie either side of.
-    figures = [crossover(hertz[bands], L[bands], coherence[bands]) for bands in (shown, driven)]
-    closed, found = G[shown] / (1 + L[shown]), figures[0] or figures[1] or (None, None)
-    return MeasuredResponse(hertz[shown], closed, coherence[shown], L[shown], *found)
+    def sums(signal: ComplexArray) -> ComplexArray:
+        return np.asarray(points @ band_sums(signal))
+
+    energy, omega = sums(instrument).real, (sums(drive_rate) / sums(drive)).imag
+    G = sums(e_rate + target_rate) / (1j * omega) / sums(u + d)
+    L = -sums(u) * sums(e_rate + target_rate) / (sums(e_rate) * sums(u + d))
+    row_counts, density = np.bincount(spectra.band), spectra.noise_density(moved[:, None])[:, 0]
+    caused, noise = np.abs(sums(moved)) ** 2 / energy, points @ (density * row_counts)
+    coherence = caused / (caused + noise)
+
+    hertz, shown = omega / math.tau, caused > _SHOWN_SIGNAL_TO_NOISE * noise / (points @ row_counts)
+    # The noisy points are a last resort, for a crossover that the clear ones do not show.
+    found = crossover(hertz[shown], L[shown], coherence[shown]) or crossover(hertz, L, coherence)
+    closed = G[shown] / (1 + L[shown])
+    return MeasuredResponse(hertz[shown], closed, coherence[shown], L[shown], *(found or ()))
+
+
+def _points(energy: Array, omega: Array) -> Array:
+    """Points by bands, in order of frequency: 1 where a band is part of a point.
+
+    A sinusoid near a band's edge is in two bands, and shows its own frequency `omega` in both.
+    """
+    bands = np.flatnonzero(_is_shown(energy) & (omega > 0))
+    bands = bands[np.argsort(omega[bands])]
+    point = np.cumsum(np.diff(np.log(omega[bands]), prepend=-np.inf) > _SAME_FREQUENCY) - 1
+    points = np.zeros((len(np.unique(point)), len(energy)))
+    points[point, bands] = 1
+    return points
 
 
 def _is_shown(energy: Array) -> Mask:
@@ -65,17 +85,24 @@ def crossover(hertz: Array, L: ComplexArray, weight: Array) -> tuple[float, floa
     """The frequency at which a measured open loop falls through a gain of 1, and its margin.
 
     Noise and the hand's resonance can make several crossings. The one taken leaves the most
-    weight of points on their proper sides: above 1 before it, and below 1 after.
+    weight of points on their proper sides: above 1 before it, and below 1 after. With no
+    crossing, the two points at an end are followed a short way beyond it.
     """
     log_gain = np.log(np.abs(L) + _TINY)
     falls = np.flatnonzero((log_gain[:-1] > 0) & (log_gain[1:] <= 0))
-    if not len(falls):
+    if len(falls):
+        at = falls[np.cumsum(weight * np.tanh(log_gain))[falls].argmax()]
+    elif len(L) > 1:
+        at = 0 if log_gain[0] <= 0 else len(L) - 2
+    else:
         return None
-    at = falls[np.cumsum(weight * np.tanh(log_gain))[falls].argmax()]
-    share = log_gain[at] / (log_gain[at] - log_gain[at + 1])
-    found_hz = hertz[at] * (hertz[at + 1] / hertz[at]) ** share
+    if (fall := log_gain[at] - log_gain[at + 1]) <= 0:
+        return None
+    share, step = log_gain[at] / fall, math.log(hertz[at + 1] / hertz[at])
+    if max(-share, share - 1) * step > math.log(_FURTHEST_BEYOND):
+        return None
     there = L[at] * (L[at + 1] / L[at]) ** share
-    return float(found_hz), float(np.angle(-there, deg=True))
+    return float(hertz[at] * math.exp(share * step)), float(np.angle(-there, deg=True))
 
 
 def feed_forward(

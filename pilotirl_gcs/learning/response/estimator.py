@@ -105,7 +105,7 @@ def _refused(plant: Plant, data: FitData, refusal: Refusal) -> dict[int, AxisRes
     if refusal != Refusal.WEAKLY_DRIVEN:
         found = assess(data, 0, fit_cost(data, [False]), fit_cost(data, [True]))
         refusal = _true_reason(refusal, found)
-    has_feedback = refusal in (Refusal.NOT_A_COST, Refusal.IMPRECISE)
+    has_feedback = refusal in (Refusal.NOT_A_COST, Refusal.IMPRECISE, Refusal.OTHER_PLANT)
     axes = {}
     for axis, place in enumerate(spectra.subsystem.axes.tolist()):
         result = _with_evidence(refusal.of_axis(plant.axes[place]), data.folds, spectra, axis)
@@ -121,7 +121,7 @@ def _true_reason(refusal: Refusal, found: Assessment) -> Refusal:
         return Refusal.FEED_FORWARD
     if refusal == Refusal.IMPRECISE:
         return refusal
-    if found.classical_explains:
+    if found.explains("classical"):
         return Refusal.NOT_A_COST
     return refusal if found.data.spectra[found.index].by_excitation else Refusal.FEED_FORWARD
 

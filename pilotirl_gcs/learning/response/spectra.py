@@ -298,7 +298,9 @@ def _rates(
     def signals(run: Trial) -> Array:
         states = run.states[:, subsystem.states]
         states[:, subsystem.weighted] += target_moves(run, subsystem)
-        inputs = _delayed(run, (run.commands + run.excitation)[:, subsystem.axes], subsystem.delay_s)
+        inputs = _delayed(
+            run, (run.commands + run.excitation)[:, subsystem.axes], subsystem.delay_s
+        )
         rates = np.gradient(states, run.period_s, axis=0)
         return np.hstack([rates, rates - states @ subsystem.A.T - inputs @ subsystem.B.T])
 

@@ -1,7 +1,7 @@
 """Whether to believe a fit of the response. Every threshold is a share, so units do not matter."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import stdtrit
@@ -24,6 +24,8 @@ _LEAST_EXPLAINED = 0.9
 _NOTABLE_PLANT_MISFIT, _MOST_PLANT_MISFIT = 0.15, 0.8
 # Noise seldom reaches this many times its expected power.
 _NOISE_ALLOWANCE = 4.0
+# Or this many standard deviations above it, summed over the bands.
+_NOISE_DEVIATIONS = 3.0
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
 _WIDEST_INTERVAL = 16.0
 # Shares of the error's variance.
@@ -48,6 +50,8 @@ class Agreement:
     """Σ weight |remnant / drive|²: what the law leaves of that."""
     noise: float
     """Σ weight (noise variance): what noise alone adds to `missed`."""
+    noise_spread: float
+    """The standard deviation of that."""
     plant_misfit: float
     """The largest share of a state's caused rate of change that the model misses, in power."""
 
@@ -62,6 +66,7 @@ def agreement(data: WeightedSpectra, law: Law) -> Agreement:
         answer=power(data.spectra.commands - data.spectra.target_answer),
         missed=power(data.spectra.remnant(law)),
         noise=float(np.sum(data.weight * data.noise_variance)),
+        noise_spread=float(np.linalg.norm(data.weight * data.noise_variance)),
         plant_misfit=_plant_misfit(data),
     )
 
@@ -98,9 +103,16 @@ def refusal_of_fit(found: Agreement) -> Refusal | None:
         return Refusal.WEAKLY_DRIVEN
     if not obeys_plant(found):
         return Refusal.OTHER_PLANT
-    if found.answer < _LEAST_ANSWER * found.information + found.noise:
+    if not shows_feedback(found):
         return Refusal.NO_FEEDBACK
-    return None if explains(found) else Refusal.OTHER_RESPONSE
+    if explains(found):
+        return None
+    with_bad_luck = replace(found, noise=found.noise + _NOISE_DEVIATIONS * found.noise_spread)
+    return Refusal.WEAKLY_DRIVEN if explains(with_bad_luck) else Refusal.OTHER_RESPONSE
+
+
+def shows_feedback(found: Agreement) -> bool:
+    return found.answer >= _LEAST_ANSWER * found.information + found.noise
 
 
 def explains(found: Agreement) -> bool:
