@@ -135,4 +135,7 @@ def test_a_pilot_who_sees_only_pixels_and_moves_only_the_mouse_is_recovered(tmp_
     if found["display"]["frames_per_s"] < 45 or found["duration_s"] < 21.9:
         pytest.skip("this machine is too busy to fly in real time")
     assert [found["cost_ratios"][axis] for axis in "xy"] == pytest.approx(PIXEL_Q[:2], rel=0.15)
-    assert found["display"]["pilot_delay_s"] == pytest.approx(PIXEL_DELAY_S, abs=0.05)
+    # This pilot acts on every state, so it is the cost's delay that is theirs.
+    window_s = found["display"]["delay_s"]
+    assert found["delay_s"] - window_s == pytest.approx(PIXEL_DELAY_S, abs=0.05)
+    assert found["display"]["pilot_delay_s"] == max(found["reaction_time_s"] - window_s, 0)

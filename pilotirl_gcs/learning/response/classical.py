@@ -177,11 +177,12 @@ def _gain(form: _Form, fit: Fit, log_gain: Value, lead: Value, lag: Value) -> Va
 def _delay(form: _Form, fit: Fit, rivals: list[ClassicalLaw]) -> Value:
     """A lead or a lag that the data only hint at would move it, so the interval reaches `rivals`.
 
-    A delay at zero has been cancelled by some lead that the form lacks, unless the cost, which has
-    leads of its own, finds none either.
+    The cost is a rival too. It sees every state, which gives it leads that no form here has, and
+    those would cancel some of the delay, or all.
     """
     own = fit.parameter(form.entries.index(_DELAY), LEAST_DELAY_ERROR_S)
     reached_s = [*own.ends, *(law.delay_s for law in rivals)]
-    if own.ends[0] == 0:
+    cost_is_closer = form.axis.misfit(fit.law) - form.axis.cost_misfit() > _CLEAR_IMPROVEMENT
+    if own.ends[0] == 0 or cost_is_closer:
         reached_s.append(form.axis.cost.delay_s)
     return Value(own.estimate, (min(reached_s), max(reached_s)))

@@ -109,6 +109,8 @@ class AxisData:
     """|commands / drive| in each band: how far a change of 100 % in C moves the misfit."""
     cost: StateFeedback
     """The law of the extended cost, which weighed the bands."""
+    cost_misfits: ComplexArray
+    """That law's, in each band."""
     plant_holds: bool
     """Whether the plant's model can be trusted to say which laws are stable."""
 
@@ -128,6 +130,9 @@ class AxisData:
         """Σ weight |misfit|². Fitting one more parameter to noise takes about 1/2 off it."""
         ratios = self.sums.ratios(law, self.every_fold)
         return float(self.weight(self.every_fold) @ np.abs(np.log(ratios)) ** 2)
+
+    def cost_misfit(self) -> float:
+        return float(self.weight(self.every_fold) @ np.abs(self.cost_misfits) ** 2)
 
     def held_out_misfit(self, without: Sequence[ErrorLaw], reference: ErrorLaw) -> float:
         """As `misfit`, of each fold against the fit that did not see it.
@@ -226,9 +231,10 @@ def axis_data(data: FitData, index: int, plant_holds: bool) -> AxisData:
     """Of a subsystem with one command."""
     rows, cost = data.weighted_spectra[index], data.fit.laws[index]
     commands = rows.spectra.commands - rows.spectra.target_answer
-    answer = np.abs(rows.ratios(commands))[np.isfinite(rows.variance)]
+    used = np.isfinite(rows.variance)
+    answer, misfits = np.abs(rows.ratios(commands))[used], rows.misfit(cost)[used]
     sums = BandSums.of(rows, data.folds.count)
-    return AxisData(data.folds, data.spectra[index], sums, answer, cost, plant_holds)
+    return AxisData(data.folds, data.spectra[index], sums, answer, cost, misfits, plant_holds)
 
 
 def fit_family(axis: AxisData, family: Family[AnyLaw]) -> FamilyFit[AnyLaw] | None:

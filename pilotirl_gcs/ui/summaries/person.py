@@ -24,12 +24,15 @@ def plain_words(result: Result) -> list[str]:
 
 
 def _reaction_time(result: Result) -> list[str]:
-    if (display := result.display) and display.pilot_delay_s is not None:
-        own_s, window_s = display.pilot_delay_s, display.delay_s
-        return [f"Reaction time: {own_s:.2f} s, not counting the window's own {window_s:.2f} s."]
-    return (
-        [f"Reaction time: {result.reaction_time.estimate:.2f} s."] if result.reaction_time else []
-    )
+    if not result.reaction_time:
+        return []
+    display = result.display
+    window_s = display.delay_s if display and display.pilot_delay_s is not None else 0.0
+    own = result.reaction_time.mapped(lambda delay_s: max(delay_s - window_s, 0.0))
+    words = f"Reaction time: {own.estimate:.2f} s ({own.ends[0]:.2f} to {own.ends[1]:.2f})"
+    return [
+        f"{words}, not counting the window's own {window_s:.2f} s." if window_s else f"{words}."
+    ]
 
 
 def _exchange(axis: AxisResult) -> str:
