@@ -6,11 +6,11 @@ from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from ..logs.flight_log import Span
-from ..logs.px4_gains import gain_changes, logged_gains
+from ..logs.flight_log import FlightLog, Px4Parameter, Span, parameters_at
 from ..logs.reading import read_log
 from ..logs.stretches import WHOLE_LOG
 from ..model.plant import Plant
+from ..model.px4_loops import GRAVITY
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import AXES, SETPOINT_PERIOD_S
 from ..pilot_model.cost import PAPER_Q, PAPER_R, Weights
@@ -24,6 +24,15 @@ MarginsByAxis = dict[str, Margins | None]
 
 # Before v1.11 the gains depend on the hover thrust, which varies a little between flights.
 _SAME_GAIN_SHARE = 0.1
+# PX4's names for its velocity gains. Since v1.11 each ends in _ACC, and gives an acceleration.
+_PX4_NAMES = {
+    "xy_vel_p": "MPC_XY_VEL_P",
+    "xy_vel_i": "MPC_XY_VEL_I",
+    "xy_vel_d": "MPC_XY_VEL_D",
+    "z_vel_p": "MPC_Z_VEL_P",
+    "z_vel_i": "MPC_Z_VEL_I",
+}
+PX4_GAINS = tuple(_PX4_NAMES)
 
 
 @dataclass(frozen=True)
@@ -91,7 +100,7 @@ class TuningJob:
         def scores(fit: StructureFit) -> dict[str, Any]:
             return {"fit": fit.fit, "validation_fit": fit.validation_fit}
 
-        def doubts(fit: StructureFit) -> dict[str, Any]:
+        def uncertainties(fit: StructureFit) -> dict[str, Any]:
             undetermined = [name for name, width in fit.half_widths.items() if width is None]
             return {"uncertainty": fit.half_widths, "undetermined": undetermined}
 
@@ -102,19 +111,19 @@ class TuningJob:
         return {
             "model": asdict(t.model),
             **scores(t.paper),
-            **doubts(t.paper),
+            **uncertainties(t.paper),
             "undetermined_axes": t.undetermined,
             "before": scores(t.unfitted),
             "px4": {
                 **asdict(t.px4_loops),
                 **scores(t.px4),
-                **doubts(t.px4),
+                **uncertainties(t.px4),
                 "logged": self.logged_gains,
             },
             "margins": by_axis(self.margins),
             "margins_before": by_axis(self.margins_before),
             "logs": [asdict(use) for use in self.uses],
-            "objection": t.objection(),
+            "objection": t.refusal(),
             "warnings": self.warnings(),
         }
 
@@ -130,9 +139,9 @@ def tune_on_logs(
         used = Span(usable.spans()[0].start_s, usable.spans()[-1].end_s)
         changes = [
             f"{change.name} changed at {change.time_s:.1f} s: fit one side, with --start or --end"
-            for change in gain_changes(log, used)
+            for change in _gain_changes(log, used)
         ]
-        source, gains = usable.source.name, logged_gains(log, used)
+        source, gains = usable.source.name, _logged_gains(log, used)
         uses.append(LogUse(str(path), role, source, usable.duration_s, gains, log.notes, changes))
         return found
 
@@ -152,3 +161,27 @@ def tune_on_logs(
         return found
 
     return TuningJob(tuning, uses, margins(tuning.model), margins(before))
+
+
+def _logged_gains(log: FlightLog, span: Span) -> dict[str, float]:
+    """Those of PX4's velocity loop when the span began, if logged. No fit ever uses them."""
+    values, gains = parameters_at(log.parameters, span.start_s), {}
+    hover_thrust = log.hover_thrust or values.get("MPC_THR_HOVER")
+    for gain, name in _PX4_NAMES.items():
+        if f"{name}_ACC" in values:
+            gains[gain] = values[f"{name}_ACC"]
+        elif name in values and hover_thrust:
+            # The older ones give a share of full thrust.
+            gains[gain] = values[name] * GRAVITY / hover_thrust
+    return gains
+
+
+def _gain_changes(log: FlightLog, span: Span) -> list[Px4Parameter]:
+    before = parameters_at(log.parameters, span.start_s)
+    return [
+        parameter
+        for parameter in log.parameters
+        if span.start_s < parameter.time_s < span.end_s
+        and parameter.name.removesuffix("_ACC") in _PX4_NAMES.values()
+        and parameter.value != before[parameter.name]
+    ]

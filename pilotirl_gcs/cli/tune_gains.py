@@ -55,7 +55,7 @@ def command(
 
         before = load_model(model)
     job = tune_on_logs(list(logs), validate, Span(*options.window(start, end)), before)
-    blocks, fit, usable = tuning_blocks(job), job.tuning.paper, not job.tuning.objection()
+    blocks, fit, usable = tuning_blocks(job), job.tuning.paper, not job.tuning.refusal()
 
     if report:
         from ..ui.report.page import page

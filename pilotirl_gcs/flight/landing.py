@@ -11,7 +11,7 @@ from ..model.state import POSE
 from .arming import disarm_on_ground
 from .guidance import STILL, toward
 from .helm import HandedOver, Helm
-from .safety.supervisor import Stage, Supervisor, estimator_lacks, flies_other_setpoints
+from .safety.supervisor import Leg, Supervisor, estimator_lacks, flies_other_setpoints
 from .status import FlightStatus, Operator, Phase
 
 _BRAKING_S = 1.5
@@ -92,7 +92,7 @@ class Landing:
         while not link.setpoints_ended:
             self._helm.check_command()
             can_steer = can_steer and not t.on_ground
-            can_steer = can_steer and not self._supervisor.check(link.now_s, t, Stage.RECOVERY)
+            can_steer = can_steer and not self._supervisor.check(link.now_s, t, Leg.RECOVERY)
             if not can_steer and self._is_braking_futile():
                 return
             descending_s = link.now_s - began_s - _BRAKING_S

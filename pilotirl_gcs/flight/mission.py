@@ -11,7 +11,7 @@ from .guidance import STILL, pose_error, toward
 from .helm import Helm
 from .plan import Plan
 from .recorder import Recorder
-from .safety.supervisor import Breach, Stage
+from .safety.supervisor import Breach, Leg
 from .status import FlightStatus, Phase
 
 _TAKEOFF_TIMEOUT_S = 20.0
@@ -48,7 +48,7 @@ class Mission:
         self._link, self._recorder, self._status = link, recorder, status
         self._helm = Helm(link, config.limits)
         self._state = link.telemetry.state
-        self.stage = Stage.CLIMB
+        self.leg = Leg.CLIMB
         self.intent = Intent.FLY
 
     def steps(self) -> Steps[None]:
@@ -84,7 +84,7 @@ class Mission:
         return realigned if self._link.telemetry.has_compass and would_pass and has_room else None
 
     def _go_to_start(self) -> Steps[None]:
-        self._status.phase, self.stage = Phase.TO_START, Stage.TRANSIT
+        self._status.phase, self.leg = Phase.TO_START, Leg.TRANSIT
         goal, near_s = self._plan.start.as_array(), 0.0
         distance = float(np.abs(pose_error(self._state, goal)).max())
         due_s, deadline_s = self._link.now_s + _SETTLE_S + 2 * distance, self._deadline_s(distance)
@@ -113,7 +113,7 @@ class Mission:
             raise Abort(Breach(self._pilot.trouble, can_steer=True))
 
     def _trial(self) -> Steps[None]:
-        self.stage = Stage.TRIAL
+        self.leg = Leg.TRIAL
         link, length_s = self._link, self._config.duration_s - 1e-6
         began_s = engaged_s = link.now_s
         while (trial_s := link.now_s - began_s) < length_s:

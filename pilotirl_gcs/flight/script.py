@@ -116,9 +116,9 @@ class FlightScript:
                     raise Abort(Breach(link.why_cut_off))
                 if (stalled_s := link.stalled_s()) > config.limits.stale_s:
                     raise Abort(Breach(f"setpoints stopped for {stalled_s:.2f} s"))
-                if breach := supervisor.check(link.now_s, link.telemetry, mission.stage):
+                if breach := supervisor.check(link.now_s, link.telemetry, mission.leg):
                     raise Abort(breach)
-                if guard and (breach := guard.check(link.now_s, link.telemetry, mission.stage)):
+                if guard and (breach := guard.check(link.now_s, link.telemetry, mission.leg)):
                     raise Abort(breach)
                 if self._operator.stop_reason:
                     return Ending("aborted", self._operator.stop_reason), True

@@ -55,7 +55,7 @@ class Tuning:
     undetermined: dict[str, str]
     """The axes that this flight left as they were, and why."""
 
-    def objection(self) -> str | None:
+    def refusal(self) -> str | None:
         """Why nobody should fly on this model, if there is a reason."""
         for axis, (name, score) in enumerate(self.paper.validation_fit.items()):
             if is_poor(score):

@@ -11,7 +11,7 @@ from helpers.telemetry import hovering
 from pilotirl_gcs.config.schema import Limits
 from pilotirl_gcs.flight.path_flight import PathFlight
 from pilotirl_gcs.flight.safety.course_guard import CourseGuard
-from pilotirl_gcs.flight.safety.supervisor import Stage
+from pilotirl_gcs.flight.safety.supervisor import Leg
 from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.path import TimedPath
 
@@ -23,8 +23,8 @@ SLACK = {"q": [0.2] * 4, "r": [1] * 4}
 LINKS = [{"hovering": True, "latency_s": latency_s} for latency_s in (0.005, 0.15)]
 
 
-def breach(layout, state, stage=Stage.TRIAL, **changes):
-    return CourseGuard(layout, Limits()).check(5, hovering(state, now_s=5, **changes), stage)
+def breach(layout, state, leg=Leg.TRIAL, **changes):
+    return CourseGuard(layout, Limits()).check(5, hovering(state, now_s=5, **changes), leg)
 
 
 @pytest.mark.parametrize(
@@ -61,12 +61,12 @@ def test_a_thin_obstacle_between_the_vehicle_and_its_stop_is_guarded():
 def test_the_courses_walls_are_guarded_in_the_trial_alone(state, name):
     layout = course([box((2, 2.1), (2, 2.1))])
     assert f"about to touch {name}" in breach(layout, state).reason
-    assert not any(breach(layout, state, stage) for stage in (Stage.CLIMB, Stage.TRANSIT))
+    assert not any(breach(layout, state, leg) for leg in (Leg.CLIMB, Leg.TRANSIT))
 
 
-@pytest.mark.parametrize("stage", [Stage.CLIMB, Stage.TRANSIT])
-def test_obstacles_are_guarded_before_the_trial_too(stage):
-    assert breach(AHEAD, {0: 0.5, 3: 1}, stage)
+@pytest.mark.parametrize("leg", [Leg.CLIMB, Leg.TRANSIT])
+def test_obstacles_are_guarded_before_the_trial_too(leg):
+    assert breach(AHEAD, {0: 0.5, 3: 1}, leg)
 
 
 @pytest.fixture

@@ -7,15 +7,15 @@ from helpers.telemetry import hovering
 
 from pilotirl_gcs.config.schema import Arena, Limits
 from pilotirl_gcs.flight.safety.oscillation import OscillationWatch
-from pilotirl_gcs.flight.safety.supervisor import Stage, Supervisor
+from pilotirl_gcs.flight.safety.supervisor import Leg, Supervisor
 from pilotirl_gcs.link.px4_link import PING_PERIOD_S
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.stretches import states_at
 
 
-def verdict(*telemetry, stage=Stage.TRIAL):
+def verdict(*telemetry, leg=Leg.TRIAL):
     supervisor = Supervisor(Arena(), Limits())
-    return [supervisor.check(0, t, stage) for t in telemetry][-1]
+    return [supervisor.check(0, t, leg) for t in telemetry][-1]
 
 
 @pytest.mark.parametrize(
@@ -46,14 +46,14 @@ def test_each_breach_is_named(telemetry, reason, can_steer):
 def test_what_is_safe_passes():
     assert verdict(hovering(answered_at_s=-0.7, pings_since_answer=1)) is None
     assert verdict(hovering({0: 2.9, 3: -1})) is None
-    assert verdict(hovering({2: 0.0}, landed_state=1), stage=Stage.CLIMB) is None
+    assert verdict(hovering({2: 0.0}, landed_state=1), leg=Leg.CLIMB) is None
     assert verdict(hovering({8: 3.14}), hovering({8: -3.14})) is None
 
 
 def test_a_reset_counts_in_the_trial_and_a_jump_counts_always():
     assert "reset" in verdict(hovering(), hovering(reset_counter=1)).reason
-    assert verdict(hovering(), hovering(reset_counter=1), stage=Stage.CLIMB) is None
-    assert "heading jumped" in verdict(hovering(), hovering({8: 0.5}), stage=Stage.CLIMB).reason
+    assert verdict(hovering(), hovering(reset_counter=1), leg=Leg.CLIMB) is None
+    assert "heading jumped" in verdict(hovering(), hovering({8: 0.5}), leg=Leg.CLIMB).reason
 
 
 @pytest.mark.parametrize(
@@ -80,7 +80,7 @@ def test_what_the_vehicle_moved_in_a_gap_of_the_telemetry_is_no_jump(place, rate
         stamps = ("position_stamp_ms", "attitude_stamp_ms")
         before = hovering({place: -1, rate: -2}, **dict.fromkeys(stamps, 9000))
         after = hovering({place: -1 + moved, rate: -1}, **dict.fromkeys(stamps, 9400))
-        return verdict(before, after, stage=Stage.RECOVERY)
+        return verdict(before, after, leg=Leg.RECOVERY)
 
     assert after_the_gap(-0.6 + 0.29) is after_the_gap(-0.6 - 0.29) is None
     assert all("jumped by 0.31" in after_the_gap(-0.6 + jump).reason for jump in (-0.31, 0.31))
@@ -115,9 +115,9 @@ def test_three_foreign_setpoints_close_together_count_once_the_vehicle_is_aloft(
     echoes_s, is_breach
 ):
     supervisor, now_s = Supervisor(Arena(), Limits()), echoes_s[-1]
-    assert supervisor.check(10, hovering(now_s=10), Stage.TRANSIT) is None
+    assert supervisor.check(10, hovering(now_s=10), Leg.TRANSIT) is None
     telemetry = hovering(now_s=now_s, foreign_setpoints_s=echoes_s)
-    assert bool(supervisor.check(now_s, telemetry, Stage.TRIAL)) == is_breach
+    assert bool(supervisor.check(now_s, telemetry, Leg.TRIAL)) == is_breach
 
 
 def test_a_transmitter_counts_as_lost_only_if_there_was_one():
@@ -129,7 +129,7 @@ def test_a_transmitter_counts_as_lost_only_if_there_was_one():
 def test_roll_may_swing_less_than_a_velocity_may(amplitude, alarms):
     supervisor = Supervisor(Arena(), Limits())
     breaches = [
-        supervisor.check(t, hovering({6: amplitude * math.sin(math.tau * t)}, t), Stage.TRIAL)
+        supervisor.check(t, hovering({6: amplitude * math.sin(math.tau * t)}, t), Leg.TRIAL)
         for t in np.arange(0, 5, 0.02)
     ]
     assert any(breaches) == alarms

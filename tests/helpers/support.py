@@ -13,6 +13,7 @@ import pytest
 from click.testing import CliRunner
 from scipy.linalg import expm
 
+from helpers.tlogs import open_tlog
 from pilotirl_gcs import solve_lqr
 from pilotirl_gcs.analysis.replay import ReplayOptions, prepare_replay
 from pilotirl_gcs.cli import pilotirl
@@ -22,7 +23,6 @@ from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.learning.threads import single_threaded_maths
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.logs.reading import read_log
-from pilotirl_gcs.logs.tlog.reader import open_tlog
 from pilotirl_gcs.model.state import POSE, RATES
 from pilotirl_gcs.sim.endpoints import EmbeddedTransport
 from pilotirl_gcs.sim.simulator import Simulator

@@ -70,7 +70,7 @@ def test_the_held_out_part_is_scored_and_not_fitted():
     spliced = replace(first, states=np.vstack([first.states[:cut], changed.states[cut:]]))
     tuning = tune(QuadcopterModel(), [spliced], [])
     assert tuning.model.kp13 == pytest.approx(4, rel=0.01)
-    assert "the fit of vz" in tuning.objection()
+    assert "the fit of vz" in tuning.refusal()
 
 
 def test_a_poor_fit_writes_no_model(tmp_path):
@@ -158,7 +158,7 @@ def test_an_axis_that_hardly_moved_in_noise_is_left_out_and_the_rest_are_kept():
     flight = linear_flight(QuadcopterModel(kd3=0.02), (0, 0, 0.15, 1), seconds=30)
     flight.states[:, 5] += 0.2 * np.sin(1.3 * flight.time_s)
     tuning = tune(QuadcopterModel(), [flight], [])
-    assert (tuning.objection(), tuning.model.undetermined_axes) == (None, ("x", "y", "z"))
+    assert (tuning.refusal(), tuning.model.undetermined_axes) == (None, ("x", "y", "z"))
     assert (tuning.model.kp13, tuning.model.kd3) == pytest.approx((3, 0.02), rel=0.01)
 
     # A later flight adds z, and loses nothing.

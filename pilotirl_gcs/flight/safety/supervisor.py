@@ -47,7 +47,9 @@ _WATCHED = (
 )
 
 
-class Stage(Enum):
+class Leg(Enum):
+    """The part of a flight, which decides what is checked."""
+
     CLIMB = auto()
     """The floor does not count yet, and EKF2 may still realign its heading."""
     TRANSIT = auto()
@@ -93,24 +95,24 @@ class Supervisor:
         self._had_sticks = False
         self._mocap = MocapWatch()
 
-    def check(self, now_s: float, telemetry: Telemetry, stage: Stage) -> Breach | None:
+    def check(self, now_s: float, telemetry: Telemetry, leg: Leg) -> Breach | None:
         state = telemetry.state.tolist()
         blind = (
             self._link(now_s, telemetry)
             # Before the estimator, whose own complaint would hide the cause.
             or mocap_loss(telemetry.bridge, now_s)
-            or self._estimate(now_s, telemetry, state, stage)
+            or self._estimate(now_s, telemetry, state, leg)
             or self._mocap.check(now_s, telemetry.bridge, state)
             or self._motion(now_s, state)
-            or self._obedience(now_s, telemetry, stage)
+            or self._obedience(now_s, telemetry, leg)
         )
         if blind:
             return Breach(blind)
-        if stage == Stage.RECOVERY:
+        if leg == Leg.RECOVERY:
             return None
         late_s = telemetry.state_age_s(now_s) + (telemetry.round_trip_s or 0)
         reason = (
-            self._arena(state, late_s, stage)
+            self._arena(state, late_s, leg)
             or self._battery(telemetry)
             or self._safety_pilot(telemetry)
         )
@@ -134,7 +136,7 @@ class Supervisor:
             return "the autopilot's heartbeat stopped"
         return None
 
-    def _estimate(self, now_s: float, t: Telemetry, state: list[float], stage: Stage) -> str | None:
+    def _estimate(self, now_s: float, t: Telemetry, state: list[float], leg: Leg) -> str | None:
         if not all(map(math.isfinite, state)):
             return "telemetry is not finite"
         if now_s - t.estimator_at_s > _ESTIMATOR_TIMEOUT_S:
@@ -142,7 +144,7 @@ class Supervisor:
         if lacking := estimator_lacks(t.estimator_flags):
             return f"the estimator lost its {lacking[-1]}"
         known, self._reset_counter = self._reset_counter, t.reset_counter
-        if stage == Stage.TRIAL and known not in (None, t.reset_counter):
+        if leg == Leg.TRIAL and known not in (None, t.reset_counter):
             return "the estimator reset"
         previous, self._previous = self._previous, (state, t.position_stamp_ms, t.attitude_stamp_ms)
         if previous is None:
@@ -171,9 +173,9 @@ class Supervisor:
                 )
         return None
 
-    def _obedience(self, now_s: float, t: Telemetry, stage: Stage) -> str | None:
+    def _obedience(self, now_s: float, t: Telemetry, leg: Leg) -> str | None:
         """PX4 can be armed in Offboard and yet not fly what it is sent."""
-        if stage in (Stage.CLIMB, Stage.RECOVERY):
+        if leg in (Leg.CLIMB, Leg.RECOVERY):
             return None
         self._aloft_since_s = min(self._aloft_since_s, now_s)
         if t.on_ground:
@@ -190,11 +192,11 @@ class Supervisor:
             return "the safety pilot's transmitter was lost"
         return None
 
-    def _arena(self, state: list[float], late_s: float, stage: Stage) -> str | None:
+    def _arena(self, state: list[float], late_s: float, leg: Leg) -> str | None:
         for axis, stopping_s in enumerate(stopping_times_s(self._limits, state[3:6], late_s)):
             position, velocity, (low, high) = state[axis], state[axis + 3], self._walls[axis]
             stop = position + velocity * stopping_s
-            if axis == 2 and stage == Stage.CLIMB:
+            if axis == 2 and leg == Leg.CLIMB:
                 high = math.inf
             if min(position, stop) < low or max(position, stop) > high:
                 name = "xyz"[axis]

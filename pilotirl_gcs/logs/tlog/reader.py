@@ -40,11 +40,6 @@ class NoFramesError(InputError):
     """The file is not a tlog at all."""
 
 
-def open_tlog(path: Path) -> Tlog:
-    with path.open("rb") as file:
-        return _frames_of(file)
-
-
 def _frames_of(file: IO[bytes]) -> Tlog:
     content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     tlog = Tlog(content)

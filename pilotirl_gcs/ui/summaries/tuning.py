@@ -1,7 +1,6 @@
 """What `tune-gains` found, and how far to trust it."""
 
-from ...analysis.tune import TuningJob
-from ...logs.px4_gains import PX4_GAINS
+from ...analysis.tune import PX4_GAINS, TuningJob
 from ...model.state import AXES, RATE_NAMES
 from ...pilot_model.loop import Margins
 from ...tuning.aircraft import Tuning
@@ -39,8 +38,8 @@ def tuning_blocks(job: TuningJob) -> list[Block]:
 
 
 def _headline(tuning: Tuning) -> Line:
-    if objection := tuning.objection():
-        return Line(f"Poor fit: {objection}. {_ADVICE}", "bad")
+    if refusal := tuning.refusal():
+        return Line(f"Poor fit: {refusal}. {_ADVICE}", "bad")
     if tuning.undetermined:
         fitted = [axis for axis in AXES if axis not in tuning.undetermined]
         return Line(f"The model fits in {', '.join(fitted)} only. For the rest: {_ADVICE}", "warn")
