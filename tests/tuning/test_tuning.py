@@ -88,6 +88,9 @@ def test_identify_then_tune_makes_the_papers_cost_flyable(tmp_path):
     log, model = fly(tmp_path, **IDENTIFY).report.log, tmp_path / "m.yaml"
     found = tuned(log, "--out", model)
     assert not found["margins_before"]["yaw"]["stable"]
+    assert "would be unstable in yaw. Designed on the fitted model, it is stable" in found["said"]
+    scores = [round(score) for score in found["validation_fit"].values()]
+    assert f"predicts {min(scores)} to {max(scores)} % of" in found["said"].splitlines()[1]
     assert found["px4"]["xy_vel_p"] == pytest.approx(1.8, rel=0.05)
     assert "xy_vel_p" not in found["px4"]["undetermined"], "1.8 is the default too"
     assert load_model(model).kd3 == found["model"]["kd3"]
