@@ -41,7 +41,8 @@ def pooled_display(
     own_s = None
     if is_person and result.reaction_time:
         own_s = max(result.reaction_time.estimate - delay_s, 0.0)
-    return Display(delay_s, frames_per_s, own_s)
+    ranges_m = {display["range_m"] for display in measured}
+    return Display(delay_s, frames_per_s, own_s, ranges_m.pop() if len(ranges_m) == 1 else None)
 
 
 def _hashed(path: Path) -> SourceFile:

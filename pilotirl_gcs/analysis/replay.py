@@ -70,9 +70,10 @@ class Replay:
 
     @property
     def display(self) -> dict[str, float] | None:
-        """What the flight measured of its window, if it had one."""
+        """What the flight measured of its window, if it had one, and that window's range."""
         ending = self.log.own and self.log.own.ending
-        return ending.get("display") if ending else None
+        measured = ending.get("display") if ending else None
+        return measured | {"range_m": self.config.window.range_m} if measured else None
 
     def learn(self) -> Learner:
         learner = Learner(self.task)

@@ -76,9 +76,21 @@ def load_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
             f"{path}: it holds no cost for {', '.join(missing)}. Pass --config with the pilot.axes "
             "that were flown, and the surrogate will fly the rest"
         )
-    held = {place: settings.weights()[place] for place in settings.held}
-    pilots = (AxisPilot.of(result, axis, held.get(place)) for place, axis in enumerate(axes))
-    return LearnedPilot(model, tuple(pilots), result.source.name if result.source else None)
+    # The window shows the error, and none of the vehicle's other states.
+    used_window = result.display is not None and result.display.pilot_delay_s is not None
+    sees_only_error = used_window or settings.is_person or settings.kind == "ocm"
+    pilots = []
+    for place, axis in enumerate(axes):
+        if place in settings.held:
+            pilots.append(AxisPilot.held(axis, settings.weights()[place]))
+        elif settings.kind == "learned":
+            pilots.append(AxisPilot.of_cost(result, axis))
+        else:
+            pilots.append(AxisPilot.of(result, place, sees_only_error))
+    name = result.source.name if result.source else None
+    return LearnedPilot(
+        model, tuple(pilots), name, result.display.range_m if result.display else None
+    )
 
 
 def twin_keys(result: Result) -> dict[str, Any]:

@@ -1,19 +1,26 @@
 """What a path is planned for: one pilot's preference and skill, on one aircraft."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from ..model.plant import Plant, Subsystem
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import SETPOINT_PERIOD_S
+from ..pilot_model.classical import ClassicalLaw
 from ..pilot_model.cost import Weights
-from ..pilot_model.law import StateFeedback
+from ..pilot_model.law import Law, StateFeedback
 from ..pilot_model.loop import Loop
 from ..pilot_model.noise import Effort, Spectrum
-from ..results.result import AxisResult, Result
+from ..results.result import AxisResult, Description, Result, Value
 from .path import IntendedPilot
 
 _SILENCE = Spectrum.first_order(0.0, 0.0)
 _STEADY = Effort(command_rms=1.0, growth=0.0)
+# In the share of held-out motion that a law predicts.
+_CLEARLY_BETTER = 0.03
+_CLASSICAL_PARAMETERS = ("gain", "lead_s", "lag_s")
 
 
 @dataclass(frozen=True)
@@ -28,13 +35,21 @@ class AxisPilot:
     effort: Effort = _STEADY
     drift: Spectrum = field(default_factory=lambda: _SILENCE)
     """What the aircraft's position does by itself, as a velocity."""
+    on_error_rate: bool = False
+    """Whether the cost's feedback takes the error's rate for the velocity."""
+    classical: tuple[ClassicalLaw, ...] = ()
+    """If they chase a marker by that law: as estimated, then with each parameter in turn a
+    standard error higher. The cost still chooses the path."""
 
     @classmethod
-    def of(cls, result: Result, axis: AxisResult, held: Weights | None) -> "AxisPilot":
-        """The reported law on one axis, unless the surrogate holds it with the weights `held`."""
-        drift, cost = axis.drift or _SILENCE, axis.reported
-        if held:
-            return cls(Weights.of_ratios(held.ratios()), drift=drift)
+    def held(cls, axis: AxisResult, weights: Weights) -> "AxisPilot":
+        """The surrogate, on an axis that the pilot leaves to it."""
+        return cls(Weights.of_ratios(weights.ratios()), drift=axis.drift or _SILENCE)
+
+    @classmethod
+    def of_cost(cls, result: Result, axis: AxisResult) -> "AxisPilot":
+        """As a twin flies: by the reported cost, on the vehicle's own velocity."""
+        cost = axis.reported
         assert cost, "an axis with no cost is held"
         ratios = cost.weights().ratios()
         return cls(
@@ -48,8 +63,51 @@ class AxisPilot:
             cost.delay_s.estimate,
             result.standard_error_of(cost.delay_s),
             axis.effort if axis.effort and axis.effort.command_rms else _STEADY,
-            drift,
+            axis.drift or _SILENCE,
         )
+
+    @classmethod
+    def of(cls, result: Result, place: int, sees_only_error: bool) -> "AxisPilot":
+        """As the pilot themselves would chase a marker.
+
+        Laws that hold a still target equally well can answer a moving one differently: feedback
+        on the vehicle's own velocity lags it further. So where the data cannot choose between
+        them, what the pilot could see does.
+        """
+        axis = result.axes[place]
+        pilot, described = cls.of_cost(result, axis), axis.descriptions.get("classical")
+        if described and described.holds and axis.explained:
+            by_cost = axis.explained.extended if axis.extended else axis.explained.paper
+            gained = described.explained - by_cost
+            if gained > (-_CLEARLY_BETTER if sees_only_error else _CLEARLY_BETTER):
+                return replace(
+                    pilot,
+                    classical=_classical_laws(result, place, described),
+                    remnant=described.remnant or pilot.remnant,
+                    delay_std_s=result.standard_error_of(described.parameters["delay_s"]),
+                )
+        on_error_rate = bool(axis.reported and axis.reported.on_error_rate)
+        return replace(pilot, on_error_rate=on_error_rate or sees_only_error)
+
+
+def _classical_laws(result: Result, place: int, described: Description) -> tuple[ClassicalLaw, ...]:
+    values = {name: described.parameters.get(name, Value(0.0)) for name in _CLASSICAL_PARAMETERS}
+    law = ClassicalLaw(
+        result.plant.subsystems()[place],
+        delay_s=described.parameters["delay_s"].estimate,
+        gain=values["gain"].estimate,
+        lead_s=values["lead_s"].estimate,
+        lag_s=values["lag_s"].estimate,
+    )
+    hand_hz, damping = map(described.parameters.get, ("resonance_hz", "damping"))
+    if hand_hz and damping and hand_hz.estimate > 0:
+        law = replace(law, resonance_rad_s=math.tau * hand_hz.estimate, damping=damping.estimate)
+    changes: list[dict[str, Any]] = [
+        {name: value.estimate + result.standard_error_of(value)}
+        for name, value in values.items()
+        if value.interval
+    ]
+    return (law, *(replace(law, **change) for change in changes))
 
 
 @dataclass(frozen=True)
@@ -68,11 +126,17 @@ class LearnedPilot:
     def subsystem(self, axis: int) -> Subsystem:
         return Plant.of_aircraft(self.model).subsystems()[axis]
 
-    def loop(self, axis: int, weights: Weights | None = None) -> Loop:
-        """As it is flown: late, and sampled. `weights` stand in for the pilot's own."""
-        own = self.axes[axis]
-        law = StateFeedback.optimal(self.subsystem(axis), [weights or own.weights], own.delay_s)
-        return Loop.of(law).later(SETPOINT_PERIOD_S / 2)
+    def loops(self, axis: int) -> list[Loop]:
+        """As flown, late and sampled: as estimated, then with each parameter in turn raised."""
+        own, subsystem = self.axes[axis], self.subsystem(axis)
+        laws: Sequence[Law] = own.classical or [
+            replace(
+                StateFeedback.optimal(subsystem, [weights], own.delay_s),
+                on_error_rate=own.on_error_rate,
+            )
+            for weights in (own.weights, *own.raised_weights)
+        ]
+        return [Loop.of(law).later(SETPOINT_PERIOD_S / 2) for law in laws]
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
 """Skill: where a marker must be for a pilot to follow a path, and how far they stray from it.
 
-On each axis the pilot flies u = -(K X - C marker)(t - delay) + remnant, with C = k_x + k_i / s.
-With G the aircraft's velocity per command and L the loop gain, the position is
+On each axis the pilot's command is their feedback, plus C marker, plus a remnant. C holds their
+delay. With G the aircraft's velocity per command and L the loop gain, the position is
 
-    x = (C e^(-s delay) G marker + G remnant + ...) / (s (1 + L)).
+    x = (C G marker + G remnant + ...) / (s (1 + L)).
 
 The first term's factor is T, the tracking response.
 """
@@ -71,7 +71,7 @@ class TrackingErrorModel:
 
     def __init__(self, pilot: LearnedPilot, gust_m_s: float, envelope: Envelope) -> None:
         self._pilot, self._stopping_s = pilot, np.array(envelope.stopping_s)
-        self._loops = [pilot.loop(axis) for axis in range(3)]
+        self._loops = [pilot.loops(axis)[0] for axis in range(3)]
         for name, loop in zip(AXES, self._loops, strict=False):
             if not loop.is_stable():
                 raise InputError(
@@ -227,7 +227,7 @@ class TrackingErrorModel:
         )
         delay_std_s = math.hypot(pilot.axes[axis].delay_std_s, _LATENCY_ERROR_S)
         return [
-            *(pilot.loop(axis, weights) for weights in pilot.axes[axis].raised_weights),
+            *pilot.loops(axis)[1:],
             loop.later(delay_std_s),
             Loop(loop.law, replace(loop.subsystem, aircraft=stronger)),
             Loop(loop.law, replace(loop.subsystem, aircraft=slower)),

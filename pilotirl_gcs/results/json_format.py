@@ -457,4 +457,5 @@ def _read_source(saved: _Entry) -> Source:
 
 def _read_display(saved: _Entry) -> Display:
     own_s = saved["pilot_delay_s"].number()
-    return Display(saved["delay_s"].amount(), saved["frames_per_s"].amount(), own_s)
+    range_m = saved["range_m"].amount() if saved["range_m"] else None
+    return Display(saved["delay_s"].amount(), saved["frames_per_s"].amount(), own_s, range_m)

@@ -222,6 +222,8 @@ class Display:
     frames_per_s: float
     pilot_delay_s: float | None
     """What that leaves of the reaction time. None for a pilot who never looks at the window."""
+    range_m: float | None = None
+    """From the target to the view's edge. None if the trials differ in it."""
 
 
 @dataclass(frozen=True, kw_only=True)

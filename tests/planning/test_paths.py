@@ -1,6 +1,7 @@
 """From a saved result to a flown path, through the commands and their files."""
 
 import json
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +31,7 @@ from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tables.path_file import load_path
 from pilotirl_gcs.pilot_model.cost import Weights
 from pilotirl_gcs.pilots.base import Intent
+from pilotirl_gcs.pilots.cockpit import Cockpit
 from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.course import GUST_TIME_S
 from pilotirl_gcs.planning.recommendation import recommend
@@ -86,6 +88,28 @@ def test_the_marker_puts_a_late_pilot_who_integrates_on_the_path(tmp_path):
     kept = flown_path(read_log(flown.report.log)).following
     assert flown.outcome == "completed" and kept.rms_error_m < 0.05 and kept.in_band > 0.9
     assert np.linalg.norm(path.marker - path.position, axis=1).max() > 0.8
+
+
+@pytest.mark.parametrize("is_twin", [False, True])
+def test_one_result_leads_a_person_by_what_they_see_and_their_twin_by_its_cost(
+    tmp_path, monkeypatch, is_twin
+):
+    """The result is of a script at the window: a gain of 1.2 on the position, 0.29 s late."""
+    result, layout = FORMATS / "result-window.json", course()
+    keys = {"kind": "learned", "result": str(result)} if is_twin else {"axes": ["x", "y"]}
+    pilot = load_learned_pilot(result, parse_config({"pilot": keys}).pilot)
+    path = recommend(pilot, layout, ENVELOPE).best.path
+    seen, command = deque(maxlen=15), Cockpit.command
+
+    def by_position_alone(cockpit, state, heading_rad):
+        seen.append(state)
+        return np.append(-1.2 * seen[0][:2], command(cockpit, state, heading_rad)[2:])
+
+    if not is_twin:
+        monkeypatch.setattr(Cockpit, "command", by_position_alone)
+    flown = fly_path(tmp_path, layout, path, pilot=keys, sim={"hovering": True})
+    kept = flown_path(read_log(flown.report.log)).following
+    assert kept.rms_error_m < 0.05 and kept.in_band > 0.9
 
 
 def test_the_supervisor_stops_a_pilot_who_heads_for_an_obstacle(tmp_path, round_a_pillar):
@@ -247,6 +271,15 @@ def test_the_stored_course_path_and_flight_open_whole():
     stored = np.loadtxt(FORMATS / "path.csv", delimiter=",", skiprows=1)
     assert (load_path(FORMATS / "path.csv", layout).table() == stored[:, :10]).all()
     assert flown_path(read_log(FORMATS / "path-flight.tlog")).following.rms_error_m < 0.1
+
+
+def test_a_stored_result_path_and_flight_keep_whom_the_path_is_for():
+    pilot = load_learned_pilot(FORMATS / "result-window.json", Pilot(axes=("x", "y"))).described()
+    stored = load_path(FORMATS / "path-pilot.csv", load_course(FORMATS / "course.yaml")).pilot
+    assert (pilot.name, pilot.window_range_m) == (stored.name, stored.window_range_m)
+    assert (stored.name, stored.window_range_m) == ("scripted", 1.2)
+    assert stored.cost_ratios[:2] == pytest.approx(pilot.cost_ratios[:2], rel=1e-3)
+    assert "for scripted" in flown_path(read_log(FORMATS / "path-other-pilot.tlog")).other_pilot
 
 
 @pytest.mark.parametrize(

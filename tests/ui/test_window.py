@@ -140,16 +140,18 @@ def test_the_displays_delay_is_the_mean_age_of_the_picture():
     )
 
 
-def test_the_windows_delay_is_pooled_by_time_and_taken_off_a_persons_best_delay():
+def test_the_windows_delay_is_pooled_by_time_and_taken_off_a_persons_reaction_time():
     flights = [
-        {"delay_s": 0.02, "frames_per_s": 60, "seconds": 30},
+        {"delay_s": 0.02, "frames_per_s": 60, "seconds": 30, "range_m": 1.2},
         None,
-        {"delay_s": 0.06, "frames_per_s": 40, "seconds": 10},
+        {"delay_s": 0.06, "frames_per_s": 40, "seconds": 10, "range_m": 1.2},
     ]
-    result = load_result(ROOT / "tests" / "formats" / "1" / "result-extended.json")
-    expected = {"delay_s": 0.03, "frames_per_s": 55, "pilot_delay_s": 0.194 - 0.03}
+    result = load_result(ROOT / "tests" / "formats" / "1" / "result-window.json")
+    expected = {"delay_s": 0.03, "frames_per_s": 55, "range_m": 1.2, "pilot_delay_s": 0.305 - 0.03}
     assert vars(pooled_display(flights, result, True)) == pytest.approx(expected, abs=1e-3)
     assert pooled_display(flights, result, is_person=False).pilot_delay_s is None
+    flights[0]["range_m"] = 2
+    assert pooled_display(flights, result, is_person=True).range_m is None
 
 
 def drawn_on_a_path(lead_m):
