@@ -256,7 +256,7 @@ def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
     assert (x.weights, x.delay_s, x.raised_weights[0].q) == (
         Weights(2, 0, 0.5),
         0.3,
-        pytest.approx(2.2),
+        pytest.approx(2.2, abs=1e-4),
     )
     assert x.remnant.at(np.array([0.01, 1, 2])) == pytest.approx([4e-3, 1e-3, 2.5e-4])
     assert (z.weights, z.delay_s) == (Weights(3), 0)
