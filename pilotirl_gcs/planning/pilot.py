@@ -20,6 +20,8 @@ _SILENCE = Spectrum.first_order(0.0, 0.0)
 _STEADY = Effort(command_rms=1.0, growth=0.0)
 # In the share of held-out motion that a law predicts.
 _CLEARLY_BETTER = 0.03
+# The standard error that is assumed, as a share, for a gain whose interval has no end.
+_OPEN_GAIN_ERROR = 0.15
 _CLASSICAL_PARAMETERS = ("gain", "lead_s", "lag_s")
 
 
@@ -102,6 +104,9 @@ def _classical_laws(result: Result, place: int, described: Description) -> tuple
     hand_hz, damping = map(described.parameters.get, ("resonance_hz", "damping"))
     if hand_hz and damping and hand_hz.estimate > 0:
         law = replace(law, resonance_rad_s=math.tau * hand_hz.estimate, damping=damping.estimate)
+    if any(value.is_open for value in values.values()):
+        # The gain then trades off against a time constant, so their intervals say little alone.
+        return law, replace(law, gain=law.gain * (1 + _OPEN_GAIN_ERROR))
     changes: list[dict[str, Any]] = [
         {name: value.estimate + result.standard_error_of(value)}
         for name, value in values.items()

@@ -24,6 +24,7 @@ from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import SETPOINT_PERIOD_S
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.planning.tracking_error import TrackingErrorModel
+from pilotirl_gcs.results.json_format import result_json
 
 from . import measure, report
 
@@ -70,7 +71,7 @@ def learned(number):
     keys |= {"model": fitted_model(), "sim": {"airframe": "px4"}}
     with tempfile.TemporaryDirectory() as folder, flying_as(number, 0):
         saved = Path(folder, "result.json")
-        saved.write_text(json_text(fly(folder, **keys).result.as_json(None)))
+        saved.write_text(json_text(result_json(fly(folder, **keys).result)))
         return load_learned_pilot(saved, Pilot())
 
 

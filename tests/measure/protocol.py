@@ -18,6 +18,7 @@ from pilotirl_gcs.config.loading import load_config
 from pilotirl_gcs.flight.session import Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.model.state import AXES
+from pilotirl_gcs.results.json_format import result_json
 
 from . import report
 
@@ -44,7 +45,7 @@ def synthetic_study(axes, seed):
         config = load_config(person_config(folder, pilot), seed=10 * seed, estimator="rhso")
         slots = plan_study(config, config.protocol.trials, Path(folder))
         logs = [Flight(slot.config, slot.log, Operator(True)).run().log for slot in slots]
-        found = learn_files(logs).as_json()
+        found = result_json(learn_files(logs))
     truth = dict(zip(AXES, q, strict=True))
     errors = np.array([(found["cost_ratios"][a] or np.nan) / truth[a] - 1 for a in axes])
     intervals = {axis: found["cost_ratio_intervals"][axis] or (0, 0) for axis in axes}
