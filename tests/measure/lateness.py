@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import shutil
 import socket
 import struct
 import subprocess
@@ -89,7 +90,7 @@ class Relay:
         self._vehicle.sendto(data, self._simulator)
 
 
-def lateness(seconds=60, columns=240, rows=65):
+def lateness(seconds=60, columns=240, rows=65, launcher=()):
     relay, bare_sink, bare_s, drawn_s = Relay(), stamping_socket(), [], []
     screen, terminal = os.openpty()
     fcntl.ioctl(terminal, termios.TIOCSWINSZ, struct.pack("4H", rows, columns, 0, 0))
@@ -110,11 +111,11 @@ def lateness(seconds=60, columns=240, rows=65):
             command.append("--window")
         for other in (
             [*PILOTIRL, "sim", "--link", f"udpout:127.0.0.1:{relay.vehicle_port}"],
-            [sys.executable, "-c", BARE_LOOP, str(bare_sink.getsockname()[1])],
+            [*launcher, sys.executable, "-c", BARE_LOOP, str(bare_sink.getsockname()[1])],
         ):
             stack.callback(stack.enter_context(subprocess.Popen(other, **QUIET)).kill)
         ended = subprocess.run(
-            [*command, "--json"],
+            [*launcher, *command, "--json"],
             stdout=subprocess.PIPE,
             stderr=terminal,
             stdin=terminal,
@@ -140,4 +141,14 @@ def lateness(seconds=60, columns=240, rows=65):
         print("The window was left out: it needs Xvfb and xdotool.")
 
 
-BENCHMARKS = {"lateness": lateness}
+def real_time_lateness():
+    """Other programs cannot delay the two loops now, so what remains is our own doing."""
+    # Threads and children go back to the ordinary priority.
+    launcher = ["chrt", "--reset-on-fork", "--rr", "10"]
+    if shutil.which("chrt") and not subprocess.run([*launcher, "true"], check=False).returncode:
+        lateness(launcher=launcher)
+    else:
+        print("Left out: it needs chrt, and the right to use a real-time priority.")
+
+
+BENCHMARKS = {"lateness": lateness, "real-time-lateness": real_time_lateness}
