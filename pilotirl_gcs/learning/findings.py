@@ -14,9 +14,10 @@ class Refusal(Enum):
     NEVER_EXERCISED = "the pilot never exercised this axis"
     NOT_DRIVEN = "no excitation and no move of the target is recorded on this axis"
     WEAKLY_DRIVEN = (
-        "the excitation stands out from the pilot's own motion too weakly, or at too few "
-        "frequencies"
+        "the excitation, or else the target's moves, stand out from the pilot's own motion too "
+        "weakly, or at too few frequencies"
     )
+    TOO_NOISY = "the pilot's own motion is too large for so little data to show that a cost fits"
     IMPRECISE = "the parts of the data disagree too much to fix q/r"
     COUPLED = (
         "the likelihood estimator cannot separate coupled commands. Record the excitation, and "

@@ -27,7 +27,9 @@ from .spectra import Spectra, measure_spectra
 from .trials import blame_trials, compare_trials
 
 # An excitation that is refused for these may still be made up for by the targets.
-_TOO_LITTLE = (Refusal.WEAKLY_DRIVEN, Refusal.IMPRECISE)
+_TOO_LITTLE = (Refusal.WEAKLY_DRIVEN, Refusal.TOO_NOISY, Refusal.IMPRECISE)
+# With these, the pilot does feed the error back, and a description of that may hold.
+_WITH_FEEDBACK = (Refusal.NOT_A_COST, Refusal.IMPRECISE, Refusal.OTHER_PLANT)
 
 
 def estimate_response(
@@ -102,10 +104,10 @@ def _agreements(data: FitData) -> list[verdict.Agreement]:
 def _refused(plant: Plant, data: FitData, refusal: Refusal) -> dict[int, AxisResult]:
     """The axes of one subsystem, with the evidence, and the reason that it bears out."""
     (spectra,), found = data.spectra, None
-    if refusal != Refusal.WEAKLY_DRIVEN:
+    if verdict.can_be_described(*_agreements(data)):
         found = assess(data, 0, fit_cost(data, [False]), fit_cost(data, [True]))
         refusal = _true_reason(refusal, found)
-    has_feedback = refusal in (Refusal.NOT_A_COST, Refusal.IMPRECISE, Refusal.OTHER_PLANT)
+    has_feedback = refusal in _WITH_FEEDBACK
     axes = {}
     for axis, place in enumerate(spectra.subsystem.axes.tolist()):
         result = _with_evidence(refusal.of_axis(plant.axes[place]), data.folds, spectra, axis)
@@ -115,11 +117,11 @@ def _refused(plant: Plant, data: FitData, refusal: Refusal) -> dict[int, AxisRes
 
 def _true_reason(refusal: Refusal, found: Assessment) -> Refusal:
     """Only the cost has failed so far. The other laws show whether the pilot or the cost is odd."""
-    if refusal not in (Refusal.OTHER_RESPONSE, Refusal.IMPRECISE):
+    if refusal not in (Refusal.OTHER_RESPONSE, Refusal.TOO_NOISY, Refusal.IMPRECISE):
         return refusal
     if found.contradicts_acting_on_error() or found.anticipates():
         return Refusal.FEED_FORWARD
-    if refusal == Refusal.IMPRECISE:
+    if refusal != Refusal.OTHER_RESPONSE:
         return refusal
     if found.explains("classical"):
         return Refusal.NOT_A_COST

@@ -108,7 +108,7 @@ def refusal_of_fit(found: Agreement) -> Refusal | None:
     if explains(found):
         return None
     with_bad_luck = replace(found, noise=found.noise + _NOISE_DEVIATIONS * found.noise_spread)
-    return Refusal.WEAKLY_DRIVEN if explains(with_bad_luck) else Refusal.OTHER_RESPONSE
+    return Refusal.TOO_NOISY if explains(with_bad_luck) else Refusal.OTHER_RESPONSE
 
 
 def shows_feedback(found: Agreement) -> bool:
@@ -117,6 +117,11 @@ def shows_feedback(found: Agreement) -> bool:
 
 def explains(found: Agreement) -> bool:
     return found.missed - found.noise <= (1 - _LEAST_EXPLAINED) * found.answer
+
+
+def can_be_described(found: Agreement) -> bool:
+    """Even where the data are too few for a cost, they may fix a gain and a delay."""
+    return found.bands >= _FEWEST_BANDS - 1
 
 
 def obeys_plant(found: Agreement) -> bool:
