@@ -252,8 +252,8 @@ def test_a_long_flight_is_thinned_evenly_in_bounded_memory(monkeypatch):
 
 
 @people.needs_people
-@pytest.mark.parametrize("plant", people.PLANTS)
-@pytest.mark.parametrize("person", people.DEVELOPED_ON)
+@pytest.mark.parametrize("plant", people.SLIDER.plants)
+@pytest.mark.parametrize("person", people.SLIDER.developed_on)
 def test_a_real_persons_cost_predicts_their_other_trials(person, plant):
     recorded = people.trials(person, plant)
     result = learn_trials(people.PLANTS[plant], recorded[:5])

@@ -1,4 +1,9 @@
-"""Each person's first five trials against their last five."""
+"""Real people's laws, scored on trials that they were not learned from.
+
+python -m measure.real_people [holding_still] [following] [delft]
+"""
+
+import sys
 
 import numpy as np
 from helpers import people
@@ -28,42 +33,126 @@ def halves(person, plant):
     for result, training, held_out in zip(results, (first, last), (last, first), strict=True):
         paper = people.explained_by_cost(system, result.axes[0].ratio, 0, result.delay_s, held_out)
         reported = people.explained_by_result(result, held_out)
-        shares.append([paper, reported, people.explained_by_any_linear(training, held_out)])
-    intervals = np.array([result.axes[0].interval for result in results])
-    paper, reported, ceiling = np.mean(shares, axis=0)
+        classical = people.explained_by_classical(result, held_out)
+        ceiling = people.explained_by_any_linear(training, held_out)
+        shares.append([paper, reported, classical, ceiling])
+    paper, reported, classical, ceiling = np.mean(shares, axis=0)
     found = {
         "q/r": [result.axes[0].ratio for result in results],
         "delay": [result.delay_s for result in results],
-        "overlap": intervals[:, 0].max() <= intervals[:, 1].min(),
-        "extended": sum(result.has_extended for result in results),
-        "explained": [paper, reported, ceiling, reported / ceiling],
+        "overlap": overlap(results),
+        "extended": sum(bool(result.extended_delay) for result in results),
+        "explained": [paper, reported, ceiling, reported / ceiling, classical / ceiling],
     }
-    print(
-        f"  {person} {plant}:",
-        *(f"{key} {np.round(np.float64(value), 2)}" for key, value in found.items()),
-    )
+    return show(f"{person} {plant}", found)
+
+
+def by_group(data_set, found):
+    for group, names in data_set.groups.items():
+        if rows := [found[name] for name in names if found.get(name)]:
+            yield group, names, rows
+
+
+def present(data_set, task):
+    return [name for name in data_set.groups["all"] if people.trials(name, task)]
+
+
+def overlap(results):
+    intervals = np.array([result.axes[0].interval for result in results])
+    return intervals[:, 0].max() <= intervals[:, 1].min()
+
+
+def show(label, found):
+    print(f"  {label}:", *(f"{key} {np.round(np.float64(v), 2)}" for key, v in found.items()))
     return found
 
 
-def real_people():
-    groups = {"developed on": people.DEVELOPED_ON, "held out": people.HELD_OUT}
-    groups["all"] = people.DEVELOPED_ON + people.HELD_OUT
-    for plant in people.PLANTS:
-        found = {name: halves(name, plant) for name in groups["all"] if people.trials(name, plant)}
-        for group, names in groups.items():
-            rows = [found[name] for name in names if found.get(name)]
-            if len(rows) < 2:
-                continue
+def holding_still():
+    """The slider with a disturbance alone: the first five trials against the last five."""
+    for plant in people.SLIDER.plants:
+        found = {name: halves(name, plant) for name in present(people.SLIDER, plant)}
+        for group, names, rows in by_group(people.SLIDER, found):
             print(
                 f"{plant}, {group}: {len(rows)} of {len(names)} get a cost from both halves.",
                 f"ICC of log q/r {agreement(np.log([row['q/r'] for row in rows])):.3f},",
                 f"of the delay {agreement(np.array([row['delay'] for row in rows])):.3f}.",
                 f"{sum(row['overlap'] for row in rows)} intervals overlap.",
                 "Median explained by the paper's cost, the reported one, any linear response,",
-                "and the second over the third:",
+                "then the second and the classical description over the third:",
                 np.median([row["explained"] for row in rows], axis=0).round(3),
             )
 
 
+def with_a_target(person, plant):
+    still, both, alone = (
+        learn_trials(people.PLANTS[plant], people.trials(person, plant + forcing))
+        for forcing in ("", "-both", "-target")
+    )
+    found = {
+        "both: cost": bool(both.cost),
+        "both: overlap": bool(still.cost and both.cost and overlap([still, both])),
+        "both: feed-forward": bool(both.axes[0].feed_forward),
+        "alone: cost": bool(alone.cost),
+        "alone: refused for feed-forward": "feed-forward" in alone.reason,
+        "alone: named": "feed-forward" in " ".join([alone.reason, *alone.all_warnings()]),
+    }
+    times = {"reaction time": still.reaction_time.ends if still.reaction_time else np.nan}
+    show(f"{person} {plant}", found | times)
+    return found
+
+
+def following():
+    """The slider with a moving target, from all ten trials of each task."""
+    for plant in people.SLIDER.plants:
+        found = {name: with_a_target(name, plant) for name in present(people.SLIDER, plant)}
+        for group, _, rows in by_group(people.SLIDER, found):
+            counts = {key: sum(row[key] for row in rows) for key in rows[0]}
+            print(f"{plant}, {group}, of {len(rows)}:", counts)
+
+
+def each_run_held_out(person, plant):
+    """A law that is refused predicts nothing."""
+    recorded, system = people.trials(person, plant), people.PLANTS[plant]
+    shares, energies = [], [np.var(run.states[:, 0]) for run in recorded]
+    for run in recorded:
+        training = [other for other in recorded if other is not run]
+        result = learn_trials(system, training)
+        is_described = "classical" in result.axes[0].descriptions
+        shares.append(
+            [
+                people.explained_by_result(result, [run]) if result.cost else 0,
+                people.explained_by_classical(result, [run]) if is_described else 0,
+                people.explained_by_any_linear(training, [run]),
+            ]
+        )
+    cost, classical, ceiling = np.average(shares, axis=0, weights=energies)
+    whole = learn_trials(system, recorded)
+    description = whole.axes[0].descriptions.get("classical")
+    found = {
+        "cost": bool(whole.cost),
+        "description": bool(description),
+        "resonance": bool(description and "damping" in description.parameters),
+        "feed-forward": bool(whole.axes[0].feed_forward),
+        "ceiling": ceiling,
+        "cost / ceiling": cost / ceiling,
+        "classical / ceiling": classical / ceiling,
+        "reaction time": whole.reaction_time.estimate if whole.reaction_time else np.nan,
+    }
+    return show(f"{person} {plant}", found)
+
+
+def delft():
+    for plant in people.DELFT.plants:
+        found = {name: each_run_held_out(name, plant) for name in present(people.DELFT, plant)}
+        for group, _, rows in by_group(people.DELFT, found):
+            summary = {
+                key: sum(values) if isinstance(values[0], bool) else round(np.median(values), 3)
+                for key in rows[0]
+                for values in [[row[key] for row in rows]]
+            }
+            print(f"{plant}, {group}, of {len(rows)}:", *(f"{k} {v}," for k, v in summary.items()))
+
+
 if __name__ == "__main__":
-    real_people()
+    for name in sys.argv[1:] or ("holding_still", "following", "delft"):
+        {"holding_still": holding_still, "following": following, "delft": delft}[name]()

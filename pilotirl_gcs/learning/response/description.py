@@ -119,12 +119,14 @@ def feed_forward(
     target = spectra.targets[:, axis]
     instrument = swapped.instrument(spectra.targets)[:, axis].conj()
     power = np.abs(instrument) ** 2
+    shown = _is_shown(spectra.band_sums(power * spectra.omega**2))
     G = spectra.G[:, spectra.subsystem.weighted[axis], axis]
 
     def measured(fitted: Law, kept: Mask) -> tuple[ComplexArray, float]:
         caused = instrument * whole.remnant(fitted)[:, axis]
         F = spectra.band_sums(caused, kept) / (spectra.band_sums(instrument * target, kept) + _TINY)
         # Each row counts by the command that it needs, which is target / G.
+        kept = kept & shown[spectra.band]
         needed = np.sum((power / np.abs(G) ** 2)[kept]) + _TINY
         return F, float(np.sum((caused / G.conj())[kept]).real / needed)
 
@@ -133,7 +135,6 @@ def feed_forward(
     variance = np.var([each for each, _ in others], axis=0) * (len(others) - 1)
     half = half_width([each for _, each in others], 0.0)
     omega = spectra.band_sums(power * spectra.omega) / (spectra.band_sums(power) + _TINY)
-    shown = _is_shown(spectra.band_sums(power * spectra.omega**2))
     weight = spectra.band_sums(power * effect) * shown
     found = FeedForward(
         omega[shown] / math.tau, F[shown], Value(share, (share - half, share + half))

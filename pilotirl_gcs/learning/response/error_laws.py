@@ -31,7 +31,7 @@ _MOST_EVALUATIONS = 40
 _FREQUENCY_STEP = 1e-3
 # The misfit in every band of a law that cannot be built, which makes the solver step back.
 _NO_LAW_MISFIT = 100.0
-_AT_BOUND = 1e-6
+_AT_BOUND = 1e-4
 _TINY = 1e-100
 
 
@@ -282,4 +282,6 @@ def _refine(axis: AxisData, family: Family[AnyLaw], start: Array, folds: Mask) -
         xtol=_TOLERANCE,
         max_nfev=_MOST_EVALUATIONS,
     )
-    return FamilyFit(axis, family, solution.x, solution.jac)
+    # The solver only nears a bound, and a delay of zero should read as one.
+    vector = np.where(solution.x < family.low + _AT_BOUND, family.low, solution.x)
+    return FamilyFit(axis, family, vector, solution.jac)

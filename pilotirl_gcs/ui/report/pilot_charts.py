@@ -84,7 +84,7 @@ def _explained(result: Result, figure: Figure) -> None:
     panel.invert_yaxis()
     panel.xaxis.set_major_formatter(PercentFormatter(1, symbol=" %"))
     panel.grid(False, axis="y")
-    legend_above(panel)
+    panel.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0.2)
 
 
 def _trials(result: Result, indices: list[int], figure: Figure) -> None:

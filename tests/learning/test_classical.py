@@ -1,0 +1,138 @@
+"""The classical description: its form, its intervals, and the loop that is measured beside it."""
+
+import math
+
+import numpy as np
+import pytest
+from helpers import linear_pilots, people
+from helpers.periodic_pilots import (
+    GUSTS,
+    INTEGRATOR,
+    LAGGING,
+    WIDE_GUSTS,
+    late,
+    periodic_trials,
+)
+
+from pilotirl_gcs.learning.estimation import learn_trials
+from pilotirl_gcs.learning.findings import Caveat
+from pilotirl_gcs.learning.response.description import crossover
+from pilotirl_gcs.learning.settings import FitSettings
+from pilotirl_gcs.model.plant import Plant
+from pilotirl_gcs.pilot_model.classical import ClassicalLaw
+from pilotirl_gcs.results.json_format import result_json
+from pilotirl_gcs.ui.summaries.result import result_blocks
+
+REVERSED = Plant.of_matrices([[0]], [[-1]])
+
+
+def response(gain, delay_s, lead_s=0, lag_s=0, resonance_hz=math.inf, damping=0):
+    def undelayed(s):
+        x = s / (math.tau * resonance_hz)
+        return gain * (1 + lead_s * s) / (1 + lag_s * s) / (1 + 2 * damping * x + x**2)
+
+    return late(delay_s, undelayed)
+
+
+def parameters(result):
+    return result.axes[0].descriptions["classical"].parameters
+
+
+@pytest.mark.parametrize(
+    ("plant", "truth"),
+    [
+        (REVERSED, {"gain": -2, "delay_s": 0.3}),
+        (LAGGING, {"gain": 1.5, "delay_s": 0.3, "lead_s": 0.5}),
+        (INTEGRATOR, {"gain": 2, "delay_s": 0.2, "lag_s": 0.2}),
+        (INTEGRATOR, {"gain": 6, "delay_s": 0.2, "lead_s": 0.6, "lag_s": 1.5}),
+        (INTEGRATOR, {"gain": 2, "delay_s": 0.2, "resonance_hz": 1.8, "damping": 0.25}),
+    ],
+    ids=["reversed", "lead", "lag", "lag and lead", "resonance"],
+)
+def test_each_form_comes_back_with_no_term_that_it_lacks(plant, truth):
+    recorded = periodic_trials(plant, response(**truth), WIDE_GUSTS, noise=0.03)
+    found = {k: v for k, v in parameters(learn_trials(plant, recorded)).items() if v.interval}
+    assert {key: value.estimate for key, value in found.items()} == pytest.approx(truth, rel=0.1)
+    assert all(found[key].ends[0] < value < found[key].ends[1] for key, value in truth.items())
+
+
+def test_only_the_classical_delay_is_called_a_reaction_time():
+    result = learn_trials(LAGGING, periodic_trials(LAGGING, late(0.25, 1.2)))
+    assert result.reaction_time.estimate == pytest.approx(0.25, abs=0.02)
+    assert result.reaction_time.ends[1] < 0.3 < 0.5 < result.delay_s
+    (line,) = [str(block) for block in result_blocks(result) if "eaction" in str(block)]
+    assert f"{result.reaction_time.estimate:.2f} s" in line
+    saved = result_json(result)
+    assert (saved["classical"]["u0"]["lead_s"], saved["classical"]["u0"]["lag_s"]) == (0, 0)
+    assert saved["explained"]["u0"]["classical"] > 0.95
+
+
+def test_the_plants_model_enters_neither_the_description_nor_the_measured_loop():
+    recorded = periodic_trials(INTEGRATOR, late(0.25, 3))
+    result = learn_trials(REVERSED, recorded)
+    (axis,) = result.axes
+    assert (result.cost, "as the model says" in result.reason) == (None, True)
+    assert parameters(result)["gain"].estimate == pytest.approx(3, rel=0.05)
+    assert result.reaction_time.estimate == pytest.approx(0.25, abs=0.02)
+    assert axis.response.crossover_hz == pytest.approx(3 / math.tau, rel=0.05)
+    assert axis.response.phase_margin_deg == pytest.approx(90 - math.degrees(3 * 0.25), abs=3)
+    s = 2j * np.pi * np.array([*GUSTS]) / 40
+    assert axis.response.measured == pytest.approx(1 / (s + 3 * np.exp(-0.25 * s)), rel=0.15)
+
+
+def test_a_lag_that_is_an_integrator_sets_no_bound_on_itself_or_the_gain():
+    recorded = periodic_trials(INTEGRATOR, late(0.2, lambda s: 3 + 3 / s))
+    found = parameters(learn_trials(INTEGRATOR, recorded))
+    assert (found["lag_s"].is_open, found["gain"].is_open) == (True, True)
+    assert (found["lead_s"].estimate, found["delay_s"].estimate) == pytest.approx([1, 0.2], 0.15)
+
+
+def test_a_delay_beyond_the_limit_gets_no_upper_bound_and_is_no_reaction_time():
+    recorded = periodic_trials(INTEGRATOR, late(0.3, 2), dict.fromkeys([3, 5, 8, 11], 0.2))
+    result = learn_trials(INTEGRATOR, recorded, settings=FitSettings(max_delay_s=0.26))
+    assert (parameters(result)["delay_s"].is_open, result.paper_delay.is_open) == (True, True)
+    assert Caveat.REACTION_TIME_AT_LIMIT.value in result.axes[0].warnings
+    assert result.reaction_time is None
+
+
+def test_leads_that_no_form_has_do_not_pass_for_a_short_reaction_time():
+    plant = Plant.of_matrices([[0, 1, 0], [0, 0, 1], [0, -9, -4]], [[0], [0], [9]])
+    result = learn_trials(plant, linear_pilots.trials(4, plant, 2.0, delay_s=0.3, noise=0.01))
+    assert result.reaction_time.estimate < 0.25 < 0.29 < result.reaction_time.ends[1]
+
+
+@pytest.mark.parametrize(
+    ("hertz", "gains", "expected_hz"),
+    [
+        ([1, 4], [2, 0.5], 2),
+        ([1, 4, 8, 9, 16], [2, 0.5, 0.3, 1.1, 0.2], 2),
+        ([1, 2, 3, 4, 16], [4, 0.9, 3, 2, 0.5], 8),
+        ([2.5, 5], [0.8, 0.4], 2),
+        ([4, 8], [0.5, 0.25], None),
+        ([0.8, 1.6], [2.5, 1.25], 2),
+        ([0.5, 1], [4, 2], None),
+        ([1, 2], [0.9, 0.95], None),
+        ([1], [1.01], None),
+    ],
+)
+def test_the_measured_crossover_ignores_stray_points_and_is_not_guessed(hertz, gains, expected_hz):
+    found = crossover(np.array(hertz), -1j * np.array(gains), np.ones(len(hertz)))
+    assert found == (expected_hz and pytest.approx((expected_hz, 90)))
+
+
+@pytest.mark.parametrize("terms", [{}, {"lead_s": 0.5}, {"lag_s": 1, "damping": 0.3}])
+def test_the_law_in_time_has_its_own_frequency_response(terms):
+    resonance = {"resonance_rad_s": 10} if "damping" in terms else {}
+    law = ClassicalLaw(LAGGING.whole(), 0.2, 1.5, **terms, **resonance)
+    command, time_s = law.controller(0.01), np.arange(1000) * 0.01
+    commands = [command(np.array([math.sin(3 * t), 7]))[0] for t in time_s]
+    expected = -(law.error_response(np.array([3j])) * np.exp(3j * time_s)).imag
+    assert commands[800:] == pytest.approx(expected[800:], abs=0.05)
+
+
+@people.needs_people
+@pytest.mark.parametrize("plant", people.DELFT.plants)
+@pytest.mark.parametrize("person", people.DELFT.developed_on)
+def test_a_real_person_who_tracks_gets_a_cost_and_a_reaction_time(person, plant):
+    result = learn_trials(people.PLANTS[plant], people.trials(person, plant))
+    assert result.cost and 0.2 < result.reaction_time.estimate < 0.45
