@@ -90,7 +90,7 @@ class Gate:
         trusted = self._trusted
         prediction = trusted.predict(sighting, imu)
         step, is_unbroken = prediction.step, sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
-        if is_unbroken and _OWN_SPACE_M < step.allowed < _VAGUE_M:
+        if is_unbroken and step.allowed < _VAGUE_M:
             prediction = prediction._replace(step=Miss(step.size, _OWN_SPACE_M))
         is_sure = is_unbroken and step.size <= _OWN_SPACE_M and not self._wrong_sway
         if self._candidate or not (is_sure and prediction.is_met):
@@ -99,7 +99,8 @@ class Gate:
             if not (is_sure and agrees):
                 return self._take_up(candidate, trusted, agrees, armed, imu)
         self._candidate = None
-        trusted.add(sighting, prediction)
+        if step.is_small:  # A glitch too small to do harm would still spoil the next prediction.
+            trusted.add(sighting, prediction)
         return Tracking.GOOD
 
     def review(self, now_s: float, armed: bool, imu: Imu) -> None:
@@ -144,7 +145,7 @@ class Gate:
         """The same candidate for as long as it does not leap, and otherwise a new one."""
         if known := self._candidate:
             own = known.track.predict(sighting, imu)
-            if own.turn.is_small and own.step.size <= min(own.step.allowed, _OWN_SPACE_M):
+            if own.turn.is_small and own.step.size <= _OWN_SPACE_M:
                 known.track.add(sighting, own)
                 return known
         new = _Candidate(trusted.begun_anew(sighting), sighting.time_s, prediction)

@@ -67,6 +67,13 @@ class Chain:
         self.step()
         return self.station.receive()
 
+    def mislead_estimator(self, index, error):
+        """It settles `error(now_s)` away from the poses, in that place of the state."""
+        fuse = self.lab._estimator.fuse
+        self.lab._estimator.fuse = lambda m, truth, now_s: fuse(
+            m, truth + error(now_s) * np.eye(12)[index], now_s
+        )
+
     def fly(self, folder):
         connection = Connection(self, self.clock, load_signer(self.config))
         return Flight(self.config, folder / "f.tlog", Operator(True), connection=connection).run()
@@ -96,10 +103,10 @@ def test_a_body_hidden_in_flight_lands_it_and_the_log_holds_the_raw_pose(chain, 
 
 
 def test_a_vehicle_that_heads_south_is_flown_through_gaps(chain, tmp_path):
-    """There the two headings keep falling on either side of a half turn."""
-    south = {"target": [0, 0, -1, np.pi], "duration_s": 3, "sim": {"noise": 0}}
-    chain = chain({"misalignment_deg": [5, -12, 8]}, **south)
-    chain.cameras.fault, chain.cameras.began_s = FAULTS["gaps"][0], 8
+    """There the pose's heading and the estimate's lie on either side of a half turn."""
+    chain = chain(target=[0, 0, -1, 3.05], duration_s=2)
+    chain.mislead_estimator(8, lambda now_s: 0.2)
+    chain.cameras.fault, chain.cameras.began_s = FAULTS["gaps"][0], 6
     report = chain.fly(tmp_path)
     assert (report.ending.outcome, chain.bridge.status.mocap.withheld > 50) == ("completed", True)
     assert {check.name: check.level for check in report.checks}.get("IMU") is None
@@ -107,9 +114,9 @@ def test_a_vehicle_that_heads_south_is_flown_through_gaps(chain, tmp_path):
 
 @pytest.mark.parametrize("name", ["swap-0.4", "flip-180", "lag"])
 def test_wrong_poses_end_a_flight_with_their_cause_and_none_reaches_it(chain, tmp_path, name):
-    chain = chain(target=[0, 0, -1, 0])
+    chain = chain(target=[0, 0, -1, 0], duration_s=6)
     chain.cameras.fault, cause = FAULTS[name]
-    chain.cameras.began_s = 11
+    chain.cameras.began_s = 10
     report = chain.fly(tmp_path)
     assert (report.ending.outcome, cause in report.ending.reason) == ("aborted", True)
     raw = open_tlog(report.log).messages("VISION_POSITION_ESTIMATE")
@@ -119,14 +126,8 @@ def test_wrong_poses_end_a_flight_with_their_cause_and_none_reaches_it(chain, tm
 
 
 def test_a_flight_ends_when_px4_stops_following_the_poses(chain, tmp_path):
-    chain = chain(target=[0, 0, -1, 0])
-    estimator = chain.lab._estimator
-    fuse = estimator.fuse
-
-    def fuse_beside(m, truth, now_s):
-        fuse(m, [truth[0] + 0.4 * np.clip(now_s - 10, 0, 2), *truth[1:]], now_s)
-
-    estimator.fuse = fuse_beside
+    chain = chain(target=[0, 0, -1, 0], duration_s=6)
+    chain.mislead_estimator(0, lambda now_s: 0.4 * np.clip(now_s - 7, 0, 2))
     assert "motion capture parted" in chain.fly(tmp_path).ending.reason
 
 

@@ -76,9 +76,15 @@ def test_a_neighbour_never_passes_and_the_vehicle_does_once_it_is_back(model, ap
     assert (set(scene.verdicts[-40:]), scene.gate.resets, scene.gate.leaps) == ({"GOOD"}, 1, 0)
 
 
+@models
+def test_a_small_step_passes_and_so_does_what_follows_a_small_glitch_and_a_gap(model):
+    assert Scene(2, model).shift(0.17).story() == "GOOD"
+    assert Scene(2, model).shift(0.17, 0, 0.01).hide(0.01, 0.2).story() == "GOOD HIDDEN GOOD"
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_jump_is_not_forgiven_with_time_though_the_body_sways_as_the_vehicle_does(seed):
-    assert Scene(5, seed=seed).shift(0.2).story() == "GOOD JUMPED"
+    assert Scene(5, seed=seed).shift(0.25).story() == "GOOD JUMPED"
 
 
 @pytest.mark.parametrize("gap_s", [0.6, 1.5, 4])

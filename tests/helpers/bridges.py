@@ -2,6 +2,7 @@
 
 import math
 import socket
+import struct
 from bisect import bisect
 from contextlib import suppress
 
@@ -88,9 +89,9 @@ FAULTS = {
 class End:
     """A vehicle or a client, on a loopback UDP port of its own."""
 
-    def __init__(self, system=1, component=1, signer=None):
+    def __init__(self, system=1, component=1, signer=None, port=0):
         self.socket = socket.socket(type=socket.SOCK_DGRAM)
-        self.socket.bind(("127.0.0.1", 0))
+        self.socket.bind(("127.0.0.1", port))
         self.socket.setblocking(False)
         self.port, self.peer = self.socket.getsockname()[1], None
         self.splitter = FrameSplitter()
@@ -110,6 +111,22 @@ class End:
     def relayed(self):
         """The bytes of each frame that is not the bridge's own."""
         return [frame.data for frame in self.frames() if frame.component != 197]
+
+
+class TimedEnd(End):
+    """Arrivals are timed by the kernel, so this process's own lateness does not count."""
+
+    def __init__(self, *ids, port=0):
+        super().__init__(*ids, port=port)
+        self.socket.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_TIMESTAMP", 29), 1)
+
+    def datagrams(self):
+        """Each with the Unix time of its arrival."""
+        with suppress(BlockingIOError):
+            while True:
+                data, ((*_, stamp),), _, self.peer = self.socket.recvmsg(65535, 99)
+                whole_s, microseconds = struct.unpack_from("qi", stamp)
+                yield data, whole_s + microseconds / 1e6
 
 
 def heartbeat(armed=False):

@@ -3,7 +3,6 @@
 import math
 import os
 import select
-import socket
 import struct
 import subprocess
 import sys
@@ -15,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from helpers.bridges import End, calibration_errors, heartbeat
+from helpers.bridges import TimedEnd, calibration_errors, heartbeat
 from helpers.motions import ImuModel, Scene, hovering
 from helpers.support import PILOTIRL, free_port
 
@@ -44,12 +43,9 @@ def swaying(time_s):
     return [0, 0, -1, 0.05 * math.sin(5 * time_s), 0, 0]
 
 
-class TimedEnd(End):
-    """Arrivals are timed by the kernel, so this process's own lateness does not count."""
-
+class Prober(TimedEnd):
     def __init__(self, *ids):
         super().__init__(*ids)
-        self.socket.setsockopt(socket.SOL_SOCKET, getattr(socket, "SO_TIMESTAMP", 29), 1)
         self.probes_ms, self.poses_s = [], []
 
     def probe(self, port=None):
@@ -62,15 +58,12 @@ class TimedEnd(End):
         self.send(self.encode(attitude) + self.encode(felt), port)
 
     def drain(self):
-        with suppress(BlockingIOError):
-            while True:
-                data, ((*_, stamp),), _, self.peer = self.socket.recvmsg(999, 99)
-                whole_s, microseconds = struct.unpack_from("qi", stamp)
-                if data[7] == PROBE:
-                    (sent_us,) = struct.unpack_from("<Q", data, 10)
-                    self.probes_ms.append((whole_s * 10**6 + microseconds - sent_us) / 1000)
-                elif data[7] == POSE:
-                    self.poses_s.append(whole_s + microseconds / 1e6)
+        for data, arrived_s in self.datagrams():
+            if data[7] == PROBE:
+                (sent_us,) = struct.unpack_from("<Q", data, 10)
+                self.probes_ms.append(1000 * (arrived_s - sent_us / 1e6))
+            elif data[7] == POSE:
+                self.poses_s.append(arrived_s)
 
 
 @contextmanager
@@ -124,8 +117,8 @@ def stolen_s():
 
 def bridge(seconds=12):
     """460 frames a second come down, 60 go up, and 120 poses come in, with two clients."""
-    vehicle, station, watcher, direct = TimedEnd(), TimedEnd(255, 190), TimedEnd(254), TimedEnd()
-    relayed, port, server_port, relay_port = TimedEnd(), free_port(), free_port(), free_port()
+    vehicle, station, watcher, direct = Prober(), Prober(255, 190), Prober(254), Prober()
+    relayed, port, server_port, relay_port = Prober(), free_port(), free_port(), free_port()
     mocap = Mocap(
         system="optitrack", server=f"127.0.0.1:{server_port}", body=1, axes=("x", "z", "-y")
     )

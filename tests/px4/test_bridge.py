@@ -19,7 +19,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from helpers.bridges import FAULTS, Cameras, End, as_the_system_sees, dtrack_packet
+from helpers.bridges import FAULTS, Cameras, End, TimedEnd, as_the_system_sees, dtrack_packet
 from helpers.processes import Flying
 from helpers.support import CONFIGS, PILOTIRL, free_port
 from helpers.tlogs import open_tlog
@@ -28,10 +28,10 @@ from scipy.spatial.transform import Rotation
 from pilotirl_gcs.config.bridge import Mocap
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.flight.safety.supervisor import estimator_lacks
+from pilotirl_gcs.link.address import parse_address
 from pilotirl_gcs.link.bridge_report import BridgeReport, TiltVerdict
 from pilotirl_gcs.link.dialect import LAND, mav
 from pilotirl_gcs.link.framing import FrameSplitter
-from pilotirl_gcs.link.transports import open_transport
 from pilotirl_gcs.sim.natnet_server import NatNetServer
 
 TRUTH = os.environ.get("PILOTIRL_PX4_TRUTH")
@@ -100,23 +100,25 @@ class Lab:
         self.bridge = self.start(*PILOTIRL, "bridge", "--config", self.folder / "c.yaml")
 
     def watch(self):
-        with closing(open_transport(TRUTH)) as truth:
+        with closing(TimedEnd(port=parse_address(TRUTH).number)) as truth:
             while not self.done.wait(0.002):
                 now_s = time.monotonic()
                 frames = self.listener.frames()
                 self.heard += [(now_s, frame) for frame in frames if frame.system == 1]
                 self.reports += [frame for frame in frames if frame.system != 1]
                 self.sent_s += [now_s for frame in frames if frame.message_id == POSE]
-                for data, _ in truth.receive():
+                for data, arrived_s in truth.datagrams():
                     for frame in FrameSplitter().feed(data):
                         is_pose = frame.message_id == mav.MAVLINK_MSG_ID_HIL_STATE_QUATERNION
                         if is_pose and frame.decode().lat:
                             self.poses.append(true_pose(frame.decode()))
-                            self.stream(now_s, None if self.is_hidden else self.poses[-1])
+                            seen = None if self.is_hidden else self.poses[-1]
+                            self.stream(time.time() - arrived_s, seen)
 
-    def stream(self, now_s, pose):
+    def stream(self, age_s, pose):
+        """With its true time of exposure, since this thread can be held up."""
         if self.system.system == "optitrack":
-            self.server.send_frame(now_s, now_s, pose)
+            self.server.send_frame(time.monotonic(), time.monotonic() - age_s, pose)
             return
         packet = dtrack_packet(len(self.poses))
         if pose is not None:
