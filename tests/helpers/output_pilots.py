@@ -8,6 +8,14 @@ from helpers.linear_pilots import LINES_HZ, PERIOD_S
 from helpers.support import discretised
 
 RATIO, DELAY_S = 4.0, 0.2
+# Numerators and denominators: no zero, then one that is stable, one that is not, and a pair.
+FUNCTIONS = [
+    ([2], [2, 0]),
+    ([1], [0.1, 1.1, 1, 0]),
+    ([0.5, 1], [1, 1, 0]),
+    ([-0.2, 1], [1, 2, 0]),
+    ([1, 2, 5], [1, 3, 6, 2, 0]),
+]
 
 
 def output_trial(numerator, denominator, seed, *, plant_delay_s=0.0, enters="input", **task):

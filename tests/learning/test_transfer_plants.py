@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers.output_pilots import DELAY_S, RATIO, output_trial
+from helpers.output_pilots import DELAY_S, FUNCTIONS, RATIO, output_trial
 from helpers.support import run, strict_json
 from scipy import signal
 from scipy.io import savemat
@@ -15,13 +15,6 @@ from pilotirl_gcs.learning.transfer_plant import TransferFunction, TransferPlant
 from pilotirl_gcs.learning.trial import Trial
 
 SLIDER = [1], [1, 1, 0]
-FUNCTIONS = [
-    ([4], [2, 0]),
-    ([1], [0.1, 1.1, 1, 0]),
-    ([0.5, 1], [1, 1, 0]),
-    ([-0.2, 1], [1, 2, 0]),
-    ([1, 2, 5], [1, 3, 6, 2, 0]),
-]
 
 
 @pytest.mark.parametrize(("numerator", "denominator"), FUNCTIONS)
