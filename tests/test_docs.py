@@ -9,10 +9,13 @@ import shutil
 from dataclasses import asdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from helpers.output_pilots import output_trial
 from helpers.slider import slider_trial, write_trials
 from helpers.support import ROOT, SAMPLE, run
+from scipy.io import savemat
 
 import pilotirl_gcs
 from pilotirl_gcs.config.schema import Config
@@ -88,10 +91,14 @@ def test_the_study_guide_runs_through_to_a_comparison(folder):
     assert float(second["cost_ratio_x"]) > float(first["cost_ratio_x"])
 
 
-def test_the_data_guide_learns_from_csv_files(folder):
+def test_the_data_guide_learns_from_csv_and_mat_files(folder):
     write_trials(folder, [slider_trial(seed) for seed in range(5)])
+    flown = [output_trial([1], [1, 1, 0], seed, plant_delay_s=0.04) for seed in range(3)]
+    signals = {name: np.column_stack([trial[name] for trial in flown]) for name in "yud"}
+    savemat("p02.mat", signals | {"t": 1000 * flown[0]["t"]})
     follow("own-data")
-    assert json.loads(Path("p01.json").read_text())["status"] == "converged"
+    for name in ("p01.json", "p02.json"):
+        assert json.loads(Path(name).read_text())["status"] == "converged"
 
 
 def test_the_api_page_names_the_whole_api_and_its_examples_run(folder):
