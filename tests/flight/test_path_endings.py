@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import yaml
 from helpers.courses import ENVELOPE, box, course, fly_path, forest, known_pilot, pillar
-from helpers.support import ROOT, run, strict_json
+from helpers.support import ROOT, SITL, needs_reference_logs, run, strict_json
 from helpers.telemetry import hovering
 
 from pilotirl_gcs.analysis.path_following import flown_path
@@ -24,6 +24,7 @@ from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.ui.report import page
 from pilotirl_gcs.ui.report.path_charts import number_places
+from pilotirl_gcs.ui.summaries.flight import foreign_ending_line
 
 KEYS = {"pilot": {"q": [1] * 4, "r": [1] * 4, "delay_s": 0.2}, "sim": {"hovering": True}}
 # The path passes over it, and an abort there lands on it.
@@ -170,6 +171,12 @@ def test_the_report_of_any_flight_says_how_it_ended(tmp_path, flown, undrawn):
     aborted = report_of(flown(each_period=interrupt, sim={"hovering": True}).report.log)
     assert re.search("</h1>\n<p[^>]*>Flight aborted: interrupted", aborted)
     assert "Flight completed" in report_of(ROOT / "tests" / "formats" / "1" / "flight.tlog")
+
+
+@needs_reference_logs
+def test_another_programs_log_says_what_it_shows_of_the_ending():
+    line = foreign_ending_line(read_log(SITL / "kill-switch.tlog"))
+    assert re.search("ends at 57.8 s.* At 17.2 s, the kill switch was thrown", line.text)
 
 
 @pytest.mark.parametrize("seed", range(3))

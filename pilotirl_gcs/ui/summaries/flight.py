@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 _TONES: dict[str, Tone] = {"pass": "good", "warn": "warn", "fail": "bad"}
 # One flight is a short sample, so it takes this small a share in the band to mean anything.
 _POOR_SHARE = 0.7
-# A log ends in the air if its last flight lasts until this near its last position.
-_STILL_FLYING_S = 1.5
+# A land detector reports about once a second, so only a longer silence follows a flight's end.
+_LANDED_S = 1.5
 
 
 def checks_blocks(checks: list[Check]) -> list[Block]:
@@ -57,12 +57,15 @@ def aftermath_blocks(report: "FlightReport", simulated: bool) -> list[Block]:
 
 def foreign_ending_line(log: "FlightLog") -> Line:
     """Another program's log states no outcome, so this says what it shows."""
-    in_the_air = bool(log.flights) and log.flights[-1].end_s > log.duration_s - _STILL_FLYING_S
-    said = f"The log ends with the vehicle {'in the air' if in_the_air else 'on the ground'}"
+    said = "The log stops too soon to show whether the vehicle landed."
+    if not log.flights:
+        said = "The log shows no take-off."
+    elif (down_s := log.flights[-1].end_s) < log.duration_s - _LANDED_S:
+        said = f"The log's last flight ends at {down_s:.1f} s."
     if log.modes:
-        said += f", in {log.modes[-1][1]}"
+        said += f" The last mode is {log.modes[-1][1]}."
     events = [f" At {event.time_s:.1f} s, {event.description}." for event in log.interventions]
-    return Line(f"{said}.{''.join(events)}", "warn" if events else "plain")
+    return Line(said + "".join(events), "warn" if events else "plain")
 
 
 def flown_path_blocks(flown: "FlownPath") -> list[Block]:
