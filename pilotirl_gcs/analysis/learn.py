@@ -3,13 +3,13 @@
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..config.plant_file import load_plant_file
+from ..config.plant_file import PlantFile, load_plant_file
 from ..errors import InputError
 from ..learning.estimation import learn_trials
 from ..learning.settings import Estimator, Task
@@ -27,6 +27,45 @@ Axes = tuple[int, ...]
 _MOST_NAMES_SHOWN = 3
 
 
+@dataclass(frozen=True)
+class TrialSet:
+    """One pilot's trials on one plant, in the order flown. Each has samples."""
+
+    files: list[TrialFile]
+    plant_file: PlantFile | None
+    axes: Axes
+    """Those that the pilot flew."""
+    warnings: tuple[str, ...]
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [file.trial for file in self.files]
+
+    @property
+    def plant(self) -> Plant:
+        return self.files[0].plant
+
+
+def read_trial_set(
+    paths: Sequence[Path], plant: Path | None, model: QuadcopterModel | None
+) -> TrialSet:
+    plant_file = load_plant_file(plant) if plant else None
+    named = zip(paths, _trial_names(paths), strict=True)
+    read = [file for path, name in named for file in read_trials(path, name, plant_file, model)]
+    files = [file for file in read if len(file.trial.time_s)]
+    if not files:
+        raise InputError(
+            f"{_some([str(path) for path in paths])}: no trial was flown, so there are no samples. "
+            "`pilotirl inspect` shows how a flight ended"
+        )
+    _check_one_model(files)
+    axes = common_axes({f.trial.name: f.task.axes for f in files if f.task}, files[0].plant)
+    warnings = [*_file_warnings(read), *_set_warnings(files)]
+    if plant_file and (transfer := plant_file.transfer()):
+        warnings += transfer.warnings([file.trial for file in files])
+    return TrialSet(files, plant_file, axes, tuple(warnings))
+
+
 def learn_files(
     paths: Sequence[Path],
     *,
@@ -37,37 +76,22 @@ def learn_files(
     pilot_name: str | None = None,
 ) -> Result:
     """The files are in the order flown. `likelihood` changes the first flight's own settings."""
-    plant_file = load_plant_file(plant) if plant else None
-    named = zip(paths, _trial_names(paths), strict=True)
-    read = [file for path, name in named for file in read_trials(path, name, plant_file, model)]
-    files = [file for file in read if len(file.trial.time_s)]
-    if not files:
-        raise InputError(
-            f"{_some([str(path) for path in paths])}: no trial was flown, so there are no samples. "
-            "`pilotirl inspect` shows how a flight ended"
-        )
-    trials = [file.trial for file in files]
-    check_distinct(trials)
-    _check_one_model(files)
-
+    read = read_trial_set(paths, plant, model)
+    check_distinct(read.trials)
+    files = read.files
     recorded = [file.task for file in files if file.task]
     settings = replace((recorded[0] if recorded else Task()).likelihood, **(likelihood or {}))
-    system = files[0].plant
-    axes = common_axes({file.trial.name: file.task.axes for file in files if file.task}, system)
     target_known = any(file.target_known for file in files)
     with single_threaded_maths():
-        result = learn_trials(system, trials, estimator, settings, axes, target_known)
+        result = learn_trials(read.plant, read.trials, estimator, settings, read.axes, target_known)
 
-    warnings = (*_file_warnings(read), *_set_warnings(files), *result.warnings)
     used = {"estimator": estimator, "likelihood": asdict(settings)}
-    if plant_file:
-        used["plant"] = asdict(plant_file)
-        if transfer := plant_file.transfer():
-            warnings += tuple(transfer.warnings(trials))
+    if read.plant_file:
+        used["plant"] = asdict(read.plant_file)
     by_person = all(file.by_person for file in files)
     return replace(
         result,
-        warnings=warnings,
+        warnings=(*read.warnings, *result.warnings),
         truth=_common_truth(files),
         command_source="; ".join(dict.fromkeys(file.command_source for file in files)),
         source=source("learn", paths, used, pilot_name),

@@ -15,6 +15,7 @@ from ..link.signing import Signer
 from ..model.state import AXES
 from .conditions import with_condition
 from .model_file import load_model, parse_model
+from .ocm_result import ocm_twin_keys
 from .result_file import load_flyable_result, twin_keys
 from .schema import CONFIG_FORMAT, Config
 from .text_files import read_text, read_yaml
@@ -118,9 +119,13 @@ def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not isinstance(pilot, dict):
         return data
     with _blamed_on("pilot.result"):
+        if pilot.get("kind") == "ocm" and isinstance(pilot.get("result"), str):
+            return _with_saved_ocm(data, _beside(folder, pilot["result"]))
         if pilot.get("kind") != "learned":
             if pilot.get("result") is not None:
-                raise InputError("only `kind: learned` flies a result. Set that, or remove it")
+                raise InputError(
+                    "only `kind: learned` flies a result, or `kind: ocm`. Set one, or remove it"
+                )
             return data
         if not isinstance(pilot.get("result"), str):
             raise InputError("`kind: learned` needs the path of a saved result here")
@@ -129,6 +134,14 @@ def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     # The cost is always the saved one. A delay or a model in the config is a deliberate change.
     delay = {"delay_s": pilot.get("delay_s", saved["delay_s"])}
     return data | {"pilot": pilot | saved | delay, "model": data.get("model") or asdict(model)}
+
+
+def _with_saved_ocm(data: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Whatever the config gives of `pilot.ocm`, or of the model, is a deliberate change."""
+    pilot, (saved, model) = data["pilot"], ocm_twin_keys(path)
+    if isinstance(pilot.get("ocm") or {}, dict):
+        pilot = pilot | saved | {"ocm": saved["ocm"] | (pilot.get("ocm") or {})}
+    return data | {"pilot": pilot, "model": data.get("model") or asdict(model)}
 
 
 def _check_together(config: Config) -> None:

@@ -18,6 +18,7 @@ from ..pilot_model.cost import ERROR, TERMS, Term, Weights
 from ..pilot_model.law import ErrorLaw, StateFeedback
 from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
+from ..pilot_model.ocm.law import OPTIMAL_CONTROL
 from .observer import Estimate
 from .status import Status
 
@@ -26,7 +27,7 @@ Interval = tuple[float, float]
 NOT_FLOWN = "the pilot did not fly this axis"
 EXACT_ESTIMATORS = ("rhso", "hso")
 # The laws that see only the error, by their keys in JSON, with what a report calls them.
-DESCRIPTIONS = {"classical": CLASSICAL}
+DESCRIPTIONS = {"classical": CLASSICAL, "ocm": OPTIMAL_CONTROL}
 # Beyond this, Student's t is the normal distribution to three digits.
 _MOST_DEGREES_OF_FREEDOM = 10**6
 _SHORTEST_S = 1e-6

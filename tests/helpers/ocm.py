@@ -20,6 +20,6 @@ def gaps_to_the_literal_model(A, B, weight, delay_s, step_s, crowd):
     """The worst relative gap in C, and those in the three variances."""
     response, variances = literal_ocm.simulated(A, B, weight, delay_s, step_s, crowd)
     law = OptimalControl.solve(subsystem(A, B), FORCING, weight, delay_s)
-    C, found = law.on_error(2j * np.pi * np.r_[PUSH_HZ, TARGET_HZ]), law.performance()
+    C, found = law.error_response(2j * np.pi * np.r_[PUSH_HZ, TARGET_HZ]), law.performance()
     predicted = [found.error_rms**2, found.remnant_error, found.command_rms**2]
     return np.abs(response / C - 1).max(), np.abs(variances / predicted - 1)

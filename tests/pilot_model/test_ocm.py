@@ -38,7 +38,7 @@ def test_the_pilot_in_flight_has_the_laws_response_and_sees_only_the_error(plant
     commands = np.array([controller(state)[0] for state in states])
     settled = np.hstack([waves.real, -waves.imag])[1500:]
     real, imaginary = np.split(np.linalg.lstsq(settled, commands[1500:])[0], 2)
-    assert -(real + 1j * imaginary) == pytest.approx(law.on_error(S), rel=0.01)
+    assert -(real + 1j * imaginary) == pytest.approx(law.error_response(S), rel=0.01)
 
 
 def test_a_noisy_pilot_strays_as_far_as_their_noise_factor_says():
@@ -65,7 +65,7 @@ def test_units_and_signs_change_only_the_scale():
         FORCING, target=replace(FORCING.target, variance=1e6 * FORCING.target.variance)
     )
     other = OptimalControl.solve(subsystem(SLIDER[0], [0, -1000]), in_millimetres, 3e3, 0.2)
-    assert -1000 * other.on_error(S) == pytest.approx(law.on_error(S), rel=1e-6)
+    assert -1000 * other.error_response(S) == pytest.approx(law.error_response(S), rel=1e-6)
 
 
 def test_a_law_with_unstable_poles_of_its_own_is_judged_with_them():

@@ -14,10 +14,14 @@ from . import description, verdict
 from .classical import describe_classical
 from .error_laws import AxisData, FittedLaw, axis_data
 from .jackknife import FitData, Jackknife
+from .ocm import describe_ocm
 from .prediction import BY_EXCITATION, BY_TARGETS, Prediction, any_linear, missed_shares, predict
 
 # By the keys of `DESCRIPTIONS`.
-ERROR_LAWS: dict[str, Callable[[AxisData], FittedLaw | None]] = {"classical": describe_classical}
+ERROR_LAWS: dict[str, Callable[[AxisData], FittedLaw | None]] = {
+    "classical": describe_classical,
+    "ocm": describe_ocm,
+}
 PAPER, EXTENDED, ANY_LINEAR = "paper", "extended", "any_linear"
 
 
@@ -107,7 +111,7 @@ class Assessment:
         found: list[str] = []
         for key, fitted in self.error_laws.items():
             found += fitted.warnings
-            if not self.holds(key):
+            if fitted.warns_if_poor and not self.holds(key):
                 found.append(f"{DESCRIPTIONS[key]} {Caveat.DESCRIPTION_POOR.value}")
         return found
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, lsq_linear
 
 from ...arrays import Array, ComplexArray, Mask
 from ...model.plant import Subsystem
@@ -165,6 +165,8 @@ class Family(Generic[AnyLaw]):
     is_stable: Callable[[AnyLaw], bool] = _is_stable
     step: float = 1e-4
     """For slopes by differences."""
+    refits_in_one_step: bool = False
+    """For a law that is slow to build: a fit without a fold is then one Gauss-Newton step."""
 
 
 @dataclass(frozen=True)
@@ -183,6 +185,8 @@ class FamilyFit(Generic[AnyLaw]):
     @cached_property
     def vectors_without(self) -> Array:
         others = ~np.eye(self.axis.folds.count, dtype=bool)
+        if self.family.refits_in_one_step:
+            return np.array([_one_step(self.axis, self.family, self.vector, f) for f in others])
         return np.array([_refine(self.axis, self.family, self.vector, f).vector for f in others])
 
     @cached_property
@@ -207,6 +211,11 @@ class FamilyFit(Generic[AnyLaw]):
         factor = math.exp(half) if half < math.log(1 / _TINY) else math.inf
         return Value(value, (value / factor, value * factor))
 
+    def correlation(self, first: int, second: int) -> float:
+        """Of the errors that noise leaves in two entries of the vector."""
+        a, b = self._noise[first], self._noise[second]
+        return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + _TINY))
+
     @cached_property
     def _noise(self) -> Array:
         """R, where R R' is the vector's covariance from the noise alone."""
@@ -225,6 +234,8 @@ class FittedLaw:
     details: dict[str, Any] = field(default_factory=dict)
     """Whatever else JSON should hold."""
     warnings: tuple[str, ...] = ()
+    warns_if_poor: bool = True
+    """False for a law on which nothing else in the result rests."""
 
 
 def axis_data(data: FitData, index: int, plant_holds: bool) -> AxisData:
@@ -257,7 +268,10 @@ def _built(family: Family[AnyLaw], vector: Array) -> AnyLaw | None:
         return None
 
 
-def _refine(axis: AxisData, family: Family[AnyLaw], start: Array, folds: Mask) -> FamilyFit[AnyLaw]:
+def _objective(
+    axis: AxisData, family: Family[AnyLaw], folds: Mask
+) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """The residuals at a vector, and their Jacobian."""
     root_weight = np.sqrt(axis.weight(folds))
     known: dict[bytes, Array] = {}
 
@@ -273,6 +287,17 @@ def _refine(axis: AxisData, family: Family[AnyLaw], start: Array, folds: Mask) -
         nudged = np.array([residuals(each) for each in vector + np.diag(steps)])
         return np.asarray((nudged - residuals(vector)).T / steps)
 
+    return residuals, jacobian
+
+
+def _one_step(axis: AxisData, family: Family[AnyLaw], start: Array, folds: Mask) -> Array:
+    residuals, jacobian = _objective(axis, family, folds)
+    room = family.low - start, family.high - start
+    return np.asarray(start + lsq_linear(jacobian(start), -residuals(start), room, "bvls").x)
+
+
+def _refine(axis: AxisData, family: Family[AnyLaw], start: Array, folds: Mask) -> FamilyFit[AnyLaw]:
+    residuals, jacobian = _objective(axis, family, folds)
     solution = least_squares(
         residuals,
         np.clip(start, family.low, family.high),

@@ -89,14 +89,14 @@ def predict(subsystem: Subsystem, forcing: Forcing, traits: Traits, doubt: Doubt
     a pilot at one end could not hold the plant, the error and the command have no upper bound.
     """
     law, s = practised(subsystem, forcing, traits), 1j * math.tau * RESPONSE_HZ
-    figures, C = _figures(law, traits), law.on_error(s)
+    figures, C = _figures(law, traits), law.error_response(s)
     log_figures, log_responses = [], []
     for ends in _ends(traits, Doubt(*np.hypot(astuple(doubt), astuple(CHANGE_WITH_THE_PLANT)))):
         for end in ends:
             try:
                 other = practised(subsystem, forcing, end)
                 log_figures.append(_scaled(_figures(other, end)) - _scaled(figures))
-                ratio = other.on_error(s) / C
+                ratio = other.error_response(s) / C
                 log_responses.append([np.log(np.abs(ratio)), np.unwrap(np.angle(ratio))])
             except Unflyable:
                 log_figures.append(np.array([0, 0, math.inf, math.inf]))

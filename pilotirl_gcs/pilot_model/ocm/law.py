@@ -10,7 +10,7 @@ from scipy.linalg import expm, matrix_balance, schur
 from ...arrays import Array, ComplexArray
 from ...model.plant import Subsystem
 from ..forcing import Forcing
-from ..law import Controller, Law
+from ..law import Controller, ErrorLaw
 from .design import NOISE_RATIOS, Design, Unflyable, design, why_unflyable
 
 OPTIMAL_CONTROL = "the optimal control model"
@@ -37,8 +37,8 @@ class Performance:
 
 
 @dataclass(frozen=True)
-class OptimalControl(Law):
-    """For a subsystem with one command. docs/predict.md and `design` give the equations."""
+class OptimalControl(ErrorLaw):
+    """`design` gives the equations."""
 
     rate_weight: float
     """g, in (units of the error / units of the command's rate)²."""
@@ -57,13 +57,7 @@ class OptimalControl(Law):
     def name(self) -> str:
         return OPTIMAL_CONTROL
 
-    def response(self, s: ComplexArray) -> ComplexArray:
-        C = np.zeros((len(s), 1, len(self.subsystem.A)), dtype=complex)
-        C[:, 0, self.subsystem.weighted[0]] = self.on_error(s)
-        return C
-
-    def on_error(self, s: ComplexArray) -> ComplexArray:
-        """C(s), for command = -C × error."""
+    def error_response(self, s: ComplexArray) -> ComplexArray:
         by_error, by_rate, _ = self._paths(s)
         return np.asarray((by_error + s * by_rate) * self._hand(s))
 
@@ -149,7 +143,7 @@ class OptimalControl(Law):
         variances = np.zeros(4)
         for lines, at_input in ((self.forcing.excitation, True), (self.forcing.target, False)):
             s = 1j * lines.omega
-            C, G = self.on_error(s), self._plant(s)
+            C, G = self.error_response(s), self._plant(s)
             e = (G if at_input else -1) / (1 + C * G)
             variances += np.abs([e, s * e, C * e / self._hand(s), C * e]) ** 2 @ lines.variance
         return variances
@@ -159,7 +153,7 @@ class OptimalControl(Law):
         """Of e, de/dt, u_c and u, by the three noises: ∫ |response|² dω / π."""
         s = 1j * _NOISE_GRID_RAD_S
         G = self._plant(s)
-        u = self._noise_paths(s) / (1 + self.on_error(s) * G)
+        u = self._noise_paths(s) / (1 + self.error_response(s) * G)
         intended = u / self._hand(s) - np.array([[0], [0], [1]])  # The hand's noise comes after.
         densities = np.abs([G * u, s * G * u, intended, u]) ** 2 / math.pi
         return np.asarray(np.trapezoid(densities, _NOISE_GRID_RAD_S))

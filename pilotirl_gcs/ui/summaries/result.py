@@ -39,6 +39,11 @@ _OWN_ADVICE = {
     Refusal.FEED_FORWARD.value: "Feed-forward hides the feedback. Add an excitation.",
     Refusal.NOT_A_COST.value: "Quote the classical description, or try --velocity-penalty.",
 }
+_POOR_OCM = "this model does not describe the pilot, so its parameters say little."
+_TRADE_OFF = (
+    "the weight and the delay trade off: more of one and less of the other fits nearly as well. "
+    "Quote the two together."
+)
 _UNITS = {"_s": "s", "_hz": "Hz"}
 
 Column = Callable[[AxisResult], str]
@@ -196,9 +201,20 @@ def _descriptions(result: Result) -> list[Block]:
         if rows:
             heading = f"{sentence(title)[:-1]}, of a pilot who sees only the error (95 %):"
             blocks += [Line(heading), Grid(["", *fits], rows)]
+        if key == "ocm":
+            blocks += _ocm_remarks(result)
         if key == "classical" and result.reaction_time:
             blocks.append(_reaction_line(result.reaction_time))
     return blocks
+
+
+def _ocm_remarks(result: Result) -> list[Line]:
+    names_by_remark: dict[str, list[str]] = {}
+    for axis in result.axes:
+        ocm = axis.descriptions.get("ocm")
+        if ocm and (not ocm.holds or ocm.details.get("trades_off")):
+            names_by_remark.setdefault(_TRADE_OFF if ocm.holds else _POOR_OCM, []).append(axis.name)
+    return [Line(f"{', '.join(names)}: {remark}") for remark, names in names_by_remark.items()]
 
 
 def _reaction_line(reaction_time: Value) -> Line:

@@ -1,0 +1,138 @@
+"""The optimal control model of one axis: its weight and delay, and the pilot's own noise."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ...arrays import Array, rms
+from ...model.plant import Subsystem
+from ...pilot_model.forcing import Forcing, LineSpectrum
+from ...pilot_model.loop import Loop
+from ...pilot_model.ocm.law import OptimalControl
+from ...results.result import Value
+from .error_laws import AxisData, Family, FamilyFit, FittedLaw, fit_family
+from .fit import SHORTEST_DELAY_RANGE_S
+from .folds import Folds
+from .jackknife import LEAST_DELAY_ERROR_S, half_width
+from .spectra import Spectra, axis_signals
+
+# The entries of a law's vector. The second is in tenths of a second.
+_LOG_WEIGHT, _DELAY = range(2)
+_DELAY_UNIT_S = 0.1
+# A weight is sought by the bandwidth that it gives a pilot with no delay and no noise, in rad/s.
+_SLOWEST, _QUICKEST, _START_BANDWIDTHS = 0.1, 50.0, (1.0, 2.5, 6.0)
+_START_DELAYS_S = (0.15, 0.35)
+# The two trade off where their errors are this closely opposed, and the weight is this unsure.
+_OPPOSED, _WIDE_FACTOR = -0.8, 2.0
+_LEAST_NOISE_FACTOR = 1e-6
+
+
+def describe_ocm(axis: AxisData) -> FittedLaw | None:
+    """None where no pilot of this model could hold the plant."""
+    subsystem, forcing = axis.subsystem, measure_forcing(axis.folds, axis.subsystem)
+    fit = None if forcing.is_still else fit_family(axis, _family(axis, forcing))
+    try:
+        return _described(fit, subsystem, forcing) if fit else None
+    except ArithmeticError:  # Without some fold, the fit is beyond the pilots who can.
+        return None
+
+
+def measure_forcing(folds: Folds, subsystem: Subsystem) -> Forcing:
+    runs = [(axis_signals(run.samples, subsystem), run.samples.period_s) for run in folds.runs]
+    return Forcing.measure([(signals[:, 2], signals[:, 3], period_s) for signals, period_s in runs])
+
+
+def measure_sizes(folds: Folds, subsystem: Subsystem) -> tuple[float, float]:
+    """The rms of the error and of the command, about each run's mean."""
+    runs = [axis_signals(run.samples, subsystem)[:, :2] for run in folds.runs]
+    errors, commands = np.vstack([run - run.mean(axis=0) for run in runs]).T
+    return rms(errors), rms(commands)
+
+
+def _family(axis: AxisData, forcing: Forcing) -> Family[OptimalControl]:
+    @cache
+    def law(log_weight: float, delay: float) -> OptimalControl:
+        weight, delay_s = math.exp(log_weight), _DELAY_UNIT_S * delay
+        return OptimalControl.solve(axis.subsystem, forcing, weight, delay_s)
+
+    def log_weight(omega: float) -> float:
+        """The command's rate drives G / s, and the weight is that plant's r/q."""
+        return -2 * math.log(omega * axis.subsystem.gains_for_crossover(omega)[0])
+
+    longest_s = max(axis.folds.max_delay_s, SHORTEST_DELAY_RANGE_S)
+    starts = [
+        np.array([log_weight(omega), min(delay_s, longest_s) / _DELAY_UNIT_S])
+        for omega in _START_BANDWIDTHS
+        for delay_s in _START_DELAYS_S
+    ]
+    return Family(
+        lambda vector: law(*vector.tolist()),
+        starts,
+        low=np.array([log_weight(_QUICKEST), 0]),
+        high=np.array([log_weight(_SLOWEST), longest_s / _DELAY_UNIT_S]),
+        is_stable=lambda law: True,  # By its design.
+        step=1e-3,
+        refits_in_one_step=True,
+    )
+
+
+def _described(fit: FamilyFit[OptimalControl], subsystem: Subsystem, forcing: Forcing) -> FittedLaw:
+    weight = fit.parameter(_LOG_WEIGHT).mapped(math.exp)
+    if weight.ends[0] <= math.exp(fit.family.low[_LOG_WEIGHT]):
+        weight = Value(weight.estimate, (0.0, weight.ends[1]))
+    delay = fit.parameter(_DELAY, LEAST_DELAY_ERROR_S / _DELAY_UNIT_S)
+    parameters = {
+        "rate_weight": weight,
+        "delay_s": delay.mapped(lambda tenths: _DELAY_UNIT_S * tenths),
+        "noise_factor": _noise_factor(fit),
+    }
+    is_wide = weight.ends[1] > _WIDE_FACTOR * weight.ends[0]
+    error_rms, command_rms = measure_sizes(fit.axis.folds, subsystem)
+    details = {
+        "trades_off": bool(is_wide and fit.correlation(_LOG_WEIGHT, _DELAY) < _OPPOSED),
+        "hand_lag_s": fit.law.design.hand_lag_s,
+        "error_rms": error_rms,
+        "command_rms": command_rms,
+        "forcing": {name: _lines_json(lines) for name, lines in vars(forcing).items()},
+    }
+    return FittedLaw(fit.law, fit.without, parameters, details, warns_if_poor=False)
+
+
+def _lines_json(lines: LineSpectrum) -> dict[str, list[float]]:
+    return {"frequency_hz": lines.frequency_hz.tolist(), "variance": lines.variance.tolist()}
+
+
+def _noise_factor(fit: FamilyFit[OptimalControl]) -> Value:
+    """The error's variance that the measured remnant causes, over that of the model's own noise.
+
+    The remnant is measured in the command, so neither wind nor a start off the target counts.
+    """
+    spectra = fit.axis.spectra
+    remnant = spectra.remnant(fit.law)
+    density = spectra.noise_density(remnant)[spectra.band, 0]
+    effect, own = _effect_and_own_noise(spectra, fit.law)
+    factor = max(float(effect @ density / (effect @ own)), _LEAST_NOISE_FACTOR)
+
+    log_factors = []
+    for fold, law in enumerate(fit.without):
+        # Each band keeps the share of its remnant that is noise, and not misfit.
+        kept, (effect, own) = spectra.fold != fold, _effect_and_own_noise(spectra, law)
+        power = np.abs(remnant[:, 0]) ** 2
+        mean = (np.bincount(spectra.band, power) / np.bincount(spectra.band))[spectra.band]
+        noise = density * power / (mean + np.finfo(float).tiny)
+        ratio = effect[kept] @ noise[kept] / (effect[kept] @ own[kept])
+        log_factors.append(math.log(max(ratio, _LEAST_NOISE_FACTOR)))
+    spread = math.exp(half_width(log_factors, 0.0))
+    return Value(factor, (factor / spread, factor * spread))
+
+
+def _effect_and_own_noise(spectra: Spectra, law: OptimalControl) -> tuple[Array, Array]:
+    """In each row: |error / noise in the command|², and the density of the model's noise.
+
+    Zero frequency has lost its power with the mean, and does not count.
+    """
+    omega, row = np.unique(spectra.omega, return_inverse=True)
+    omega = np.maximum(omega, omega[1])
+    effect = np.abs(Loop.of(law).position_per_excitation(1j * omega)[:, 0]) ** 2
+    return effect[row] * (spectra.omega > 0), law.command_noise_density(omega)[row]

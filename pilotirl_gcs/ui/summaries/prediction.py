@@ -1,0 +1,80 @@
+"""A pilot on the plant that they flew and on another, in words."""
+
+import math
+
+from ...analysis.predict import ASSUMPTION, TRACK_RECORD, AxisPrediction, PilotPrediction, Score
+from ...pilot_model.ocm.adaptation import Figures, Prediction
+from .blocks import Block, Grid, Line, number, sentence
+
+# By the fields of `Figures`: each one's title and layout.
+FIGURES = {
+    "error_rms": ("rms error", "#.3g"),
+    "command_rms": ("rms command", "#.3g"),
+    "crossover_hz": ("crossover (Hz)", ".2f"),
+    "phase_margin_deg": ("margin (deg)", ".0f"),
+}
+
+
+def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
+    predicted = [(axis, axis.after) for axis in prediction.axes if axis.after]
+    blocks: list[Block] = []
+    if prediction.reason:
+        blocks.append(Line(sentence(f"no prediction for {prediction.reason}"), "bad"))
+    if predicted:
+        blocks += [_headline(predicted), Line(ASSUMPTION, "lead"), Line(TRACK_RECORD, "lead")]
+    blocks += [Line(f"Warning: {warning}", "warn") for warning in prediction.warnings]
+    for axis, after in predicted:
+        blocks += [Line(f"Axis {axis.name}", "heading"), _side_by_side(axis, after)]
+        blocks += [_score_line(axis.score)] if axis.score else []
+        blocks.append(_pilot_line(axis, after))
+    if predicted:
+        blocks.append(
+            Line(
+                f"The forcing is that of {prediction.forcing_from}. A range holds the doubt in the "
+                "fit, and how much real people change from one plant to another.",
+                "quiet",
+            )
+        )
+    return blocks
+
+
+def _headline(predicted: list[tuple[AxisPrediction, Prediction]]) -> Line:
+    errors = [
+        f"{after.figures.error_rms:.2g} ({axis.name}), beside {axis.pilot.measured.error_rms:.2g} "
+        "on the old"
+        for axis, after in predicted
+    ]
+    return Line(f"On the new plant, expect an rms error of {'; '.join(errors)}.", "good")
+
+
+def _side_by_side(axis: AxisPrediction, after: Prediction) -> Grid:
+    def cell(figures: Figures | None, name: str) -> str:
+        value = getattr(figures, name, None)
+        return "no bound" if value == math.inf else number(value, FIGURES[name][1])
+
+    rows: list[list[str | Line]] = []
+    for name, (title, _) in FIGURES.items():
+        before = [axis.pilot.measured, axis.before.figures if axis.before else None]
+        row: list[str | Line] = [title, *(cell(each, name) for each in (*before, after.figures))]
+        low, high = cell(after.low, name), cell(after.high, name)
+        row.append("-" if low == "-" else f"{low} to {high}")
+        rows.append([*row, cell(axis.score.measured, name)] if axis.score else row)
+    headings = ["", "old: measured", "old: model", "new: model", "range"]
+    return Grid([*headings, "new: measured"] if axis.score else headings, rows)
+
+
+def _score_line(score: Score) -> Line:
+    return Line(
+        f"On the trials, the prediction explains {100 * score.explained:.0f} % of the error's "
+        f"variance. The best linear response explains {100 * score.ceiling:.0f} %, so that is "
+        f"{number(100 * score.share, '.0f', '%')} of the ceiling."
+    )
+
+
+def _pilot_line(axis: AxisPrediction, after: Prediction) -> Line:
+    traits = axis.pilot.traits
+    return Line(
+        f"The optimal control model carries over a rate weight of {traits.rate_weight:.3g}, a "
+        f"delay of {traits.delay_s:.2f} s and a noise factor of {traits.noise_factor:.2g}. The "
+        f"pilot's own noise would cause {100 * after.remnant_share:.0f} % of the error's variance."
+    )
