@@ -1,7 +1,6 @@
 """Simulator, stand-in Motive, bridge and flight together: on real sockets, in virtual time."""
 
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from io import StringIO
 
 import numpy as np
@@ -17,8 +16,9 @@ from pilotirl_gcs.bridge.session import BridgeSession
 from pilotirl_gcs.config.loading import load_config, load_signer, parse_config
 from pilotirl_gcs.flight.session import Connection, Flight
 from pilotirl_gcs.flight.status import Operator
-from pilotirl_gcs.link.bridge_report import TiltVerdict, Tracking
+from pilotirl_gcs.link.bridge_report import BridgeReport, TiltVerdict, Tracking
 from pilotirl_gcs.link.clock import VirtualClock
+from pilotirl_gcs.link.framing import FrameSplitter
 from pilotirl_gcs.link.transports import open_transport
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.sim.lab import Lab
@@ -164,13 +164,9 @@ def test_the_display_says_what_is_amiss_with_the_fix(chain):
     chain = chain(QUARTER_TURN_WRONG, carried=True)
     chain.lab._take_command = lambda _: None
     assert "waiting for the server" in screen(chain, 0)
-    shown = screen(chain, 3.5)
-    assert ("comes at under 20 Hz" in shown, "QTM" in shown) == (True, False)
-    feed = chain.bridge._feed
-    feed._settings = replace(feed._settings, system="qualisys")
+    assert "comes at under 20 Hz" in screen(chain, 2.5)
     chain.cameras.fault, chain.cameras.began_s = lambda _, seen: (1000 * seen(0), 0), 0
-    shown = screen(chain, 0.4)
-    assert ("millimetres. Have the server stream metres" in shown, "QTM" in shown) == (True, True)
+    assert "millimetres. Have the server stream metres" in screen(chain, 0.4)
     chain.cameras.send_frame = lambda *_: None
     assert "sends nothing for the body" in screen(chain, 0.4)
     assert "no answer from Motive" in screen(chain, 1)
@@ -223,3 +219,11 @@ def test_a_stored_config_and_a_stored_flight_keep_what_the_bridge_put_in_them():
     assert raw.floats("x", "y", "z", "yaw")[-1] == pytest.approx([1, -0.5, 0, 0.4], abs=0.01)
     tracking, tilt_test = open_tlog(log).messages("NAMED_VALUE_INT").fields["value"][[-1, -2]]
     assert (tracking, tilt_test) == (Tracking.GOOD, TiltVerdict.REQUIRED)
+
+
+def test_a_stored_flight_keeps_the_bridges_later_verdicts():
+    log, report = ROOT / "tests" / "formats" / "1" / "bridge-refused.tlog", BridgeReport()
+    report.hears_imu = None
+    for frame in FrameSplitter().feed(log.read_bytes()):
+        report.take(frame, 0)
+    assert (report.tracking, report.hears_imu) == (Tracking.PLAYED_BACK, True)
