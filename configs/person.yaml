@@ -8,6 +8,9 @@ protocol:
   trials: 5
   practice_s: 30
   rest_s: 10
+  # conditions:           # each participant flies them all, in a balanced order, and is not told which
+  #   usual: {}
+  #   late: {sim.latency_s: 0.06}
 
 pilot:
   kind: mouse             # or keyboard, gamepad; lqr puts a synthetic pilot in your place

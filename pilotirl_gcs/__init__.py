@@ -19,12 +19,13 @@ __all__ = [
     "Status",
     "learn_cost",
     "load_model",
+    "load_result",
     "read_flight",
     "solve_lqr",
 ]
 
 if TYPE_CHECKING:
-    from .api import LearnedCost, Recording, learn_cost, load_model, read_flight
+    from .api import LearnedCost, Recording, learn_cost, load_model, load_result, read_flight
     from .errors import InputError
     from .learning.rhso.observer import Rhso
     from .learning.settings import ObserverSettings
@@ -46,6 +47,7 @@ _HOMES = {
     "Status": ".results.status",
     "learn_cost": ".api",
     "load_model": ".api",
+    "load_result": ".api",
     "read_flight": ".api",
     "solve_lqr": ".model.lqr",
 }

@@ -5,51 +5,71 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, get_args
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.learn import check_distinct, common_axes
+from .analysis.replay import STATE
 from .analysis.trial_files import read_trials
 from .arrays import Array
-from .config import model_file
+from .config import model_file, result_file
 from .errors import InputError
 from .learning.estimation import learn_trials
 from .learning.settings import Estimator, FitSettings
 from .learning.threads import single_threaded_maths
 from .learning.transfer_plant import LinearSystem, TransferPlant, of_system
 from .learning.trial import Trial
+from .logs.tables.trials import SAMPLE_COLUMNS
 from .model.lqr import LqrSolution
 from .model.plant import Plant
 from .model.quadcopter import QuadcopterModel
 from .results.json_format import json_text, result_json
+from .results.result import DESCRIPTIONS, Result
 from .results.status import Status
+from .results.tables import Record, law_parameters, trial_records, value_records
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Laws = dict[str, SimpleNamespace]
+"""By axis, one law's parameters as attributes. An axis that lacks the law is left out."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Recording:
     """N samples of one trial, on a plant with n states and m commands.
 
     Lists and pandas columns become arrays, and one column may be given as a flat array.
+
+    Parameters:
+        time_s: N times, increasing. The steps need not be even.
+        states: N by n. A state that the cost weighs is its error against the target.
+        commands: N by m: the pilot's own, without the excitation.
+        excitation: N by m: what was added to the commands.
+        targets: N by m: where each weighted state should be, if that moves.
+        axes: The commands that the pilot gave, counted from 0, if something else gave the others.
+        axis_names, state_names: For the headings of `records`. By default u0, u1, ... and x0, ...
+        model: The model that one of pilotirl's own flights was flown with.
+        warnings: What was amiss in the file that it was read from.
+
+    Example:
+        >>> Recording([0.0, 0.1, 0.2], [1.0, 0.9, 0.8], [-1.0, -1.0, -0.9], axis_names=("roll",))
+        <Recording: 3 samples over 0.2 s, states: 1, axes: roll>
     """
 
     time_s: Array
-    """N times, increasing. The steps need not be even."""
     states: Array
-    """N by n. A state that the cost weighs is its error against the target."""
     commands: Array
-    """N by m: the pilot's own, without the excitation."""
     excitation: Array | None = None
-    """N by m: what was added to the commands."""
     targets: Array | None = None
-    """N by m: where each weighted state should be, if that moves."""
     axes: tuple[int, ...] | None = field(default=None, kw_only=True)
-    """The commands that the pilot gave, counted from 0, if something else gave the others."""
-    model: QuadcopterModel | None = field(default=None, repr=False, kw_only=True)
-    """The model that one of pilotirl's own flights was flown with."""
+    axis_names: tuple[str, ...] = field(default=(), kw_only=True)
+    state_names: tuple[str, ...] = field(default=(), kw_only=True)
+    model: QuadcopterModel | None = field(default=None, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    """What was amiss in the file that it was read from."""
 
     def __post_init__(self) -> None:
         time_s = _numbers("time_s", self.time_s)
@@ -61,45 +81,156 @@ class Recording:
         for name in ("states", "commands", "excitation", "targets"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _table(name, getattr(self, name), len(time_s)))
+        for key, letter, table in (
+            ("axis_names", "u", self.commands),
+            ("state_names", "x", self.states),
+        ):
+            object.__setattr__(self, key, _names(key, getattr(self, key), letter, table.shape[1]))
+
+    def __repr__(self) -> str:
+        flown = [name for i, name in enumerate(self.axis_names) if not self.axes or i in self.axes]
+        return (
+            f"<Recording: {len(self.time_s)} samples over {np.ptp(self.time_s):.3g} s, "
+            f"states: {len(self.state_names)}, axes: {', '.join(flown)}>"
+        )
+
+    def records(self) -> list[Record]:
+        """One for each sample, for `pandas.DataFrame`."""
+        headings, tables = ["time_s", *self.state_names], [self.time_s[:, None], self.states]
+        for kind, table in (
+            ("command", self.commands),
+            ("excitation", self.excitation),
+            ("target", self.targets),
+        ):
+            if table is not None:
+                headings += [f"{kind}_{name}" for name in self.axis_names]
+                tables.append(table)
+        return [dict(zip(headings, row, strict=False)) for row in np.hstack(tables).tolist()]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LearnedCost:
-    """What `learn_cost` found. A number that the data do not give is NaN."""
+    """What `learn_cost` found, or `load_result` read. A number that the data do not give is NaN.
+
+    Attributes:
+        status, reason: The verdict, and why there is no whole cost, if there is none.
+        estimator: The one that gave the cost.
+        axis_names: Of the m commands, in the order of the arrays here.
+        cost_ratios, cost_ratio_intervals: The paper's q/r (m), and its 95 % intervals (m by 2).
+        delay_s: The delay that goes with the paper's cost.
+        cost: The paper's cost as matrices, or None.
+        paper, extended, classical, ocm: Each law, by axis, as in `learned.classical["x"].gain`.
+        reaction_time_s: The classical description's delay.
+        name, condition: From `--name` and `--condition`, in a result that a command saved.
+        warnings: Read these before you quote a number.
+    """
 
     status: Status
     reason: str
-    """Why there is no whole cost, or empty."""
     estimator: str
+    axis_names: tuple[str, ...]
     cost_ratios: Array
-    """For each of the m commands, q/r of the paper's cost."""
     cost_ratio_intervals: Array
-    """m by 2: low and high, at 95 %."""
     delay_s: float
-    cost: LqrSolution | None = field(repr=False)
-    """The paper's cost as matrices, or None."""
+    cost: LqrSolution | None
+    paper: Laws
+    extended: Laws
+    classical: Laws
+    ocm: Laws
+    reaction_time_s: float
+    name: str | None
+    condition: str | None
     warnings: tuple[str, ...]
-    _json: str = field(repr=False)
+    _result: Result
+
+    def __repr__(self) -> str:
+        ratios = ", ".join(f"{name} {law.cost_ratio:.3g}" for name, law in self.paper.items())
+        laws = [law for law in ("paper", "extended", *DESCRIPTIONS) if getattr(self, law)]
+        parts = [
+            ", ".join(filter(None, (self.name, self.condition, self.status))),
+            ratios and f"q/r: {ratios}",
+            self.reaction_time_s > 0 and f"reaction time: {self.reaction_time_s:.2f} s",
+            laws and f"laws: {', '.join(laws)}",
+            self.warnings and f"warnings: {len(self.warnings)}",
+        ]
+        return f"<LearnedCost: {'; '.join(str(part) for part in parts if part)}>"
+
+    def records(self) -> list[Record]:
+        """One for each number, for `pandas.DataFrame`: quantity, axis, value, low and high."""
+        return value_records(self._result)
+
+    def trial_records(self) -> list[Record]:
+        """One for each trial and axis, as in `pilotirl compare --trials-csv`."""
+        return trial_records(self._result)
+
+    def figures(self) -> "dict[str, Figure]":
+        """The report's figures, by the names that it saves them under."""
+        from .ui.report.learning_curve import learning_curve
+        from .ui.report.page import drawn
+        from .ui.report.pilot_charts import pilot_charts
+
+        charts = [*pilot_charts(self._result), *learning_curve({"": [self._result]})]
+        return {chart.name: drawn(chart) for chart in charts}
 
     def as_json(self) -> dict[str, Any]:
-        """All that `pilotirl learn --json` gives, such as the extended cost, but no source."""
-        return dict(json.loads(self._json))
+        """All that `pilotirl learn --json` gives. Only a saved result has a source."""
+        return dict(json.loads(json_text(result_json(self._result))))
 
 
 def read_flight(path: str | os.PathLike[str]) -> Recording:
-    """The trial in a tlog, a ULog or a file from `replay --csv`, in the task frame."""
+    """The trial in a flight's file, in the task frame.
+
+    Parameters:
+        path: A tlog, a ULog or a file from `pilotirl replay --csv`.
+
+    Example:
+        >>> flight = read_flight("trial.tlog")
+        >>> flight.axis_names
+        ('x', 'y', 'z', 'yaw')
+    """
     (file,) = read_trials(Path(path), str(path), None, None)
     trial = file.trial
     if not len(trial.time_s):
         raise InputError(f"{path}: no trial was flown, so there are no samples")
-    arrays = trial.time_s, trial.states, trial.commands, trial.excitation, trial.targets
-    axes = file.task.axes if file.task else None
-    return Recording(*arrays, axes=axes, model=file.flown_on, warnings=tuple(file.warnings))
+    return Recording(
+        trial.time_s,
+        trial.states,
+        trial.commands,
+        trial.excitation,
+        trial.targets,
+        axes=file.task.axes if file.task else None,
+        axis_names=file.plant.axes,
+        state_names=tuple(SAMPLE_COLUMNS[STATE]),
+        model=file.flown_on,
+        warnings=tuple(file.warnings),
+    )
 
 
 def load_model(path: str | os.PathLike[str]) -> QuadcopterModel:
-    """A model file, as `pilotirl tune-gains` writes it."""
+    """An aircraft's model, for a log that records none.
+
+    Parameters:
+        path: A model file, as `pilotirl tune-gains` writes it.
+
+    Example:
+        >>> A, B = load_model("tuned.yaml").matrices()
+        >>> B.shape
+        (12, 4)
+    """
     return model_file.load_model(Path(path))
+
+
+def load_result(path: str | os.PathLike[str]) -> LearnedCost:
+    """A result that a command saved.
+
+    Parameters:
+        path: A file from `--save`. For a study of conditions, the `result.json` of one block.
+
+    Example:
+        >>> load_result("result.json").status
+        <Status.CONVERGED: 'converged'>
+    """
+    return _learned(result_file.load_result(Path(path)))
 
 
 def learn_cost(
@@ -111,16 +242,30 @@ def learn_cost(
     max_delay_s: float = FitSettings.max_delay_s,
     velocity_penalty: bool = False,
     plant_delay_s: float = 0.0,
+    axis_names: Sequence[str] = (),
 ) -> LearnedCost:
-    """One pilot's cost, from trials in the order flown.
+    """One pilot's cost, and the other laws that describe them.
 
-    `plant` is a model, or (A, B) of dX/dt = A X + B (U + excitation). With (A, B), `weighted` gives
-    the index of the state that each command's cost weighs: by default those whose column of A is
-    zero, in order.
+    Parameters:
+        plant: A model, (A, B) of dX/dt = A X + B (U + excitation), or a continuous-time system of
+            SciPy or python-control. With a system, a recording's `states` may be the outputs
+            alone, one for each command, and with a transfer function they must be.
+        recordings: The trials, in the order flown.
+        weighted: For each command, the index of the state that its cost weighs. By default, those
+            whose column of A is zero, in order.
+        estimator: "auto", "rhso", "hso", "response" or "likelihood".
+        max_delay_s: The longest delay to try.
+        velocity_penalty: Whether the cost may weigh velocity too.
+        plant_delay_s: The plant's own delay, which is not charged to the pilot.
+        axis_names: What the result calls each command of a plant that is not a model.
 
-    It may also be a continuous-time system of SciPy or python-control. A recording's `states` may
-    then be the outputs alone, one for each command, and with a transfer function they must be.
-    `plant_delay_s` is the plant's own delay, which is not charged to the pilot.
+    Raises InputError for bad input. Data that give no cost are no error: see `status`.
+
+    Example:
+        >>> flight = read_flight("trial.tlog")
+        >>> learned = learn_cost(flight.model, flight)
+        >>> list(learned.paper)
+        ['x', 'y', 'z', 'yaw']
     """
     if estimator not in get_args(Estimator):
         raise InputError(f"estimator must be one of {', '.join(get_args(Estimator))}")
@@ -131,24 +276,48 @@ def learn_cost(
     system = described.plant() if isinstance(described, TransferPlant) else described
     if not given or not all(isinstance(each, Recording) for each in given):
         raise InputError("recordings must be a Recording, or a list of one or more")
+    if axis_names and system.aircraft:
+        raise InputError("a model's axes are x, y, z and yaw: drop axis_names")
+    if axis_names:
+        system = replace(system, axes=_names("axis_names", axis_names, "u", len(system.axes)))
     trials = [_trial(f"trial {i + 1}", each, described) for i, each in enumerate(given)]
     check_distinct(trials)
     axes = common_axes({t.name: each.axes for t, each in zip(trials, given, strict=True)}, system)
     with single_threaded_maths():
-        result = learn_trials(system, trials, estimator, settings, axes)
-    if isinstance(described, TransferPlant):
-        result = replace(result, warnings=(*result.warnings, *described.warnings(trials)))
+        return _learned(learn_trials(system, trials, estimator, settings, axes))
+
+
+def _learned(result: Result) -> LearnedCost:
+    def laws(law: str) -> Laws:
+        by_axis = {axis.name: law_parameters(axis, law) for axis in result.axes}
+        return {name: SimpleNamespace(**found) for name, found in by_axis.items() if found}
+
     return LearnedCost(
-        result.status,
-        result.reason,
-        result.estimator,
-        np.array([axis.ratio for axis in result.axes], dtype=float),
-        np.array([axis.interval or (None, None) for axis in result.axes], dtype=float),
-        np.nan if result.delay_s is None else result.delay_s,
-        result.cost,
-        tuple(result.all_warnings()),
-        json_text(result_json(result)),
+        status=result.status,
+        reason=result.reason,
+        estimator=result.estimator,
+        axis_names=result.plant.axes,
+        cost_ratios=np.array([axis.ratio for axis in result.axes], dtype=float),
+        cost_ratio_intervals=np.array([a.interval or (None, None) for a in result.axes], float),
+        delay_s=np.nan if result.delay_s is None else result.delay_s,
+        cost=result.cost,
+        paper=laws("paper"),
+        extended=laws("extended"),
+        classical=laws("classical"),
+        ocm=laws("ocm"),
+        reaction_time_s=result.reaction_time.estimate if result.reaction_time else np.nan,
+        name=result.name,
+        condition=result.condition,
+        warnings=tuple(result.all_warnings()),
+        _result=result,
     )
+
+
+def _names(key: str, given: Sequence[str], letter: str, count: int) -> tuple[str, ...]:
+    names = (given,) if isinstance(given, str) else tuple(map(str, given))
+    if names and not len(names) == len(set(names)) == count:
+        raise InputError(f"{key} must hold {count} different names, one for each column")
+    return names or tuple(f"{letter}{index}" for index in range(count))
 
 
 def _plant(

@@ -49,9 +49,9 @@ def test_the_manual_has_every_config_key_with_its_default():
     assert documented == json.loads(json.dumps(asdict(Config())))
 
 
-def follow(guide):
+def follow(guide, without=""):
     """Save the guide's files in this folder and run its `sh` blocks. Gives what each printed."""
-    text = page(f"guides/{guide}")
+    text = re.sub(without, "", page(f"guides/{guide}"))
     for name, content in re.findall(r"`(\S+)`:\n\n```yaml\n(.*?)```", text, re.DOTALL):
         Path(name).write_text(content)
     printed = []
@@ -84,11 +84,13 @@ def test_a_flying_guide_runs_as_written_and_names_its_warnings(guide, folder):
 
 
 def test_the_study_guide_runs_through_to_a_comparison(folder):
-    follow("study")
-    with Path("pilots.csv").open(encoding="utf-8-sig") as table:
-        first, second = csv.DictReader(table)
-    assert (first["name"], second["name"]) == ("S01", "S02")
-    assert float(second["cost_ratio_x"]) > float(first["cost_ratio_x"])
+    """With the fewest participants that can be tested."""
+    printed = follow("study", without=r".*--name S0[4-6]\n")
+    assert "From rested to tired, paired" in printed[-1]
+    with Path("trials.csv").open(encoding="utf-8") as table:
+        delays = {(r["pilot"], r["condition"]): r["pooled_delay_s"] for r in csv.DictReader(table)}
+    for name in ("S01", "S02", "S03"):
+        assert float(delays[name, "tired"]) > float(delays[name, "rested"])
 
 
 def test_the_data_guide_learns_from_csv_and_mat_files(folder):

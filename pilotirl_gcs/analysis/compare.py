@@ -1,21 +1,24 @@
-"""Saved results side by side, and which of their differences exceed the uncertainty."""
+"""Saved results side by side: by their conditions if they have any, and else one by one."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from itertools import combinations
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from scipy.special import stdtr
 
-from ..config.result_file import load_result
+from ..config.result_file import load_results
 from ..errors import InputError
 from ..learning.response.folds import FEWEST_FOLDS
 from ..results.result import Quantity, Result, Value
-
-FALSE_ALARM_RATE = 0.05
-"""The chance that any difference at all is marked, where the pilots do not differ."""
+from ..results.tables import REACTION_TIME, Record, fitted_values, measured_values, trial_records
+from .conditions import ConditionComparison, Entry, cautions, compare_conditions
+from .contrasts import FALSE_ALARM_RATE, holm, is_ratio
+from .provenance import controlled_element
 
 
 @dataclass(frozen=True)
@@ -25,9 +28,11 @@ class SavedResult:
     values: dict[Quantity, Value]
 
     @classmethod
-    def load(cls, path: Path) -> "SavedResult":
-        result = load_result(path)
-        return cls(path, result, result.quantities())
+    def of(cls, path: Path, result: Result, kinds: Sequence[str] = ()) -> "SavedResult":
+        """With the quantities of these kinds: by default, the costs' and the reaction time."""
+        every = fitted_values(result) | measured_values(result)
+        kinds = kinds or [quantity.kind for quantity in (*result.quantities(), REACTION_TIME)]
+        return cls(path, result, {each: every[each] for each in every if each.kind in kinds})
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Difference:
     second: int
     p_value: float
     """For this pair alone."""
-    adjusted_p_value: float = 1.0
+    adjusted_p_value: float
     """Allowing for all the comparisons that were made."""
 
     @property
@@ -53,21 +58,44 @@ class Comparison:
     labels: list[str]
     """A different one for each result."""
     quantities: list[Quantity]
+    by_condition: ConditionComparison | None
+    individuals: list[int]
+    """The results that are compared one by one, because no contrast speaks for them."""
     differences: list[Difference]
     warnings: list[str]
 
     def differs_from(self, quantity: Quantity, index: int) -> list[int]:
-        return [
-            pair.second if pair.first == index else pair.first
-            for pair in self.differences
-            if pair.exceeds_uncertainty
-            and index in (pair.first, pair.second)
-            and pair.quantity == quantity
-        ]
+        return self._marked.get((quantity, index), [])
+
+    @cached_property
+    def _marked(self) -> dict[tuple[Quantity, int], list[int]]:
+        marked = defaultdict(list)
+        for pair in self.differences:
+            if pair.exceeds_uncertainty:
+                marked[pair.quantity, pair.first].append(pair.second)
+                marked[pair.quantity, pair.second].append(pair.first)
+        return marked
+
+    def trial_records(self) -> list[Record]:
+        """A pilot's second result of one condition numbers its trials on from the first."""
+        records: list[Record] = []
+        counted: dict[tuple[str, str | None], int] = {}
+        for label, saved in zip(self.labels, self.results, strict=True):
+            result = saved.result
+            pilot, block = result.name or label, result.source.block if result.source else None
+            whose = {"pilot": pilot, "condition": result.condition}
+            before = counted.get((pilot, result.condition), 0)
+            for record in trial_records(result):
+                number = counted[pilot, result.condition] = before + record.pop("trial")
+                place = {"trial": number, "axis": record.pop("axis"), "block": block}
+                records.append(whose | place | {"file": str(saved.path)} | record)
+        return records
 
     def as_json(self) -> dict[str, Any]:
+        study = self.by_condition
         return {
             "results": list(map(_result_json, self.labels, self.results)),
+            **(study.as_json() if study else {"conditions": [], "contrasts": []}),
             "differences": [
                 {
                     "quantity": pair.quantity.kind,
@@ -84,116 +112,137 @@ class Comparison:
         }
 
 
-def compare_files(paths: Sequence[Path]) -> Comparison:
-    for first, second in combinations(paths, 2):
-        if first.resolve() == second.resolve():
-            raise InputError(f"{second} is given twice. Give each result once")
-    return compare([SavedResult.load(path) for path in paths])
+def compare_files(paths: Sequence[Path], kinds: Sequence[str] = ()) -> Comparison:
+    """`kinds` are the quantities to test, in place of the usual ones."""
+    seen = set()
+    for path in paths:
+        if path.resolve() in seen:
+            raise InputError(f"{path} is given twice. Give each result once")
+        seen.add(path.resolve())
+    loaded = [(path, result) for path in paths for result in load_results(path)]
+    _check_kinds(kinds, [result for _, result in loaded])
+    return compare([SavedResult.of(path, result, kinds) for path, result in loaded], kinds)
 
 
-def compare(results: list[SavedResult]) -> Comparison:
+def compare(results: list[SavedResult], kinds: Sequence[str] = ()) -> Comparison:
     labels = _labels(results)
     present = dict.fromkeys(quantity for result in results for quantity in result.values)
     quantities = sorted(present, key=lambda each: (each.is_extended, each.axis is None, each.kind))
-    differences = _with_holm([pair for each in quantities for pair in _pairs(results, each)])
-    return Comparison(results, labels, quantities, differences, list(_cautions(results, labels)))
-
-
-def _pairs(results: list[SavedResult], quantity: Quantity) -> Iterator[Difference]:
-    known = [
-        i for i, r in enumerate(results) if quantity in r.values and r.values[quantity].interval
+    entries = [
+        Entry(saved.result.name or label, saved.result.condition, saved.result)
+        for label, saved in zip(labels, results, strict=True)
+        if saved.result.condition
     ]
-    for first, second in combinations(known, 2):
-        yield Difference(
-            quantity, first, second, _p_value(quantity, results[first], results[second])
-        )
+    study = compare_conditions(entries, list(dict.fromkeys(kinds))) if entries else None
+    has_contrasts = bool(study and study.contrasts)
+    individuals = [i for i, r in enumerate(results) if not (has_contrasts and r.result.condition)]
+    warnings = [*(cautions(study) if study else ()), *_cautions(results, labels, individuals)]
+    differences = _differences({index: results[index] for index in individuals}, quantities)
+    return Comparison(results, labels, quantities, study, individuals, differences, warnings)
 
 
-def _p_value(quantity: Quantity, one: SavedResult, other: SavedResult) -> float:
-    """Welch's test, with each standard error s taken back out of its 95 % interval.
+def _check_kinds(kinds: Sequence[str], results: list[Result]) -> None:
+    if not kinds:
+        return
+    known = dict.fromkeys(q.kind for r in results for q in fitted_values(r) | measured_values(r))
+    if unknown := [kind for kind in kinds if kind not in known]:
+        raise InputError(f"--quantity: no result gives {unknown[0]}. They give {', '.join(known)}")
+
+
+def _differences(results: dict[int, SavedResult], quantities: list[Quantity]) -> list[Difference]:
+    tests = [(quantity, *test) for quantity in quantities for test in _tests(results, quantity)]
+    adjusted = holm([p_value for *_, p_value in tests])
+    return [Difference(*test, p_value) for test, p_value in zip(tests, adjusted, strict=True)]
+
+
+def _tests(results: dict[int, SavedResult], quantity: Quantity) -> list[tuple[int, int, float]]:
+    """Welch's test of each pair, with each standard error s taken back out of its 95 % interval.
 
         t = (high - low) / sqrt(s_low² + s_high²)
         degrees of freedom = (s_low² + s_high²)² / (s_low⁴ / dof_low + s_high⁴ / dof_high)
 
     An interval need not be symmetric, so the half that faces the other estimate is used.
     """
-    lower, higher = sorted((one, other), key=lambda result: result.values[quantity].estimate)
-    low, high = lower.values[quantity], higher.values[quantity]
-    assert low.interval and high.interval
-    points = [low.estimate, low.interval[1], high.interval[0], high.estimate]
-    low_estimate, low_reach, high_reach, high_estimate = (_scaled(quantity, p) for p in points)
-    dof_low, dof_high = lower.result.degrees_of_freedom, higher.result.degrees_of_freedom
-    s_low = lower.result.standard_error(low_reach - low_estimate)
-    s_high = higher.result.standard_error(high_estimate - high_reach)
-    gap, spread = high_estimate - low_estimate, math.hypot(s_low, s_high)
-    if gap == 0 or spread == math.inf:
-        return 1.0
-    if spread == 0:
-        return 0.0
-    dof = 1 / ((s_low / spread) ** 4 / dof_low + (s_high / spread) ** 4 / dof_high)
-    return float(2 * stdtr(dof, -gap / spread))
+    rows = []
+    for index, saved in results.items():
+        if (value := saved.values.get(quantity)) and value.interval:
+            middle = _scaled(quantity, value.estimate)
+            errors = [abs(_scaled(quantity, end) - middle) for end in value.interval]
+            result = saved.result
+            rows.append(
+                (index, middle, *map(result.standard_error, errors), result.degrees_of_freedom)
+            )
+    if len(rows) < 2:
+        return []
+    indices, estimates, error_below, error_above, dof = np.transpose(rows)
+    first, second = np.triu_indices(len(rows), 1)
+    low, high = np.where(estimates[first] <= estimates[second], [first, second], [second, first])
+    s_low, s_high = error_above[low], error_below[high]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        gap, spread = estimates[high] - estimates[low], np.hypot(s_low, s_high)
+        freedom = 1 / ((s_low / spread) ** 4 / dof[low] + (s_high / spread) ** 4 / dof[high])
+        p_values = np.select(
+            [~(gap > 0) | ~np.isfinite(spread), spread == 0],
+            [1.0, 0.0],
+            2 * stdtr(freedom, -gap / spread),
+        )
+    firsts, seconds = (indices[side].astype(int).tolist() for side in (first, second))
+    return list(zip(firsts, seconds, p_values.tolist(), strict=True))
 
 
 def _scaled(quantity: Quantity, value: float) -> float:
-    """The scale on which an estimate is nearest to normal. Only the paper's q/r is never zero."""
-    if quantity.kind == "cost_ratio":
-        return math.log(value) if value else -math.inf
-    return math.sqrt(value) if quantity.axis else value
-
-
-def _with_holm(differences: list[Difference]) -> list[Difference]:
-    """Holm's method: of n p-values, the k-th least is multiplied by n - k + 1, and none falls."""
-    adjusted, so_far = {}, 0.0
-    for rank, pair in enumerate(sorted(differences, key=lambda pair: pair.p_value)):
-        so_far = max(so_far, min(1.0, (len(differences) - rank) * pair.p_value))
-        adjusted[pair] = so_far
-    return [replace(pair, adjusted_p_value=adjusted[pair]) for pair in differences]
+    """The scale on which an estimate is nearest to normal."""
+    if is_ratio(quantity):
+        return math.log(abs(value)) if value else -math.inf
+    return math.sqrt(value) if quantity.kind.endswith("_ratio") else value
 
 
 def _labels(results: list[SavedResult]) -> list[str]:
-    """The pilots' names, with as much of the path as it takes to tell them apart."""
+    """The pilots' names, with as much else as it takes to tell them apart."""
 
-    def labelled(saved: SavedResult, file: str) -> str:
-        return f"{saved.result.name} ({file})" if saved.result.name else file
+    def labelled(saved: SavedResult, file: str | None) -> str:
+        name, *rest = filter(None, (saved.result.name or file, saved.result.condition))
+        rest += [file] if file and saved.result.name else []
+        return f"{name} ({', '.join(rest)})" if rest else name
 
     for labels in (
-        [saved.result.name or saved.path.stem for saved in results],
-        [labelled(result, result.path.stem) for result in results],
+        [labelled(saved, None if saved.result.name else saved.path.stem) for saved in results],
+        [labelled(saved, saved.path.stem) for saved in results],
     ):
         if len(set(labels)) == len(labels):
             return labels
-    return [labelled(result, str(result.path)) for result in results]
+    return [labelled(saved, str(saved.path)) for saved in results]
 
 
-def _cautions(results: list[SavedResult], labels: list[str]) -> Iterator[str]:
+def _cautions(
+    results: list[SavedResult], labels: list[str], individuals: list[int]
+) -> Iterator[str]:
     """What could make a difference mean less than it seems to."""
     costed = {label: r.result for label, r in zip(labels, results, strict=True) if r.values}
-    if len(costed) < 2:
-        return
-    if groups := _groups({label: _plant(result) for label, result in costed.items()}):
+    alone = {labels[i]: results[i].result for i in individuals if results[i].values}
+    if 0 < len(individuals) < len(results):
+        names = ", ".join(labels[index] for index in individuals)
+        yield f"{names}: no condition, so no part in the contrasts. Label one with --condition"
+    plants = {label: controlled_element(result)["the model"] for label, result in alone.items()}
+    if groups := _groups(plants):
         yield (
             f"these were learned on different plants or models: {groups}. A difference between "
             "the groups may come from the plant or its units, and not from the pilot"
         )
     if groups := _groups({label: result.estimator for label, result in costed.items()}):
         yield f"these come from different estimators, which can itself make a difference: {groups}"
-    if few := [
-        label
-        for label, result in costed.items()
-        if result.trial_count < FEWEST_FOLDS and not result.is_exact
-    ]:
+    few = [label for label, r in alone.items() if r.trial_count < FEWEST_FOLDS and not r.is_exact]
+    if few and len(alone) > 1:
         yield (
             f"{', '.join(few)}: under {FEWEST_FOLDS} trials do not show how much a person varies "
             "between trials, so a difference may not repeat. Pool more with `pilotirl learn`"
         )
-    for first, second in combinations(costed, 2):
-        if _hashes(costed[first]) & _hashes(costed[second]):
-            yield f"{first} and {second} share a trial, but are tested as if they were independent"
-
-
-def _plant(result: Result) -> object:
-    plant = result.plant
-    return result.model or (plant.A.tolist(), plant.B.tolist(), plant.delay_s)
+    holders = defaultdict(list)
+    for label, result in costed.items():
+        for digest in _hashes(result):
+            holders[digest].append(label)
+    for sharers in sorted({" and ".join(each) for each in holders.values() if len(each) > 1}):
+        yield f"{sharers} share a trial, but are tested as if they were independent"
 
 
 def _hashes(result: Result) -> set[str]:
@@ -223,6 +272,7 @@ def _result_json(label: str, saved: SavedResult) -> dict[str, Any]:
         "label": label,
         "file": str(saved.path),
         "name": result.name,
+        "condition": result.condition,
         "status": result.status,
         "estimator": result.estimator,
         "trials": result.trial_count,

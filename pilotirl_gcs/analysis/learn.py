@@ -19,7 +19,7 @@ from ..model.lqr import LqrSolution
 from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
 from ..results.result import Result
-from .provenance import pooled_display, source
+from .provenance import labelled, pooled_display, source
 from .trial_files import TrialFile, read_trials
 
 Axes = tuple[int, ...]
@@ -74,6 +74,7 @@ def learn_files(
     estimator: Estimator = "auto",
     likelihood: dict[str, Any] | None = None,
     pilot_name: str | None = None,
+    condition: str | None = None,
 ) -> Result:
     """The files are in the order flown. `likelihood` changes the first flight's own settings."""
     read = read_trial_set(paths, plant, model)
@@ -89,7 +90,7 @@ def learn_files(
     if read.plant_file:
         used["plant"] = asdict(read.plant_file)
     by_person = all(file.by_person for file in files)
-    return replace(
+    result = replace(
         result,
         warnings=(*read.warnings, *result.warnings),
         truth=_common_truth(files),
@@ -97,6 +98,7 @@ def learn_files(
         source=source("learn", paths, used, pilot_name),
         display=pooled_display([file.display for file in files], result, by_person),
     )
+    return labelled(result, [file.as_flown for file in files], condition)
 
 
 def check_distinct(trials: Sequence[Trial]) -> None:

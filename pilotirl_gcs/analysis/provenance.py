@@ -1,14 +1,31 @@
 """What a command adds to a result: where it came from, and what its window measured."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
+from ..config.schema import Config
+from ..flight.status import Ending
 from ..learning.settings import Task
+from ..pilots.desk import full_stick
 from ..results.result import Display, Result, Source, SourceFile
+
+
+@dataclass(frozen=True)
+class AsFlown:
+    """What one of pilotirl's own flights records of its trial."""
+
+    config: Config
+    ending: Ending | None
+
+    @property
+    def clock_s(self) -> float | None:
+        """How long the trial ran, where its own clock ended it."""
+        ran_out = self.ending and self.ending.outcome == "completed" and not self.ending.reason
+        return self.config.duration_s if ran_out else None
 
 
 def source(
@@ -24,6 +41,66 @@ def task_settings(task: Task) -> dict[str, Any]:
         "likelihood": asdict(task.likelihood),
         "observer": asdict(task.observer),
     }
+
+
+def labelled(result: Result, flights: Sequence[AsFlown | None], condition: str | None) -> Result:
+    """With its condition, and what its flights agree on. `flights` has an entry for each trial."""
+    assert result.source
+    own = [flight.config for flight in flights if flight]
+    settings, warnings = dict(result.source.settings), result.warnings
+    flown = list(map(_flown_settings, own))
+    if len(own) == len(flights) and all(each == flown[0] for each in flown):
+        settings["flown"] = flown[0]
+    conditions = {config.condition for config in own}
+    if len(conditions - {None}) > 1:
+        warnings += ("the flights are of different conditions. Learn each apart to compare them",)
+    recorded = conditions.pop() if len(conditions) == 1 else None
+    trials = zip(result.measures, flights, strict=False)
+    return replace(
+        result,
+        source=replace(result.source, settings=settings, condition=condition or recorded),
+        measures=tuple(
+            trial.lasting(flight.clock_s) if flight else trial for trial, flight in trials
+        ),
+        warnings=warnings,
+    )
+
+
+def controlled_element(result: Result) -> dict[str, Any]:
+    """All that the result knows of what lay between the pilot's hand and their eye."""
+    plant, flown = result.plant, flown_settings(result)
+    parts = {
+        "the model": result.model or (plant.A.tolist(), plant.B.tolist(), plant.delay_s),
+        "the simulated airframe": flown.get("airframe"),
+        "the added delay": flown.get("latency_s"),
+        "the stick's scale": flown.get("full_stick"),
+    }
+    return {name: part for name, part in parts.items() if part is not None}
+
+
+def flown_settings(result: Result) -> dict[str, Any]:
+    """Empty for another program's data, for an earlier release's result, and if flights differ."""
+    flown = result.source.settings.get("flown") if result.source else None
+    return flown if isinstance(flown, dict) else {}
+
+
+def _flown_settings(config: Config) -> dict[str, Any]:
+    pilot, sim = config.pilot, config.sim
+    settings: dict[str, Any] = {
+        "link": "sim" if config.is_simulated else "vehicle",
+        "pilot_kind": pilot.kind,
+        "excitation": asdict(config.excitation),
+        "target_interval_s": config.target_series.interval_s,
+    }
+    if pilot.is_person:
+        stick = full_stick(pilot).tolist() if pilot.at_desk else list(pilot.gamepad.full_stick)
+        settings |= {"full_stick": stick, "range_m": config.window.range_m}
+    if config.is_simulated:
+        usual = asdict(Config().sim.model)
+        changes = {key: value for key, value in asdict(sim.model).items() if value != usual[key]}
+        settings["airframe"] = {"kind": sim.airframe, **changes}
+        settings["latency_s"] = sim.latency_s + sim.faults.delay_s
+    return settings
 
 
 def pooled_display(

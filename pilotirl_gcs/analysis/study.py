@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -27,11 +27,15 @@ PAPER_MEAN, PAPER_VARIANCE = 2.6997e-8, 8.3316e-15
 # The HSO takes all 12 states at once, so S has 12 · 13 / 2 unknowns.
 _LEAST_HSO_STACK = 78
 
+Done = TypeVar("Done")
+
 _operator = Operator(confirmed=True)
 
 
 @dataclass(frozen=True)
-class Trial:
+class ObservedFlight:
+    """The flight of one trial, with what each of the paper's two observers made of it."""
+
     log: Path
     outcome: str
     reason: str | None
@@ -55,13 +59,15 @@ class Column:
     invalid_raw_costs: int
 
     @classmethod
-    def of(cls, trials: list[Trial], observer: str) -> "Column":
+    def of(cls, flights: list[ObservedFlight], observer: str) -> "Column":
         """The gain is that of the reported cost, or the raw one where there is no cost."""
-        estimates: list[Estimate] = [getattr(trial, observer) for trial in trials]
+        estimates: list[Estimate] = [getattr(flight, observer) for flight in flights]
 
         def errors(gains: list[Any]) -> list[float]:
-            pairs = zip(gains, trials, strict=True)
-            return [gain_error(K, trial.truth.K) if trial.truth else np.nan for K, trial in pairs]
+            pairs = zip(gains, flights, strict=True)
+            return [
+                gain_error(K, flight.truth.K) if flight.truth else np.nan for K, flight in pairs
+            ]
 
         return cls(
             errors([(e.cost or e.raw).K for e in estimates]),
@@ -82,7 +88,7 @@ class Column:
         return {"mean": self.mean, "variance": self.variance, **vars(self)}
 
 
-def run_slot(slot: Slot) -> Trial:
+def run_slot(slot: Slot) -> ObservedFlight:
     """For a trial that is already flown, or one on the embedded simulator."""
     if slot.flown:
         return study_log(slot.log)
@@ -91,7 +97,12 @@ def run_slot(slot: Slot) -> Trial:
     return study_log(report.log, report.result.observer if is_rhso else None)
 
 
-def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
+def fly_slot(slot: Slot) -> Path:
+    """On the embedded simulator, where the paper's table is not wanted."""
+    return Flight(slot.config, slot.log, _operator, only_the_log=True).run().log
+
+
+def study_log(path: Path, rhso: Estimate | None = None) -> ObservedFlight:
     log = read_log(path)
     ending: dict[str, Any] = (log.own and log.own.ending) or {
         "outcome": "cut short" if log.own else "recorded"
@@ -100,7 +111,7 @@ def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
         baseline = _baseline(log)
         hso = _observed(baseline)
         rhso = rhso or _observed(prepare_replay(log, ReplayOptions(estimator="rhso")))
-    return Trial(
+    return ObservedFlight(
         log=path,
         outcome=str(ending.get("outcome")),
         reason=ending.get("reason"),
@@ -112,8 +123,8 @@ def study_log(path: Path, rhso: Estimate | None = None) -> Trial:
 
 
 def in_parallel(
-    job: Callable[[Any], Trial], items: list[Any], workers: int
-) -> Iterator[Trial | InputError]:
+    job: Callable[[Any], Done], items: list[Any], workers: int
+) -> Iterator[Done | InputError]:
     """Each trial as it ends. An item that is bad input gives its error instead."""
     # Forking a process that has threads is unsafe, and spawn works the same everywhere.
     context = multiprocessing.get_context("spawn")

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..config.loading import parse_config, recorded
 from ..config.schema import Config
 from ..errors import InputError
@@ -20,6 +22,7 @@ _TRIAL_NAME = re.compile(r"trial-(?P<number>\d+)(-try\d+)?")
 _LEAST_SHARE_FLOWN = 0.75
 # Far from the seed of any trial, so that the practice does not rehearse one.
 _PRACTICE_SEED_OFFSET = 100_000
+_MOST_SEED = 2**31
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,39 @@ def default_folder(config: Config) -> Path:
     return next((folder for folder in earlier if _holds_study(folder, config)), new)
 
 
-def personal_folder(name: str | None) -> Path:
+def personal_folder(name: str | None, condition: str | None = None, is_person: bool = True) -> Path:
     """People share a config, so it cannot tell whose trials are whose. With no name, a new one."""
-    label = re.sub(r"\W+", "-", name or "").strip("-").lower()
-    return Path("flights") / f"person-{label or time.strftime('%Y%m%d-%H%M%S')}"
+    who, what = (re.sub(r"\W+", "-", text or "").strip("-").lower() for text in (name, condition))
+    parts = "person" if is_person else "synthetic", who or time.strftime("%Y%m%d-%H%M%S"), what
+    return Path("flights") / "-".join(filter(None, parts))
+
+
+def block_folder(folder: Path, number: int) -> Path:
+    """By its place in the order, so that no path tells the participant the condition."""
+    return folder / f"block-{number}"
+
+
+def for_participant(config: Config, name: str | None) -> Config:
+    """With seeds of their own in each condition, and a synthetic pilot's own q and delay.
+
+    With one seed for all, the luck of its excitation would look like an effect of the condition.
+    """
+    protocol, pilot = config.protocol, config.pilot
+    if not (name and (config.condition or protocol.q_spread or protocol.delay_spread_s)):
+        return config
+    who = f"participant {name.casefold()}"
+    seed = int(config.rng(f"{who} in {config.condition}").integers(_MOST_SEED))
+    *for_q, for_delay = config.rng(who).standard_normal(len(pilot.q) + 1)
+    factors = np.exp(protocol.q_spread * np.array(for_q))
+    later_s = SETPOINT_PERIOD_S * round(protocol.delay_spread_s * for_delay / SETPOINT_PERIOD_S)
+    if pilot.kind == "ocm":
+        weights = tuple((pilot.ocm.rate_weight / factors).tolist())
+        delays_s = tuple(np.clip(np.add(pilot.ocm.delay_s, later_s), 0, 2).tolist())
+        pilot = replace(pilot, ocm=replace(pilot.ocm, rate_weight=weights, delay_s=delays_s))
+    elif not pilot.is_person:
+        delay_s = float(np.clip(pilot.delay_s + later_s, 0, 2))
+        pilot = replace(pilot, q=tuple((pilot.q * factors).tolist()), delay_s=delay_s)
+    return replace(config, seed=seed, pilot=pilot)
 
 
 def practice_slot(first: Slot) -> Slot:

@@ -23,7 +23,8 @@ from ..logs.tables.trials import (
 from ..model.lqr import LqrSolution
 from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
-from .replay import STATE, TARGET, TIME, ReplayOptions, prepare_replay, table_trial
+from .provenance import AsFlown
+from .replay import STATE, TARGET, TIME, ReplayOptions, logged_ending, prepare_replay, table_trial
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class TrialFile:
     truth: LqrSolution | None = None
     display: dict[str, float] | None = None
     by_person: bool = False
+    as_flown: AsFlown | None = None
 
 
 def read_trials(
@@ -76,6 +78,7 @@ def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile
         truth=replay.truth,
         display=replay.display,
         by_person=replay.config.pilot.is_person,
+        as_flown=AsFlown(replay.config, logged_ending(replay.log)) if is_own else None,
     )
 
 

@@ -7,34 +7,55 @@ from . import options
 
 @click.command("compare")
 @click.argument("results", metavar="RESULT...", nargs=-1, required=True, type=options.FILE)
+@click.option(
+    "--quantity",
+    "kinds",
+    metavar="NAME",
+    multiple=True,
+    help="Test this, such as rms_error, in place of the usual ones. It may be repeated.",
+)
 @click.option("--csv", type=options.FILE, help="Write the table, with a row a result.")
+@click.option(
+    "--trials-csv",
+    type=options.FILE,
+    help="Write a long table, with a row for each pilot, condition, trial and axis.",
+)
 @options.report
 @options.as_json
 def command(
-    results: tuple[Path, ...], csv: Path | None, report: Path | None, as_json: bool
+    results: tuple[Path, ...],
+    kinds: tuple[str, ...],
+    csv: Path | None,
+    trials_csv: Path | None,
+    report: Path | None,
+    as_json: bool,
 ) -> None:
-    """Set saved results side by side, and say which differences exceed the uncertainty.
+    """Say which conditions differ across participants, or else which results differ.
 
     \b
     Examples:
       pilotirl compare before.json after.json
-      pilotirl compare results/*.json --csv pilots.csv --report pilots.html
+      pilotirl compare flights/*/result.json --trials-csv trials.csv --report study.html
+      pilotirl compare flights/*/result.json --quantity rms_error --quantity classical_gain
     """
     from ..analysis.compare import compare_files
-    from ..ui.comparison_csv import comparison_csv
+    from ..ui import comparison_csv
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.comparison import comparison_blocks
     from .output import Output, check_outputs, write_file
 
-    check_outputs(csv, report, inputs=results)
-    comparison = compare_files(results)
+    check_outputs(csv, trials_csv, report, inputs=results)
+    comparison = compare_files(results, kinds)
     blocks = comparison_blocks(comparison)
     if csv:
-        write_file(csv, comparison_csv(comparison))
+        write_file(csv, comparison_csv.comparison_csv(comparison))
+    if trials_csv:
+        write_file(trials_csv, comparison_csv.trials_csv(comparison))
     if report:
-        from ..ui.report.comparison_charts import comparison_charts
-        from ..ui.report.page import page
+        from ..ui.report.comparison_charts import comparison_page
 
-        write_file(report, page("Results side by side", blocks, comparison_charts(comparison)))
-    blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
-    Output(as_json).finish(blocks, comparison.as_json(), succeeded=bool(comparison.quantities))
+        write_file(report, comparison_page(comparison))
+    blocks += [Line(f"Wrote {path}") for path in (csv, trials_csv, report) if path]
+    has_contrasts = bool(comparison.by_condition and comparison.by_condition.contrasts)
+    succeeded = has_contrasts or bool(comparison.quantities)
+    Output(as_json).finish(blocks, comparison.as_json(), succeeded=succeeded)

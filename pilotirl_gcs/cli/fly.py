@@ -33,6 +33,7 @@ window_option = click.option(
 @click.option("--course", type=options.FILE, help="A course, whose obstacles count as walls.")
 @click.option("--path", type=options.FILE, help="A path through it, from recommend, to follow.")
 @options.name
+@options.condition
 @options.save
 @options.yes
 @window_option
@@ -49,6 +50,7 @@ def command(
     course: Path | None,
     path: Path | None,
     name: str | None,
+    condition: str | None,
     save: Path | None,
     yes: bool,
     window: bool | None,
@@ -74,7 +76,9 @@ def command(
     from .attended import fly_attended, pilots_window
     from .output import Output, check_outputs, save_result
 
-    settings = load_config(config, model, link=link, duration_s=duration, seed=seed)
+    settings = load_config(
+        config, model, link=link, duration_s=duration, seed=seed, condition=condition
+    )
     if path_flight := PathFlight.load(course, path, name):
         if duration is not None:
             raise InputError("a path has a duration of its own: drop --duration")
@@ -141,14 +145,15 @@ def _check_speed(speed: float | None, settings: "Config") -> None:
 
 
 def _attributed(report: "FlightReport", settings: "Config", name: str | None) -> "Result":
-    from ..analysis.provenance import pooled_display, source, task_settings
+    from ..analysis.provenance import AsFlown, labelled, pooled_display, source, task_settings
 
-    return replace(
+    result = replace(
         report.result,
         truth=settings.pilot.cost(settings.model),
         source=source("fly", [report.log], task_settings(settings.learning_task()), name),
         display=pooled_display([report.display], report.result, settings.pilot.is_person),
     )
+    return labelled(result, [AsFlown(settings, report.ending)], None)
 
 
 def _as_json(result: "Result", report: "FlightReport", flown: "FlownPath | None") -> dict[str, Any]:

@@ -16,6 +16,7 @@ from . import options
 @options.max_delay
 @options.velocity_penalty
 @options.name
+@options.condition
 @options.report
 @options.save
 @options.as_json
@@ -27,6 +28,7 @@ def command(
     max_delay: float | None,
     velocity_penalty: bool,
     name: str | None,
+    condition: str | None,
     report: Path | None,
     save: Path | None,
     as_json: bool,
@@ -61,15 +63,16 @@ def command(
         estimator=estimator or "auto",
         likelihood=options.likelihood_keys(max_delay, velocity_penalty),
         pilot_name=name,
+        condition=condition,
     )
     data = result_json(result)
     blocks = [*result_blocks(result), *display_blocks(result.display)]
     if report:
-        from ..ui.report.page import page
         from ..ui.report.pilot_charts import pilot_charts
+        from ..ui.report.result_page import result_page
 
         title = f"Pilot {name}" if name else "The pilot's cost"
-        write_file(report, page(title, blocks, pilot_charts(result), result.source))
+        write_file(report, result_page(title, result, blocks, pilot_charts(result)))
         blocks.append(Line(f"Wrote {report}"))
     if save:
         blocks.append(save_result(save, data))

@@ -40,6 +40,12 @@ def _pose(_: click.Context, __: click.Parameter, text: str | None) -> list[float
     return None if text is None else _numbers(text, 4, "four numbers, as in 0,0,-1.5,0")
 
 
+def _label(_: click.Context, __: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not text.strip():
+        raise click.BadParameter("it must not be empty")
+    return text
+
+
 config = click.option("--config", type=FILE, help="A YAML config. Without one, the defaults.")
 link = click.option(
     "--link", metavar="URL", help="udpin:HOST:PORT, udpout:..., tcp:..., DEVICE,BAUD or sim."
@@ -66,6 +72,12 @@ target = click.option(
     "--target", metavar="X,Y,Z,YAW", callback=_pose, help="What the pilot aimed at (m, rad)."
 )
 name = click.option("--name", metavar="TEXT", help="The pilot's name, kept in the result.")
+condition = click.option(
+    "--condition",
+    metavar="TEXT",
+    callback=_label,
+    help="The condition, kept in the result for compare.",
+)
 estimator = click.option(
     "--estimator",
     type=click.Choice(["auto", "rhso", "hso", "response", "likelihood"]),

@@ -85,6 +85,8 @@ def _saved_before(path: Path) -> dict[str, Any]:
 
 def _axes_with_cost(result: dict[str, Any]) -> float:
     """A whole cost outranks any number of single axes."""
+    if isinstance(conditions := result.get("conditions"), list):
+        return sum(_axes_with_cost(each) for each in conditions if isinstance(each, dict))
     ratios = result.get("cost_ratios")
     if result.get("status") == "converged":
         return math.inf

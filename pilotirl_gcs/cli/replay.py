@@ -33,6 +33,7 @@ from . import options
 @click.option("--csv", type=options.FILE, help="Export the samples, with units.")
 @options.report
 @options.name
+@options.condition
 @options.save
 @options.as_json
 def command(
@@ -49,6 +50,7 @@ def command(
     csv: Path | None,
     report: Path | None,
     name: str | None,
+    condition: str | None,
     save: Path | None,
     as_json: bool,
     **observer: Any,
@@ -64,7 +66,7 @@ def command(
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
     from ..analysis.path_following import flown_path
-    from ..analysis.provenance import pooled_display, source, task_settings
+    from ..analysis.provenance import AsFlown, labelled, pooled_display, source, task_settings
     from ..analysis.replay import ReplayOptions, logged_ending, prepare_replay
     from ..config.model_file import load_model
     from ..learning.threads import single_threaded_maths
@@ -113,12 +115,18 @@ def command(
         display=pooled_display([replay.display], result, replay.config.pilot.is_person),
     )
     flown, ending = flown_path(replay.log), logged_ending(replay.log)
+    # A part of a trial does not last as long as its clock.
+    as_flown = AsFlown(replay.config, ending if start is None and end is None else None)
+    result = labelled(
+        result, [as_flown if replay.log.own and replay.log.own.header else None], condition
+    )
     data = {"flight": ending_json(ending, flown), **result_json(result)}
     data["following"] = following_json(flown)
     has_cost = result.status == Status.CONVERGED
     # A path is flown without excitation, so it need not give a cost.
     blocks = result_blocks(result) if has_cost or not flown else []
     blocks += display_blocks(result.display)
+    bad_news = []
     if flown:
         blocks = flown_path_blocks(flown) + blocks
     elif not replay.log.own:
@@ -126,7 +134,8 @@ def command(
     elif ending and ending.outcome == "completed":
         blocks.append(ending_line(ending))
     else:
-        blocks.insert(0, ending_line(ending))
+        bad_news.append(ending_line(ending))
+        blocks = [*bad_news, *blocks]
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
@@ -137,12 +146,15 @@ def command(
     if report:
         from ..ui.report.flight_charts import flight_charts, path_flight_charts
         from ..ui.report.page import page
+        from ..ui.report.result_page import result_page
 
+        title = f"Flight {log.name}"
         if flown:
-            charts = path_flight_charts(replay, flown)
+            text = page(title, blocks, path_flight_charts(replay, flown), result.source)
         else:
             charts = flight_charts(replay, result, learner.trace)
-        write_file(report, page(f"Flight {log.name}", blocks, charts, result.source))
+            text = result_page(title, result, blocks, charts, bad_news)
+        write_file(report, text)
     blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
     if save:
         blocks.append(save_result(save, data))

@@ -22,29 +22,36 @@ class Sitting:
     window: PilotWindow | None
     yes: bool
     how_to_resume: str
+    is_blind: bool = False
+    """The terminal must not show a flight: its latency and its cost tell which condition it is."""
 
-    def fly(self, slots: list[Slot]) -> list[Slot]:
+    def fly(self, *trial_blocks: list[Slot]) -> list[Slot]:
         """The same slots, all flown. Raises ClickException if the study stops before that."""
         try:
-            return self._fly_all(slots)
+            return self._fly_all(trial_blocks)
         except KeyboardInterrupt:
             raise self._stopped() from None
 
-    def _fly_all(self, slots: list[Slot]) -> list[Slot]:
-        config, flown = slots[0].config, []
-        needs_rest = False
-        wants_practice = config.pilot.is_person and config.protocol.practice_s
-        if wants_practice and not any(slot.flown for slot in slots):
-            self._attempt(practice_slot(slots[0]), "Practice")
-            needs_rest = True
-        for number, slot in enumerate(slots, 1):
-            title, is_repeat = f"Trial {number} of {len(slots)}", False
-            while not slot.flown:
+    def _fly_all(self, trial_blocks: tuple[list[Slot], ...]) -> list[Slot]:
+        """Each block has a practice, since its condition may take getting used to."""
+        flown: list[Slot] = []
+        total, needs_rest = sum(map(len, trial_blocks)), False
+        for slots in trial_blocks:
+            config = slots[0].config
+            wants_practice = config.pilot.is_person and config.protocol.practice_s
+            if wants_practice and not any(slot.flown for slot in slots):
                 if needs_rest:
-                    self._rest(config.protocol.rest_s, title, is_repeat)
-                slot = self._attempt(slot, title)
-                needs_rest, is_repeat = config.pilot.is_person, True
-            flown.append(slot)
+                    self._rest(config.protocol.rest_s, "Practice", is_repeat=False)
+                self._attempt(practice_slot(slots[0]), "Practice")
+                needs_rest = True
+            for slot in slots:
+                title, is_repeat = f"Trial {len(flown) + 1} of {total}", False
+                while not slot.flown:
+                    if needs_rest:
+                        self._rest(config.protocol.rest_s, title, is_repeat)
+                    slot = self._attempt(slot, title)
+                    needs_rest, is_repeat = config.pilot.is_person, True
+                flown.append(slot)
         return flown
 
     def _attempt(self, slot: Slot, title: str) -> Slot:
@@ -56,9 +63,9 @@ class Sitting:
         report = fly_attended(
             config,
             slot.log,
-            self.console,
+            Console(quiet=True) if self.is_blind else self.console,
             yes=self.yes,
-            live=True,
+            live=not self.is_blind,
             speed=1.0,
             window=self.window,
             title=title,

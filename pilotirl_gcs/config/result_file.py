@@ -26,6 +26,17 @@ _HELD = Weights(q=1.0)
 
 
 def load_result(path: Path) -> Result:
+    result, *others = load_results(path)
+    if others:
+        raise InputError(
+            f"{path} holds {len(others) + 1} conditions, and one is wanted here. Give the "
+            "result.json of one block, from the participant's folder"
+        )
+    return result
+
+
+def load_results(path: Path) -> list[Result]:
+    """One, or one for each condition of a participant's study."""
     text = read_text(path)
     try:
         data = json.loads(text)
@@ -34,18 +45,27 @@ def load_result(path: Path) -> Result:
     except (RecursionError, ValueError):
         data = None
     try:
+        saved = [data]
         if isinstance(data, dict):
             check_format(data, RESULT_FORMAT)
-            # A study's JSON holds its pooled result.
-            data = data if "status" in data else data.get("pilot")
-        if not (isinstance(data, dict) and {"status", "cost_ratios"} <= set(data)):
-            raise InputError(f"it is not a saved result. {_FIX}")
-        model = data.get("model")
-        return result_from_json(
-            data, parse_model(model, "model.") if isinstance(model, dict) else None
-        )
+            if "status" not in data:
+                # A study's JSON holds its pooled result, or one for each condition.
+                conditions = data.get("conditions")
+                saved = (
+                    conditions
+                    if conditions and isinstance(conditions, list)
+                    else [data.get("pilot")]
+                )
+        return list(map(_parsed, saved))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _parsed(data: Any) -> Result:
+    if not (isinstance(data, dict) and {"status", "cost_ratios"} <= set(data)):
+        raise InputError(f"it is not a saved result. {_FIX}")
+    model = data.get("model")
+    return result_from_json(data, parse_model(model, "model.") if isinstance(model, dict) else None)
 
 
 def load_flyable_result(path: Path) -> tuple[Result, QuadcopterModel]:

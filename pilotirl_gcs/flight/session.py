@@ -90,7 +90,9 @@ class Flight:
         connection: Connection | None = None,
         seat: Seat | None = None,
         path: PathFlight | None = None,
+        only_the_log: bool = False,
     ) -> None:
+        """Where `only_the_log` is wanted, the result is the observer's, which takes no fit."""
         check_new(log_path)
         with single_threaded_maths():
             self.pilot, plan = make_pilot(config, seat), make_plan(config)
@@ -106,8 +108,9 @@ class Flight:
         self.config, self.operator, self.path, self._seat = config, operator, path, seat
         # A simulator waits for the loop, but an aircraft does not, nor a person at the window.
         self._on_time = not self.clock.is_virtual or seat is not None
+        task = config.learning_task()
         self.learner = LearnerThread(
-            config.learning_task(),
+            replace(task, estimator="rhso") if only_the_log else task,
             # A path gives no cost to watch.
             watched=watched and not path,
             in_step=self.clock.is_virtual and not speed,

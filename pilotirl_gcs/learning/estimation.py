@@ -16,7 +16,7 @@ from .findings import Caveat, Choice
 from .likelihood.estimator import estimate_likelihood
 from .rhso.exact import is_exact_feedback, observe, observed_pilot
 from .settings import Estimator, FitSettings, Task
-from .skill import drifts, efforts
+from .skill import drifts, efforts, trial_measures
 from .trial import Trial
 
 _AT_LIMIT_S = 1e-3
@@ -78,6 +78,7 @@ def learn(
         plant=plant,
         samples=sum(len(trial.time_s) for trial in trials),
         duration_s=sum(trial.duration_s for trial in trials),
+        measures=tuple(trial_measures(plant, trial) for trial in trials if len(trial.time_s)),
         observer=exact or observer,
     )
 

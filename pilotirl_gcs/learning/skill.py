@@ -1,4 +1,4 @@
-"""What a path must allow for besides a pilot's remnant. Neither takes a fitted law.
+"""What takes no fitted law: each trial's measures, and what a path must allow for.
 
 A trial is flown with small commands and a path with large ones, so noise may grow. And the
 aircraft drifts, which is no fault of its pilot's.
@@ -12,6 +12,7 @@ from ..arrays import Array, Indices, rms
 from ..model.plant import Plant
 from ..model.state import RATES
 from ..pilot_model.noise import Effort, Spectrum
+from ..results.measures import TrialMeasures
 from .trial import Trial
 
 # A pilot's answer to a new target is a jump that is not noise. It is over after this long.
@@ -22,6 +23,18 @@ _FEWEST_SAMPLES = 500
 _SHORTEST_RUN_S = 10.0
 # An octave each. No pilot answers faster drift, and it moves the vehicle little.
 _BAND_EDGES_HZ = (0, 0.04, 0.08, 0.16, 0.32, 0.64, 1.28, 2.56)
+
+
+def trial_measures(plant: Plant, trial: Trial) -> TrialMeasures:
+    """For a trial with a sample or more. Its pauses are the gaps between its samples."""
+    paused_s = 0.0
+    if len(trial.time_s) > 1:
+        # Rounding leaves a trial that has no gap with a pause of exactly 0.
+        paused_s = abs(round(float(np.ptp(trial.time_s)) + trial.period_s - trial.duration_s, 6))
+    errors, commands = trial.states[:, plant.weighted].T, trial.commands.T
+    return TrialMeasures(
+        trial.name, trial.duration_s, paused_s, tuple(map(rms, errors)), tuple(map(rms, commands))
+    )
 
 
 def efforts(plant: Plant, trials: list[Trial]) -> list[Effort | None]:

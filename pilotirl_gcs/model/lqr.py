@@ -22,7 +22,15 @@ class LqrSolution:
 def solve_lqr(A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike) -> LqrSolution:
     """Solve A'S + SA - S B inv(R) B'S + Q = 0 and give K = inv(R) B'S, so that U = -K X.
 
+    Parameters:
+        A, B: The plant dX/dt = A X + B U: n by n, and n by m.
+        Q, R: The cost's weights on X (n by n, semidefinite) and on U (m by m, definite).
+
     Raises InputError where no stabilising solution exists.
+
+    Example:
+        >>> solve_lqr([[0]], [[1]], Q=[[4]], R=[[1]]).K.round(6)
+        array([[2.]])
     """
     from scipy.linalg import solve_continuous_are
 

@@ -17,6 +17,7 @@ from ..model.state import Pose
 from ..pilot_model.cost import ERROR, INTEGRAL, TERMS
 from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
+from .measures import TrialMeasures
 from .observer import Estimate
 from .result import (
     DESCRIPTIONS,
@@ -42,6 +43,7 @@ Record = TypeVar("Record")
 # The paper's q/r is at the top level, and any other weight of that cost is under `axes`.
 _OPTIONAL_TERMS = [term for term in TERMS if term not in (ERROR, INTEGRAL)]
 _PLANT_KEYS = ("A", "B", "weighted", "delay_s")
+_RMS_KEYS = ("rms_error", "rms_command")
 _AXIS_NUMBERS = ("noise_std", "noise_tau_s", "fit_percent", "free_fit_percent")
 _MEASURED_FIGURES = ("crossover_hz", "phase_margin_deg")
 
@@ -92,6 +94,7 @@ def result_json(result: Result) -> dict[str, Any]:
             }
             for trial in result.trials
         ],
+        "measures": [_measures_json(trial, plant.axes) for trial in result.measures],
         "target": _record_json(result.target),
         "target_estimated": result.target_estimated,
         "samples": result.samples,
@@ -112,6 +115,11 @@ def _record_json(record: Any) -> dict[str, Any] | None:
 
 def _value_json(value: Value | None, estimate_key: str, interval_key: str) -> dict[str, Any]:
     return {estimate_key: value and value.estimate, interval_key: value and value.interval}
+
+
+def _measures_json(trial: TrialMeasures, names: tuple[str, ...]) -> dict[str, Any]:
+    by_axis = {key: dict(zip(names, getattr(trial, key), strict=True)) for key in _RMS_KEYS}
+    return asdict(trial) | by_axis | {"paused_share": trial.paused_share}
 
 
 def _extended_json(result: Result) -> dict[str, Any]:
@@ -164,7 +172,7 @@ def _feed_forward_json(found: FeedForward) -> dict[str, Any]:
     return {**share, "frequency_hz": found.frequency_hz, **_complex_json(found.response)}
 
 
-def _interval_key(key: str) -> str:
+def interval_key(key: str) -> str:
     """A unit stays last, as in `delay_interval_s`."""
     return re.sub(r"(_s|_hz)?$", r"_interval\1", key, count=1)
 
@@ -174,7 +182,7 @@ def _description_json(axis: AxisResult, key: str) -> dict[str, Any] | None:
         return None
     data: dict[str, Any] = {}
     for name, value in description.parameters.items():
-        data |= _value_json(value, name, _interval_key(name))
+        data |= _value_json(value, name, interval_key(name))
     return {
         **data,
         **{name: getattr(axis.response, name, None) for name in _MEASURED_FIGURES},
@@ -315,6 +323,7 @@ def result_from_json(data: dict[str, Any], model: QuadcopterModel | None) -> Res
         plant=Plant.of_aircraft(model) if model else _read_plant(saved["plant"], names),
         samples=round(saved["samples"].number() or 0),
         duration_s=saved["duration_s"].amount(),
+        measures=tuple(_read_measures(trial, names) for trial in saved["measures"].entries()),
         target=saved["target"].record(Pose),
         target_estimated=bool(saved["target_estimated"].value),
         source=_read_source(saved["source"]) if saved["source"] else None,
@@ -416,12 +425,12 @@ def _read_feed_forward(saved: _Entry) -> FeedForward | None:
 def _read_description(saved: _Entry, explained: _Entry) -> Description:
     """A parameter is a key that has an interval's key beside it."""
     keys = saved.mapping()
-    names = [key for key in keys if _interval_key(key) in keys]
-    known = {*names, *map(_interval_key, names), *_MEASURED_FIGURES, "holds", "remnant"}
+    names = [key for key in keys if interval_key(key) in keys]
+    known = {*names, *map(interval_key, names), *_MEASURED_FIGURES, "holds", "remnant"}
     if "delay_s" not in names:
         raise saved.wrong("a law's parameters, with delay_s and delay_interval_s among them")
     return Description(
-        {name: saved[name].signed(saved[_interval_key(name)]) for name in names},
+        {name: saved[name].signed(saved[interval_key(name)]) for name in names},
         explained.signed(_Entry(None)).estimate,
         _read_spectrum(saved["remnant"]),
         bool(saved["holds"].value),
@@ -434,6 +443,12 @@ def _read_trial(saved: _Entry, names: tuple[str, ...]) -> TrialResult:
     return TrialResult(
         saved["name"].text(), ratios, saved["delay_s"].number(), saved["flag"].text()
     )
+
+
+def _read_measures(saved: _Entry, names: tuple[str, ...]) -> TrialMeasures:
+    errors, commands = (tuple(saved[key][name].amount() for name in names) for key in _RMS_KEYS)
+    flown_s, paused_s = saved["flown_s"].amount(), saved["paused_s"].amount()
+    return TrialMeasures(saved["name"].text(), flown_s, paused_s, errors, commands)
 
 
 def _read_plant(saved: _Entry, names: tuple[str, ...]) -> Plant:
@@ -452,6 +467,8 @@ def _read_source(saved: _Entry) -> Source:
         pilotirl=saved["pilotirl"].text(),
         files=tuple(SourceFile(f["path"].text(), f["sha256"].text() or None) for f in files),
         settings=saved["settings"].mapping(),
+        condition=saved["condition"].text() or None,
+        block=round(saved["block"].amount()) if saved["block"] else None,
     )
 
 

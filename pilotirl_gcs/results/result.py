@@ -19,6 +19,7 @@ from ..pilot_model.law import ErrorLaw, StateFeedback
 from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
 from ..pilot_model.ocm.law import OPTIMAL_CONTROL
+from .measures import TrialMeasures
 from .observer import Estimate
 from .status import Status
 
@@ -213,6 +214,9 @@ class Source:
     pilotirl: str
     files: tuple[SourceFile, ...]
     settings: dict[str, Any]
+    condition: str | None = None
+    block: int | None = None
+    """Where the condition came in the participant's order, from 1, if `study` chose that."""
 
 
 @dataclass(frozen=True)
@@ -255,6 +259,8 @@ class Result(PilotEstimate):
     plant: Plant
     samples: int
     duration_s: float
+    measures: tuple[TrialMeasures, ...] = ()
+    """For each trial. Earlier releases saved none."""
     observer: Estimate | None = None
     """The RHSO's own estimate. A flight always has one, whichever estimator is reported."""
     target: Pose | None = None
@@ -275,6 +281,10 @@ class Result(PilotEstimate):
         return self.source.name if self.source else None
 
     @property
+    def condition(self) -> str | None:
+        return self.source.condition if self.source else None
+
+    @property
     def is_exact(self) -> bool:
         """Whether the observer is the estimator that is reported."""
         return self.estimator in EXACT_ESTIMATORS
@@ -290,7 +300,7 @@ class Result(PilotEstimate):
 
     @property
     def trial_count(self) -> int:
-        return len(self.trials or (self.source.files if self.source else ())) or 1
+        return len(self.trials or self.measures or (self.source.files if self.source else ())) or 1
 
     @property
     def paper_delay(self) -> Value | None:
@@ -365,7 +375,7 @@ class Result(PilotEstimate):
                     title = f"{words}{term.weight}/r, {name}"
                     found[Quantity(f"{key}{term.noun}_ratio", name, title)] = cost.ratios[term]
             for cost in costs.values():
-                found[Quantity(f"{key}delay_s", None, f"{words}delay (s)")] = cost.delay_s
+                found[Quantity(f"{key}delay_s", None, f"{words}cost's delay (s)")] = cost.delay_s
         return found
 
 

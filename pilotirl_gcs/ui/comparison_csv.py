@@ -1,4 +1,4 @@
-"""Results side by side as CSV: a row a result."""
+"""Results side by side as CSV: with a row a result, or a row for each trial and axis."""
 
 import csv
 import io
@@ -15,7 +15,17 @@ def comparison_csv(comparison: Comparison) -> str:
     for quantity in comparison.quantities:
         name = f"{quantity.kind}_{quantity.axis}" if quantity.axis else quantity.kind
         headings += [name, f"{name}_low", f"{name}_high", f"{name}_differs_from"]
-    rows = [headings, *(_row(comparison, index) for index in range(len(comparison.results)))]
+    rows = [_row(comparison, index) for index in range(len(comparison.results))]
+    return _csv([[*headings, "condition"], *rows])
+
+
+def trials_csv(comparison: Comparison) -> str:
+    records = comparison.trial_records()
+    headings = list(dict.fromkeys(key for record in records for key in record))
+    return _csv([[*headings], *([record.get(key) for key in headings] for record in records)])
+
+
+def _csv(rows: list[list[Cell]]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows([map(_safe, row) for row in rows])
     return text.getvalue()
@@ -31,10 +41,10 @@ def _row(comparison: Comparison, index: int) -> list[Cell]:
         low, high = value.interval if value and value.interval else (None, None)
         others = " ".join(str(i + 1) for i in sorted(comparison.differs_from(quantity, index)))
         row += [value.estimate if value else None, low, high, others]
-    return row
+    return [*row, result.condition]
 
 
 def _safe(cell: Cell) -> Cell:
     if isinstance(cell, str):
         return spreadsheet_text(cell)
-    return None if cell == math.inf else cell
+    return None if cell in (math.inf, -math.inf) else cell

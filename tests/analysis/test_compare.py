@@ -12,6 +12,7 @@ from helpers.support import ROOT, run, strict_json
 from scipy import stats
 
 from pilotirl_gcs.analysis.compare import SavedResult, compare
+from pilotirl_gcs.config.result_file import load_result
 from pilotirl_gcs.results.result import Quantity, Value
 
 RELEASED = ROOT / "tests" / "formats" / "1" / "result.json"
@@ -57,14 +58,14 @@ def from_logs(template, logs):
 
 
 def test_a_p_value_is_welchs_on_the_trials_behind_the_intervals():
-    rng, template = np.random.default_rng(0), SavedResult.load(RELEASED)
+    rng, template = np.random.default_rng(0), SavedResult.of(RELEASED, load_result(RELEASED))
     one, other = rng.normal(0, 0.3, 4), rng.normal(0.5, 0.1, 9)
     (pair,) = compare([from_logs(template, one), from_logs(template, other)]).differences
     assert pair.p_value == pytest.approx(stats.ttest_ind(one, other, equal_var=False).pvalue)
 
 
 def test_many_pilots_who_are_alike_rarely_get_a_mark():
-    rng, template = np.random.default_rng(1), SavedResult.load(RELEASED)
+    rng, template = np.random.default_rng(1), SavedResult.of(RELEASED, load_result(RELEASED))
     groups = [[from_logs(template, rng.normal(0, 0.25, 5)) for _ in range(6)] for _ in range(60)]
     tables = [compare(group).differences for group in groups]
     assert sum(any(pair.p_value < 0.05 for pair in table) for table in tables) > 12

@@ -1,7 +1,8 @@
 """The protocol for people: its excitation, its sitting, and what it stores."""
 
 import io
-from contextlib import closing
+import re
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -15,11 +16,16 @@ from rich.console import Console
 
 from pilotirl_gcs import InputError
 from pilotirl_gcs.analysis.study_folder import personal_folder, plan_study
-from pilotirl_gcs.cli import sitting
+from pilotirl_gcs.cli import sitting, study_running
+from pilotirl_gcs.cli.attended import fly_attended
 from pilotirl_gcs.config.loading import load_config, parse_config
+from pilotirl_gcs.flight import session
 from pilotirl_gcs.flight.plan import make_plan
 from pilotirl_gcs.flight.status import Ending
 from pilotirl_gcs.logs.reading import read_log
+from pilotirl_gcs.pilots.base import Intent
+from pilotirl_gcs.pilots.cockpit import make_pilot
+from pilotirl_gcs.ui.report import result_page
 
 STORED = ROOT / "tests" / "formats" / "1"
 
@@ -54,9 +60,9 @@ def test_a_study_of_an_inexact_pilot_ends_with_the_pooled_cost(tmp_path):
     x, y, z, yaw = found["cost_ratios"].values()
     assert ([x, y], z, yaw) == (pytest.approx([2, 0.7], rel=0.2), None, None)
     assert found == strict_json(saved.read_text())
-    assert "Forward and back: being 10 cm off costs as much as steering at 14 cm/s" in (
-        outcome.stderr
-    )
+    words = r"Forward and back: being 10 cm off .* steering at (\S+) cm/s \((\S+) to (\S+)\)"
+    speed, low, high = map(float, re.search(words, outcome.stderr).groups())
+    assert low < speed == pytest.approx(10 * x**0.5, abs=0.5) and speed < high
 
 
 def test_each_person_has_a_folder_of_their_own():
@@ -139,3 +145,46 @@ def test_a_pilot_who_sees_only_pixels_and_moves_only_the_mouse_is_recovered(tmp_
     window_s = found["display"]["delay_s"]
     assert found["delay_s"] - window_s == pytest.approx(PIXEL_DELAY_S, abs=0.05)
     assert found["display"]["pilot_delay_s"] == max(found["reaction_time_s"] - window_s, 0)
+
+
+def test_nothing_that_a_participant_can_see_tells_the_conditions_apart(tmp_path, monkeypatch):
+    """The window is a stand-in, and a synthetic pilot holds the mouse."""
+    notices, titles = [], []
+    window = SimpleNamespace(is_open=True, show_notice=lambda page, *_: notices.append(page))
+
+    def fly(config, log, console, *, title, live, **keys):
+        titles.append(title)
+        return fly_attended(config, log, console, yes=True, live=live, speed=None)
+
+    def surrogate(config, *_):
+        return make_pilot(replace(config, pilot=replace(config.pilot, kind="lqr", noise_std=0.05)))
+
+    monkeypatch.setattr(study_running, "pilots_window", lambda *_: nullcontext(window))
+    monkeypatch.setattr(session, "make_pilot", surrogate)
+    monkeypatch.setattr(sitting, "fly_attended", fly)
+    monkeypatch.setattr(result_page, "participant_page", lambda *_: "")
+    conditions = {"swift": {}, "tardy": {"sim.latency_s": 0.06}}
+    protocol = {"trials": 1, "practice_s": 1, "rest_s": 1, "conditions": conditions}
+    config = person_config(tmp_path, {}, duration_s=3, protocol=protocol)
+    outcome = run("study", "--config", config, "--out", tmp_path / "ann")
+    assert titles == ["Practice", "Trial 1 of 2", "Practice", "Trial 2 of 2"]
+    seen = outcome.output.replace(str(tmp_path), "") + repr(notices)
+    assert [word for word in (*conditions, "q/r", "round trip", "warn") if word in seen] == []
+    assert notices[-1].bars == [[100], [100]]
+    assert "tardy" in run("study", tmp_path / "ann").output
+
+
+def test_measures_leave_out_pauses_and_count_one_that_lasts_to_the_end(flown):
+    def pausing(rig):
+        clock_s = rig.flight.status.trial_s or 0
+        paused = 2 <= clock_s < 3 or clock_s >= 8
+        rig.flight.pilot.intent = lambda: Intent.PAUSE if paused else Intent.FLY
+
+    log = flown(each_period=pausing, duration_s=10).report.log
+    (measures,) = strict_json(run("learn", log, "--json").stdout)["measures"]
+    samples = read_log(log).own.samples
+    assert measures["paused_share"] == pytest.approx(0.3, abs=0.005)
+    assert measures["rms_error"]["y"] == pytest.approx(np.sqrt(np.mean(samples[:, 2] ** 2)))
+    assert measures["rms_command"]["z"] == pytest.approx(np.sqrt(np.mean(samples[:, 15] ** 2)))
+    (part,) = strict_json(run("replay", log, "--start", 0, "--json").stdout)["measures"]
+    assert part["paused_share"] == pytest.approx(1 / 8, abs=0.005)

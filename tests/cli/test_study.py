@@ -6,9 +6,13 @@ import numpy as np
 import pytest
 from helpers.support import ROOT, SAMPLE, run, strict_json
 
-from pilotirl_gcs.analysis.study_folder import default_folder, plan_study
-from pilotirl_gcs.config.loading import parse_config
+from pilotirl_gcs.analysis.study import fly_slot
+from pilotirl_gcs.analysis.study_folder import default_folder, for_participant, plan_study
+from pilotirl_gcs.cli import study_running
+from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.logs.reading import read_log
+
+STORED_MODEL = ROOT / "tests/formats/1/model.yaml"
 
 
 def study(*arguments):
@@ -91,3 +95,62 @@ def test_a_study_begun_before_config_keys_were_added_resumes(tmp_path, monkeypat
     assert default_folder(config) == begun
     assert [slot.flown for slot in plan_study(config, 2, begun)] == [True, False]
     assert not default_folder(replace(config, seed=8)).exists()
+
+
+def test_a_study_of_two_conditions_resumes_with_nothing_lost_or_flown_twice(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # In this process, where the fourth flight can be stopped halfway.
+    monkeypatch.setattr(study_running, "in_parallel", lambda job, items, _: map(job, items))
+    flown = []
+
+    def fly(slot):
+        flown.append(slot.log.as_posix().removeprefix("flights/synthetic-s02/"))
+        log = fly_slot(slot)
+        if len(flown) == 4:
+            log.write_bytes(log.read_bytes()[:200_000])
+            raise KeyboardInterrupt
+        return log
+
+    monkeypatch.setattr(study_running, "fly_slot", fly)
+    command = "--config", ROOT / "tests/formats/1/config-conditions.yaml", "--name", "S02"
+    stopped = run("study", *command)
+    assert (stopped.exit_code, "same command again" in stopped.stderr) == (1, True)
+    before = {log: log.read_bytes() for log in Path().rglob("*.tlog")}
+    found = strict_json(run("study", *command, "--json").stdout)
+    assert flown == [
+        *("block-1/trial-01.tlog", "block-1/trial-02.tlog", "block-2/trial-01.tlog"),
+        *("block-2/trial-02.tlog", "block-2/trial-02-try2.tlog"),
+    ]
+    assert all(log.read_bytes() == content for log, content in before.items())
+    assert (found["order"], found["left_out"]) == (["010", "off"], [])
+    sources = [result["source"] for result in found["conditions"]]
+    assert [(each["condition"], each["block"]) for each in sources] == [("off", 2), ("010", 1)]
+    assert [each["settings"]["flown"]["airframe"]["kind"] for each in sources] == ["paper", "px4"]
+    assert [result["samples"] for result in found["conditions"]] == [2000, 2000]
+    assert found == strict_json(Path("flights/synthetic-s02/result.json").read_text())
+
+    mixed = [Path("flights/synthetic-s02", name) for name in flown[1:3]]
+    learned = strict_json(run("learn", *mixed, "--model", STORED_MODEL, "--json").stdout)
+    assert learned["source"]["condition"] is None
+    assert any("different conditions" in warning for warning in learned["warnings"])
+
+
+def test_a_synthetic_participant_is_the_same_pilot_in_each_condition_but_on_other_seeds():
+    path = ROOT / "tests/formats/1/config-conditions.yaml"
+    usual, late, other = (
+        for_participant(load_config(path, condition=condition), name)
+        for name, condition in (("S01", "off"), ("s01", "010"), ("S02", "off"))
+    )
+    assert usual.pilot.q == late.pilot.q != other.pilot.q
+    assert late.pilot.delay_s - usual.pilot.delay_s == pytest.approx(0.06)
+    assert len({usual.seed, late.seed, other.seed}) == 3
+
+
+@pytest.mark.parametrize("command", ["learn", "replay"])
+def test_a_flights_condition_is_kept_and_a_flag_replaces_it(command, tmp_path):
+    log = tmp_path / "f.tlog"
+    run("fly", "--duration", 2, "--speed", "max", "--condition", "007", "--out", log)
+    for flags, wanted in (([], "007"), (["--condition", "tired"], "tired")):
+        assert (
+            strict_json(run(command, log, *flags, "--json").stdout)["source"]["condition"] == wanted
+        )

@@ -37,7 +37,20 @@ _SAMPLES_A_SUM = 64
 
 
 class Rhso:
-    """Learns Q and R from samples of an optimal law U = -K X on dX/dt = A X + B U."""
+    """Learns Q and R from samples of an optimal law U = -K X on dX/dt = A X + B U.
+
+    Parameters:
+        A, B: The plant: n by n, and n by m.
+        settings: By default, `ObserverSettings()`.
+        seed: Of the initial weights, where the settings ask for random ones.
+
+    Example:
+        >>> observer = Rhso([[0]], [[1]])
+        >>> for step in range(100):
+        ...     observer.update(0.1 * step, [1 + step], [-2 * (1 + step)])
+        >>> observer.estimate().cost.Q.round(6)
+        array([[4.]])
+    """
 
     def __init__(
         self, A: ArrayLike, B: ArrayLike, settings: ObserverSettings | None = None, *, seed: int = 0

@@ -11,7 +11,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ... import __version__
 from ...results.result import Source
@@ -22,7 +22,10 @@ from .terms import Glossary
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 
+# Over a smaller factor than this, evenly spaced numbers make the better ticks.
 _NARROWEST_LOG_SPAN = 5
+# A closer view would make a small scatter look large.
+_NARROWEST_SPAN = 1.6
 # The ticks in each decade of a log axis, by the most that the axis may span.
 _TICKS_UP_TO = {12: (1, 2, 3, 5), 150: (1, 2, 5), math.inf: (1,)}
 _HASH_DIGITS = 16
@@ -86,7 +89,7 @@ def page(
             parts.append(_definitions(glossary, unread))
             unread = []
     if source:
-        parts += map(_block, _source_blocks(source))
+        parts += map(_block, source_blocks(source))
     body = "\n".join(filter(None, parts))
     return f"""<!doctype html>
 <html lang="en">
@@ -122,12 +125,14 @@ def plain_log_ticks(axis: Any) -> None:
     """Numbers such as 0.5 and 20 on a log axis, with room for two. Call it after drawing."""
     low, high = axis.get_view_interval()
     if high / low < _NARROWEST_LOG_SPAN:
-        middle, half = math.sqrt(low * high), math.sqrt(_NARROWEST_LOG_SPAN)
+        middle, half = math.sqrt(low * high), math.sqrt(max(high / low, _NARROWEST_SPAN))
         axis.axes.set(**{f"{axis.axis_name}lim": (middle / half, middle * half)})
-    ticks = next(ticks for span, ticks in _TICKS_UP_TO.items() if high / low <= span)
-    axis.set_major_locator(LogLocator(subs=ticks))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        ticks = next(ticks for span, ticks in _TICKS_UP_TO.items() if high / low <= span)
+        axis.set_major_locator(LogLocator(subs=ticks))
+    axis.set_minor_locator(NullLocator())
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter("")
 
 
 def literal(text: str) -> str:
@@ -135,7 +140,7 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def _source_blocks(source: Source) -> list[Block]:
+def source_blocks(source: Source) -> list[Block]:
     files: list[list[str | Line]] = [
         [file.path, (file.sha256 or "-")[:_HASH_DIGITS]] for file in source.files
     ]

@@ -1,16 +1,27 @@
 """Results side by side, in words."""
 
-from ...analysis.compare import FALSE_ALARM_RATE, Comparison, Difference
+from ...analysis.compare import Comparison, Difference
+from ...analysis.contrasts import FALSE_ALARM_RATE, is_ratio
 from .blocks import Block, Grid, Line, number
+from .conditions import condition_blocks
 
 _MOST_SPELT_OUT = 8
 
 
 def comparison_blocks(comparison: Comparison) -> list[Block]:
+    blocks = condition_blocks(comparison.by_condition) if comparison.by_condition else []
+    warnings = [Line(f"Warning: {warning}", "warn") for warning in comparison.warnings]
+    if comparison.individuals:
+        blocks += [Line("One by one", "heading")] if blocks else []
+        blocks += _individual_blocks(comparison)
+    return [*blocks, *warnings, *_own_remarks(comparison)]
+
+
+def _individual_blocks(comparison: Comparison) -> list[Block]:
     marked = [pair for pair in comparison.differences if pair.exceeds_uncertainty]
     blocks: list[Block] = [_headline(comparison, len(marked))]
     if len(marked) <= _MOST_SPELT_OUT:
-        blocks += [Line(_spelt_out(comparison, pair)) for pair in marked]
+        blocks += [Line(_spelt_out(comparison, pair), "lead") for pair in marked]
     blocks.append(_results_table(comparison))
     if comparison.quantities:
         blocks.append(_values_table(comparison))
@@ -23,8 +34,7 @@ def comparison_blocks(comparison: Comparison) -> list[Block]:
                 "quiet",
             )
         )
-    blocks += _own_remarks(comparison)
-    return blocks + [Line(f"Warning: {warning}", "warn") for warning in comparison.warnings]
+    return blocks
 
 
 def _headline(comparison: Comparison, marked: int) -> Line:
@@ -32,9 +42,10 @@ def _headline(comparison: Comparison, marked: int) -> Line:
         return Line("No result holds a cost.", "bad")
     if not comparison.differences:
         return Line("Nothing to test: no two results give the same quantity.", "warn")
-    verb = "exceeds" if marked <= 1 else "exceed"
     tested = len(comparison.differences)
-    return Line(f"{marked or 'None'} of {tested} differences {verb} the uncertainty.", "good")
+    if not marked:
+        return Line(f"These results do not differ by more than chance, in {tested} tests.", "good")
+    return Line(f"These results differ by more than chance in {marked} of {tested} tests.", "good")
 
 
 def _spelt_out(comparison: Comparison, pair: Difference) -> str:
@@ -42,7 +53,8 @@ def _spelt_out(comparison: Comparison, pair: Difference) -> str:
         (comparison.results[index].values[pair.quantity].estimate, comparison.labels[index])
         for index in (pair.first, pair.second)
     )
-    how = f"{high / low:.3g} times" if pair.quantity.axis and low else f"{high - low:.2g} above"
+    by_factor = low > 0 and (is_ratio(pair.quantity) or pair.quantity.kind.endswith("_ratio"))
+    how = f"{high / low:.3g} times" if by_factor else f"{high - low:.2g} above"
     return f"{pair.quantity.title}: {higher}'s is {how} {lower}'s."
 
 
@@ -69,6 +81,7 @@ def _results_table(comparison: Comparison) -> Grid:
             number(saved.result.duration_s, ".0f", "s"),
         ]
         for index, saved in enumerate(comparison.results)
+        if index in comparison.individuals
     ]
     return Grid(["#", "result", "file", "status", "estimator", "trials", "data"], rows)
 
@@ -77,8 +90,8 @@ def _values_table(comparison: Comparison) -> Grid:
     rows: list[list[str | Line]] = []
     for quantity in comparison.quantities:
         title = quantity.title
-        for index, result in enumerate(comparison.results):
-            if value := result.values.get(quantity):
+        for index in comparison.individuals:
+            if value := comparison.results[index].values.get(quantity):
                 others = comparison.differs_from(quantity, index)
                 rows.append(
                     [

@@ -10,6 +10,7 @@ _SMOOTH_FRAMES_PER_S = 50
 _MOTIONS = {"x": "Forward and back", "y": "Left and right", "z": "Up and down", "yaw": "Turning"}
 # An error that is easy to picture, in centimetres or in degrees.
 _EXAMPLE_ERROR = 10
+_WIDE_RANGE = 3
 
 
 def plain_words(result: Result) -> list[str]:
@@ -41,7 +42,10 @@ def _exchange(axis: AxisResult) -> str:
         return f"{_MOTIONS[axis.name]}: these trials do not show a cost."
     unit = "°" if axis.name == "yaw" else " cm"
     speed, low, high = (_EXAMPLE_ERROR * math.sqrt(r) for r in (ratio.estimate, *ratio.interval))
-    digits = 0 if low >= _EXAMPLE_ERROR else 1
+    # Enough to tell the ends apart.
+    digits = 1 if high - low >= _WIDE_RANGE / 10 else 2
+    if high - low >= _WIDE_RANGE and low >= _EXAMPLE_ERROR:
+        digits = 0
     return (
         f"{_MOTIONS[axis.name]}: being {_EXAMPLE_ERROR}{unit} off costs as much as steering at "
         f"{speed:.{digits}f}{unit}/s ({low:.{digits}f} to {high:.{digits}f})."

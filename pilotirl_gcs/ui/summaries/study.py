@@ -1,13 +1,61 @@
-"""The paper's table, with ours beside it."""
+"""A study's summary: the paper's table with ours beside it, or one participant's conditions."""
 
-from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, Trial
+import math
+
+from ...analysis.conditions import DEFAULT_FAMILY
+from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, ObservedFlight
+from ...results.result import Result
 from ...results.status import Status
-from .blocks import Block, Grid, Line
+from ...results.tables import fitted_values, measured_values
+from .blocks import Block, Grid, Line, number
 
 
-def study_blocks(trials: list[Trial]) -> list[Block]:
-    rhso, hso = Column.of(trials, "rhso"), Column.of(trials, "hso")
-    total, converged = len(trials), rhso.statuses.count(Status.CONVERGED)
+def observers_opening(flights: list[ObservedFlight]) -> list[Block]:
+    learned, total = sum(bool(flight.rhso.cost) for flight in flights), len(flights)
+    headline = f"The pilot's cost was learned in {learned} of {total} trials."
+    blocks: list[Block] = [Line(headline, "good" if learned == total else "bad")]
+    if math.isfinite(error := Column.of(flights, "rhso").mean):
+        words = (
+            f"The mean gain error is {error:.1e}, and the paper's was {PAPER_MEAN:.1e}. That tests "
+            "the method on a synthetic pilot, and says nothing of the aircraft."
+        )
+        blocks.append(Line(words, "lead"))
+    return blocks
+
+
+def participant_blocks(results: list[Result]) -> list[Block]:
+    """A column for each condition."""
+    learned = sum(result.status == Status.CONVERGED for result in results)
+    headline = f"Learned {results[0].name}'s cost in {learned} of {len(results)} conditions."
+    values = [fitted_values(result) | measured_values(result) for result in results]
+    quantities = dict.fromkeys(
+        q for kind in DEFAULT_FAMILY for v in values for q in v if q.kind == kind
+    )
+    rows: list[list[str | Line]] = [
+        ["flown as block", *(str(r.source.block if r.source else "-") for r in results)],
+    ]
+    for quantity in quantities:
+        cells = [number(each[quantity].estimate) if quantity in each else "-" for each in values]
+        rows.append([quantity.title, *cells])
+    remarks = [
+        Line(f"{result.condition}: {remark}", "warn")
+        for result in results
+        for remark in filter(None, (result.reason, *result.all_warnings()))
+    ]
+    return [
+        Line(headline, "good" if learned == len(results) else "bad"),
+        Line(
+            "It takes several participants to tell conditions apart: see `pilotirl compare`.",
+            "lead",
+        ),
+        Grid(["", *(result.condition or "" for result in results)], rows),
+        *remarks,
+    ]
+
+
+def study_blocks(flights: list[ObservedFlight]) -> list[Block]:
+    rhso, hso = Column.of(flights, "rhso"), Column.of(flights, "hso")
+    total, converged = len(flights), rhso.statuses.count(Status.CONVERGED)
 
     def figure(value: float) -> str:
         return f"{value:.2e}".replace("nan", "NaN")
@@ -30,17 +78,17 @@ def study_blocks(trials: list[Trial]) -> list[Block]:
             f"trials and {hso.invalid_raw_costs} of the HSO's."
         ),
     ]
-    if any(trial.truth is None for trial in trials):
+    if any(flight.truth is None for flight in flights):
         blocks.append(
             Line("Warning: a gain error needs a true pilot, and some logs have none.", "warn")
         )
     return blocks
 
 
-def unfinished_blocks(trials: list[Trial]) -> list[Block]:
+def unfinished_blocks(flights: list[ObservedFlight]) -> list[Block]:
     blocks: list[Block] = []
-    for trial in trials:
-        if not trial.is_whole:
-            reason = f": {trial.reason}" if trial.reason else ""
-            blocks.append(Line(f"Warning: {trial.log.name} was {trial.outcome}{reason}", "warn"))
+    for flight in flights:
+        if not flight.is_whole:
+            reason = f": {flight.reason}" if flight.reason else ""
+            blocks.append(Line(f"Warning: {flight.log.name} was {flight.outcome}{reason}", "warn"))
     return blocks

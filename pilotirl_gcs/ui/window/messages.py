@@ -1,6 +1,6 @@
 """All that passes between a flight and its window.
 
-The excitation and the cost are not here, so a participant cannot be shown them. Stamps are
+The excitation and the condition are not here, so a participant cannot be shown them. Stamps are
 `time.perf_counter()`, which processes share.
 """
 
@@ -44,6 +44,29 @@ class Layout:
 class Prompt:
     headline: str
     lines: list[str]
+
+
+@dataclass(frozen=True)
+class Track:
+    """One trial's error, as (across, up) from the target."""
+
+    label: str
+    points: list[Point]
+    is_over_time: bool
+    """Across is then the time, from -1 to 1."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Debrief:
+    """The last screen, after the last trial."""
+
+    headline: str
+    tracks: list[Track]
+    bars_title: str
+    bars: list[list[float]]
+    """Each trial's error, block by block."""
+    figures: list[tuple[str, str]]
+    """Each with what it is."""
 
 
 @dataclass(frozen=True, kw_only=True)

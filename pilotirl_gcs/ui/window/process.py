@@ -16,7 +16,8 @@ from ...pilots.seat import DisplayTiming
 from ...processes import Channel
 from .canvas import PAGE, Canvas
 from .inputs import Inputs
-from .messages import Layout, Prompt, Report, Scene
+from .last_screen import draw_last_screen
+from .messages import Debrief, Layout, Prompt, Report, Scene
 from .screen import draw_flight, draw_notice
 
 _FRAME_S = 1 / 60
@@ -30,7 +31,7 @@ class Viewer:
         self._channel, self._inputs = channel, Inputs()
         self._canvas = Canvas(_open(settings))
         self._layout: Layout | None = None
-        self._showing: Scene | Prompt = Prompt("Getting ready", [])
+        self._showing: Scene | Prompt | Debrief = Prompt("Getting ready", [])
         self._shown_stamp_s = self._shown_at_s = -math.inf
         self._timing = DisplayTiming()
         self._was_flying = False
@@ -58,6 +59,8 @@ class Viewer:
             self._canvas = Canvas(surface)
         if isinstance(scene, Prompt):
             draw_notice(self._canvas, scene)
+        elif isinstance(scene, Debrief):
+            draw_last_screen(self._canvas, scene)
         elif self._layout:
             draw_flight(self._canvas, self._layout, scene, pygame.key.get_focused())
         pygame.display.flip()

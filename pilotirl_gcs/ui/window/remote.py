@@ -9,7 +9,7 @@ from ...flight.session import Flight
 from ...pilots.seat import Controls, DisplayTiming
 from ...processes import Child
 from ...tracebacks import LOGGER, keeping_tracebacks
-from .messages import Prompt, Report
+from .messages import Debrief, Prompt, Report
 from .staging import layout_of, scene_of
 
 _JOB = "pilotirl_gcs.ui.window.process:show_window"
@@ -79,8 +79,8 @@ class PilotWindow:
             self._failure = repr(error)
             self._channel.close()
 
-    def show_notice(self, notice: Prompt, seconds: float = 0.0) -> None:
-        """A page of words between flights. It waits that long, unless the pilot leaves."""
+    def show_notice(self, notice: Prompt | Debrief, seconds: float = 0.0) -> None:
+        """A page between flights. It waits that long, unless the pilot leaves."""
         self._channel.send(notice)
         until_s = time.monotonic() + seconds
         while self.is_open and (left_s := until_s - time.monotonic()) > 0:

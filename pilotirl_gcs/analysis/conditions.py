@@ -1,0 +1,223 @@
+"""A study's question: do its conditions differ, and can its results say so?"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..results.result import Quantity, Result
+from ..results.tables import fitted_values, measured_values
+from .contrasts import (
+    FEWEST_PARTICIPANTS,
+    Contrast,
+    Mean,
+    Observations,
+    Pairing,
+    contrasts,
+    is_ratio,
+    means,
+    pairings,
+    scaled,
+)
+from .provenance import controlled_element
+
+DEFAULT_FAMILY = ("cost_ratio", "delay_s", "reaction_time_s", "rms_error")
+"""What is tested unless others are asked for. Each further test costs every other some power."""
+
+# With fewer, not even a change of one sign in everyone is rare enough to count by itself.
+_FEW_PARTICIPANTS = 6
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A result that has a condition, and whose it is."""
+
+    participant: str
+    condition: str
+    result: Result
+
+
+@dataclass(frozen=True)
+class ConditionComparison:
+    entries: list[Entry]
+    participants: dict[str, list[str]]
+    """By condition, in the order in which they were given."""
+    pairings: list[Pairing]
+    observations: dict[Quantity, Observations]
+    family: list[Quantity]
+    means: list[Mean]
+    contrasts: list[Contrast]
+    plant_changes: dict[tuple[str, str], list[str]]
+    """For each pair of conditions, what differs in that which the pilot controls."""
+
+    def is_comparable(self, contrast: Contrast) -> bool:
+        """A fitted weight or delay belongs to its plant. A plain measure is what it is."""
+        kind = contrast.quantity.kind
+        is_fitted = not kind.startswith(("rms_", "paused_", "crossover_", "phase_margin_"))
+        changes = self.plant_changes[contrast.first, contrast.second]
+        if kind == "reaction_time_s":
+            # It allows for a change that the model knows of.
+            return not changes or "the model" in changes
+        return not (is_fitted and changes)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "conditions": [
+                {
+                    "condition": condition,
+                    "participants": names,
+                    "means": [_mean_json(m) for m in self.means if m.condition == condition],
+                }
+                for condition, names in self.participants.items()
+            ],
+            "contrasts": [
+                {
+                    **vars(contrast),
+                    "quantity": contrast.quantity.kind,
+                    "axis": contrast.quantity.axis,
+                    "scale": "ratio" if is_ratio(contrast.quantity) else "difference",
+                    "exceeds_uncertainty": contrast.exceeds_uncertainty,
+                    "comparable": self.is_comparable(contrast),
+                }
+                for contrast in self.contrasts
+            ],
+        }
+
+
+def compare_conditions(entries: list[Entry], kinds: Sequence[str] = ()) -> ConditionComparison:
+    """`kinds` are the quantities to test."""
+    participants: dict[str, list[str]] = {}
+    for condition, name in dict.fromkeys((e.condition, e.participant) for e in entries):
+        participants.setdefault(condition, []).append(name)
+    observations, pairs = _observations(entries, list(participants)), pairings(participants)
+    family = [q for kind in kinds or DEFAULT_FAMILY for q in observations if q.kind == kind]
+    return ConditionComparison(
+        entries,
+        participants,
+        pairs,
+        observations,
+        family,
+        [mean for quantity, values in observations.items() for mean in means(quantity, values)],
+        contrasts({quantity: observations[quantity] for quantity in family}, pairs),
+        {(pair.first, pair.second): _plant_changes(entries, pair) for pair in pairs},
+    )
+
+
+def _observations(entries: list[Entry], conditions: list[str]) -> dict[Quantity, Observations]:
+    """Someone's several results of one condition are averaged, each by its number of trials."""
+    weighted: dict[tuple[Quantity, str, str], list[tuple[float, int]]] = defaultdict(list)
+    for entry in entries:
+        result = entry.result
+        for quantity, value in (fitted_values(result) | measured_values(result)).items():
+            if (observed := scaled(quantity, value.estimate)) is not None:
+                trials = len(result.measures) or result.trial_count
+                weighted[quantity, entry.condition, entry.participant].append((observed, trials))
+    found: dict[Quantity, Observations] = {}
+    for (quantity, condition, name), rows in weighted.items():
+        values, weights = zip(*rows, strict=True)
+        by_condition = found.setdefault(quantity, {each: {} for each in conditions})
+        by_condition[condition][name] = float(np.average(values, weights=weights))
+    return found
+
+
+def _plant_changes(entries: list[Entry], pair: Pairing) -> list[str]:
+    """Each participant may have a model of their own, so it is the sets that must agree."""
+    seen: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for entry in entries:
+        is_tested = entry.participant not in pair.left_out or not pair.count
+        if entry.condition in (pair.first, pair.second) and is_tested:
+            for part, value in controlled_element(entry.result).items():
+                seen[part][entry.condition].add(repr(value))
+    return [
+        part
+        for part, sets in seen.items()
+        if len(sets) > 1 and sets[pair.first] != sets[pair.second]
+    ]
+
+
+def cautions(study: ConditionComparison) -> Iterator[str]:
+    """What could make a contrast, or the lack of one, mean less than it seems to."""
+    for pair in study.pairings:
+        for caution in _pair_cautions(study, pair):
+            yield f"{pair.first} against {pair.second}: {caution}"
+    counts = Counter((entry.participant, entry.condition) for entry in study.entries)
+    if twice := [f"{name} in {condition}" for (name, condition), n in counts.items() if n > 1]:
+        yield f"{', '.join(twice)}: several results, which are averaged and count as one"
+    if unnamed := [entry.participant for entry in study.entries if not entry.result.name]:
+        yield (
+            f"{', '.join(unnamed)}: no name, so each counts as a participant of their own and "
+            "cannot be paired. Give --name when you save a result"
+        )
+    for labels in ([entry.participant for entry in study.entries], list(study.participants)):
+        spellings: dict[str, set[str]] = defaultdict(set)
+        for label in labels:
+            spellings["".join(label.casefold().split())].add(label)
+        for alike in (sorted(each) for each in spellings.values() if len(each) > 1):
+            yield f"{' and '.join(map(repr, alike))} are taken as different. Is one misspelt?"
+
+
+def _pair_cautions(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
+    who = "flew both" if pair.paired else "in the smaller group"
+    if pair.count < FEWEST_PARTICIPANTS:
+        yield (
+            f"too few participants to test ({pair.count} {who}). It takes {FEWEST_PARTICIPANTS}, "
+            f"and {_FEW_PARTICIPANTS} or more to find any but a large change"
+        )
+    elif pair.count < _FEW_PARTICIPANTS:
+        yield f"too few participants ({pair.count} {who}) to find any but a large change"
+    if pair.left_out:
+        why = "flew only one of them" if pair.paired else "flew both, where the others flew one"
+        yield f"the tests leave out {', '.join(pair.left_out)}, who {why}"
+    if changes := study.plant_changes[pair.first, pair.second]:
+        yield (
+            f"the plant differs ({', '.join(changes)}), so q/r is not comparable: a change in it "
+            "may come from the plant and not from the pilot. A lag that the model lacks also "
+            "counts as the pilot's delay. The rms error can still be compared"
+        )
+    yield from _gaps(study, pair)
+    if pair.paired:
+        yield from _imbalance(study, pair)
+
+
+def _gaps(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
+    """Those who gave no value may be those whom the condition changed most."""
+    titles_by_names: dict[str, list[str]] = defaultdict(list)
+    for quantity in study.family:
+        sides = (pair.first, pair.in_first), (pair.second, pair.in_second)
+        values = study.observations[quantity]
+        if lacking := [
+            f"{n} in {side}" for side, names in sides for n in names if n not in values[side]
+        ]:
+            titles_by_names[", ".join(lacking)].append(quantity.title)
+    for names, titles in titles_by_names.items():
+        yield f"{names} gave no {'; '.join(titles)}, and so cannot count in that test"
+
+
+def _imbalance(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
+    blocks = {
+        (entry.participant, entry.condition): entry.result.source.block
+        for entry in study.entries
+        if entry.result.source and entry.result.source.block
+    }
+    leads = Counter(
+        blocks[name, pair.first] < blocks[name, pair.second]
+        for name in pair.in_first
+        if (name, pair.first) in blocks and (name, pair.second) in blocks
+    )
+    if abs(leads[True] - leads[False]) > 1:
+        yield (
+            f"{leads[True]} flew {pair.first} first and {leads[False]} flew {pair.second} first, "
+            "so practice or tiredness may look like a difference"
+        )
+
+
+def _mean_json(mean: Mean) -> dict[str, Any]:
+    return {
+        "quantity": mean.quantity.kind,
+        "axis": mean.quantity.axis,
+        "value": mean.value,
+        "interval": mean.interval,
+        "participants": mean.participants,
+    }

@@ -1,0 +1,123 @@
+"""A result's numbers by name, and as plain records for a table."""
+
+import math
+from itertools import zip_longest
+from statistics import fmean, geometric_mean
+from typing import Any
+
+from .json_format import interval_key
+from .measures import TrialMeasures
+from .result import AxisResult, Quantity, Result, TrialResult, Value
+
+Record = dict[str, Any]
+
+REACTION_TIME = Quantity("reaction_time_s", None, "reaction time (s)")
+_LOOP_FIGURES = ("crossover_hz", "phase_margin_deg")
+_MEASURES = ("rms_error", "rms_command")
+
+
+def fitted_values(result: Result) -> dict[Quantity, Value]:
+    """Of every law, fitted to all the trials together. A law that does not hold gives none."""
+    found = result.quantities()
+    if result.reaction_time:
+        found[REACTION_TIME] = result.reaction_time
+    for axis in result.axes:
+        for law, description in axis.descriptions.items():
+            for name, value in description.parameters.items() if description.holds else ():
+                title = f"{law} {_in_words(name)}, {axis.name}"
+                found[Quantity(f"{law}_{name}", axis.name, title)] = value
+        for name in _LOOP_FIGURES:
+            if (measured := getattr(axis.response, name, None)) is not None:
+                title = f"{_in_words(name)}, {axis.name}"
+                found[Quantity(name, axis.name, title)] = Value(measured)
+    return found
+
+
+def measured_values(result: Result) -> dict[Quantity, Value]:
+    """Means over the trials. Those of an rms are geometric, as trials differ by factors."""
+    if not result.measures:
+        return {}
+    found = {}
+    for kind in _MEASURES:
+        for place in result.learned:
+            name = result.axes[place].name
+            values = [getattr(trial, kind)[place] for trial in result.measures]
+            if min(values) > 0:
+                title = f"{_in_words(kind)}, {name}"
+                found[Quantity(kind, name, title)] = Value(geometric_mean(values))
+    paused = fmean(trial.paused_share for trial in result.measures)
+    return found | {Quantity("paused_share", None, "share of time paused"): Value(paused)}
+
+
+def law_parameters(axis: AxisResult, law: str) -> Record:
+    """Of "paper", "extended" or a description, with its held-out score. Empty if there is none."""
+    found: Record = {}
+    if description := axis.descriptions.get(law):
+        values, explained = description.parameters, description.explained
+        found = {name: getattr(axis.response, name, None) for name in _LOOP_FIGURES}
+        found["holds"] = description.holds
+    elif cost := {"paper": axis.paper, "extended": axis.extended}.get(law):
+        values = {f"{term.noun}_ratio": value for term, value in cost.ratios.items()}
+        values["delay_s"], explained = cost.delay_s, getattr(axis.explained, law, math.nan)
+    else:
+        return {}
+    for name, value in values.items():
+        found |= {name: value.estimate, interval_key(name): value.interval}
+    return found | {"explained": explained}
+
+
+def value_records(result: Result) -> list[Record]:
+    """One for each number of the whole result."""
+    return [
+        {
+            "quantity": quantity.kind,
+            "axis": quantity.axis,
+            "value": value.estimate,
+            "low": value.interval[0] if value.interval else math.nan,
+            "high": value.interval[1] if value.interval else math.nan,
+        }
+        for quantity, value in (fitted_values(result) | measured_values(result)).items()
+    ]
+
+
+def trial_records(result: Result) -> list[Record]:
+    """One for each trial and axis. Each `pooled_` value is of all the trials together."""
+    fits = {trial.name: trial for trial in result.trials}
+    # Earlier releases saved no measures, and of a single trial not even its name.
+    names = [each.name for each in result.measures] or list(fits) or [""]
+    pooled = fitted_values(result)
+    return [
+        {
+            "trial": number,
+            "axis": result.axes[place].name,
+            "trial_name": name,
+            **_own_values(measures, fits.get(name), place),
+            "status": result.axes[place].status.value,
+            **{
+                f"pooled_{quantity.kind}": value.estimate
+                for quantity, value in pooled.items()
+                if quantity.axis in (None, result.axes[place].name)
+            },
+        }
+        for number, (name, measures) in enumerate(zip_longest(names, result.measures), 1)
+        for place in result.learned
+    ]
+
+
+def _own_values(measures: TrialMeasures | None, fit: TrialResult | None, place: int) -> Record:
+    return {
+        "flown_s": measures.flown_s if measures else None,
+        "paused_share": measures.paused_share if measures else None,
+        "rms_error": measures.rms_error[place] if measures else None,
+        "rms_command": measures.rms_command[place] if measures else None,
+        "cost_ratio": fit.ratios[place] if fit else None,
+        "delay_s": fit.delay_s if fit else None,
+        "flag": fit.flag or None if fit else None,
+    }
+
+
+def _in_words(key: str) -> str:
+    for suffix, unit in (("_s", "s"), ("_hz", "Hz"), ("_deg", "deg")):
+        if key.endswith(suffix):
+            return f"{key.removesuffix(suffix)} ({unit})".replace("_", " ")
+    return key.replace("_", " ")

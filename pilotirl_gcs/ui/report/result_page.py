@@ -1,0 +1,64 @@
+"""The report of what was learned: its conclusion, its details, its figures and its methods."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from ...results.result import Result
+from ..summaries.blocks import Block, Grid, Line, number
+from ..summaries.methods import result_methods
+from ..summaries.opening import opening
+from ..summaries.person import display_blocks
+from ..summaries.result import result_blocks
+from .learning_curve import learning_curve
+from .page import Chart, page, source_blocks
+from .pilot_charts import pilot_charts
+
+
+def result_page(
+    title: str,
+    result: Result,
+    details: list[Block],
+    charts: Iterable[Chart],
+    bad_news: Sequence[Block] = (),
+) -> str:
+    """`bad_news`, such as a flight that was aborted, comes even before the conclusion."""
+    details = [block for block in details if block not in bad_news]
+    verdict = [*bad_news, *opening(result), Line("Details", "heading"), *details]
+    contents = [*charts, *learning_curve({"": [result]}), *_measures_and_methods(result)]
+    return page(title, verdict, contents, result.source)
+
+
+def participant_page(results: list[Result], summary: list[Block]) -> str:
+    """One participant's conditions side by side, and then each in full."""
+    contents: list[Chart | Block] = [*learning_curve({r.condition or "": [r] for r in results})]
+    for place, result in enumerate(results, 1):
+        contents += [Line(f"Condition: {result.condition}", "heading"), *opening(result)]
+        contents += [*result_blocks(result), *display_blocks(result.display)]
+        contents += [replace(c, name=f"{c.name}-condition-{place}") for c in pilot_charts(result)]
+        contents += _measures_and_methods(result)
+        contents += source_blocks(result.source) if result.source else []
+    return page(f"Pilot {results[0].name}", summary, contents)
+
+
+def _measures_and_methods(result: Result) -> list[Block]:
+    if not result.measures:
+        return []
+    rows: list[list[str | Line]] = [
+        [
+            trial.name,
+            result.axes[place].name,
+            number(trial.rms_error[place]),
+            number(trial.rms_command[place]),
+            number(100 * trial.paused_share, ".0f", "%"),
+        ]
+        for trial in result.measures
+        for place in result.learned
+    ]
+    units = "metres, radians and seconds" if result.model else "the data's own units"
+    return [
+        Line("Each trial's measures", "heading"),
+        Line(f"In {units}:"),
+        Grid(["trial", "axis", "rms error", "rms command", "paused"], rows),
+        Line("Methods", "heading"),
+        Line(result_methods(result)),
+    ]
