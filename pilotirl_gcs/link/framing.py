@@ -83,7 +83,10 @@ class Encoder:
         self._sequence = 0
 
     def encode(self, message: Message) -> bytes:
-        return self.frame(message.get_msgId(), message.pack(_CODEC)[V2_HEADER:-CHECKSUM])
+        kind = type(message)
+        if _plain_layout(kind.id):
+            return self.pack(kind, *[getattr(message, name) for name in kind.ordered_fieldnames])
+        return self.frame(kind.id, message.pack(_CODEC)[V2_HEADER:-CHECKSUM])
 
     def pack(self, kind: Any, *wire_order: float) -> bytes:
         """For the 50 Hz streams: several times quicker than building a message."""

@@ -39,6 +39,10 @@ def telemetry_after(*messages):
 def test_frames_are_byte_for_byte_pymavlinks():
     values = 7, 0.5, -0.25, 3, 0, 0, 0
     assert Encoder(9, 8).pack(ATTITUDE, *values) == ATTITUDE(*values).pack(mav.MAVLink(None, 9, 8))
+    command = mav.MAVLink_command_long_message(1, 2, 400, 3, *range(7))
+    assert Encoder(9, 8).encode(command) == command.pack(mav.MAVLink(None, 9, 8))
+    ping = mav.MAVLink_timesync_message(5, 6).pack(mav.MAVLink(None, 9, 8))
+    assert Encoder(9, 8).timesync(5, 6) == ping
     assert frame_of(ATTITUDE(*values)).decode().pitch == -0.25
 
 

@@ -20,7 +20,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import expm, matrix_balance, schur, solve_continuous_lyapunov
-from scipy.optimize import brentq
 
 from ...arrays import Array
 from ...model.plant import Subsystem
@@ -126,6 +125,9 @@ def target_poles(target: LineSpectrum) -> tuple[float, float]:
     Poles at ω exp(±x) have that rms, and a geometric mean of ω exp(-x coth x). A smooth target is
     narrower than any x allows, and gets a double pole. One that jumps gets a slow and a fast one.
     """
+    # Slow to import, and every flight loads this module.
+    from scipy.optimize import brentq
+
     width = math.log(target.rms_rad_s / target.geometric_mean_rad_s)
     x = brentq(lambda x: x / math.tanh(x) - width, 1e-9, width + 1) if width > 1 else 0.0
     return target.rms_rad_s * math.exp(-x), target.rms_rad_s * math.exp(x)
