@@ -16,7 +16,7 @@ from pilotirl_gcs.model.plant import Plant
 
 from . import report
 
-PILOTS, USUAL_RESULTS, CHANGED_RESULTS, TRIALS = 10, 4, 2, 5
+PILOTS, USUAL_RESULTS, TRIALS = 10, 3, 5
 STUDIES, PARTICIPANTS = 200, 6
 MORE_Q, LATER_S = 1.15, 0.06
 
@@ -40,14 +40,12 @@ def found_in(first, second):
 
 
 def conditions():
-    """Each study draws its results from one stock, since learning all 4,800 would take hours."""
+    """Each study draws its results from one stock, since learning each anew would take hours."""
     rng, usual, changed = np.random.default_rng(0), [], []
     for _ in range(PILOTS):
         q, delay_s = np.exp(rng.normal(0, 0.3, 4)), 0.02 * int(rng.integers(9, 15))
         usual.append([pooled_result(rng, q, delay_s) for _ in range(USUAL_RESULTS)])
-        changed.append(
-            [pooled_result(rng, MORE_Q * q, delay_s + LATER_S) for _ in range(CHANGED_RESULTS)]
-        )
+        changed.append(pooled_result(rng, MORE_Q * q, delay_s + LATER_S))
     alarms = dict.fromkeys(("paired", "unpaired"), 0)
     hits = 0
     for _ in range(STUDIES):
@@ -57,7 +55,7 @@ def conditions():
         alarms["paired"] += bool(found_in(first, again))
         groups = ({p: usual[p][drawn[p][0]] for p in half} for half in np.split(order, 2))
         alarms["unpaired"] += bool(found_in(*groups))
-        planted = {pilot: changed[pilot][rng.integers(CHANGED_RESULTS)] for pilot in first}
+        planted = {pilot: changed[pilot] for pilot in first}
         wanted = {("cost_ratio", "x"), ("cost_ratio", "y"), ("delay_s", None)}
         hits += wanted <= found_in(first, planted)
     for design, count in alarms.items():

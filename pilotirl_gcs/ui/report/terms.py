@@ -23,6 +23,11 @@ _DEFINITIONS = (
         "(r). A higher q/r means firmer corrections. Neither high nor low is better.",
     ),
     Definition(
+        "The paper",
+        r"\bpaper\b",
+        "Town, Morrison and Kamalapurkar (2024), whose cost weighs only the error and the command.",
+    ),
+    Definition(
         "Extended cost",
         r"\bextended\b|\bq_integral\b",
         "a cost that also minds an error that lasts, with the weight q_integral.",
@@ -82,8 +87,8 @@ _DEFINITIONS = (
     ),
     Definition(
         "RHSO",
-        r"\bRHSO\b|\bobserver\b",
-        "the regularised history stack observer of Town et al. (2024), called the paper here. It "
+        r"\bRHSO\b|\bobserver\b(?!-)",
+        "the regularised history stack observer of Town et al. (2024). It "
         "learns the cost in flight, from a store of past samples, and needs a pilot with no noise.",
     ),
     Definition(

@@ -1,6 +1,7 @@
 """A paragraph for a paper's methods, written from the settings that the results record."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from ... import __version__
@@ -36,6 +37,8 @@ def comparison_methods(study: ConditionComparison) -> str:
     design = f"The study had {len(people)} participants, in the conditions {listed(groups)}."
     if all(result.source and result.source.block for result in results):
         design += " Each condition was flown as one block, in orders drawn from a Williams design."
+    if changes := dict.fromkeys(chain(*study.plant_changes.values())):
+        design += f" The conditions differed in {listed(list(changes))}."
     task = _task(results, " in each condition")
     return " ".join([design, *task, *_fit(results), *_tests(study), f"Reference: {CITATION}"])
 
@@ -77,10 +80,10 @@ def _task(results: list[Result], each: str = "") -> Iterator[str]:
 def _fit(results: list[Result]) -> Iterator[str]:
     versions = sorted({r.source.pilotirl if r.source else __version__ for r in results})
     fits = " or ".join(dict.fromkeys(_FITS.get(r.estimator, r.estimator) for r in results))
-    delayed = "" if all(result.is_exact for result in results) else "delayed "
+    delayed = "" if all(result.is_exact for result in results) else ", with a delay added"
     yield (
-        f"Following Town et al. (2024), the pilot was modelled as a {delayed}linear-quadratic "
-        f"regulator, whose cost was fitted {fits} (pilotirl {listed(versions)})."
+        f"The pilot was modelled as a linear-quadratic regulator (Town et al., 2024){delayed}. "
+        f"Its cost was fitted {fits}, using pilotirl {listed(versions)}."
     )
     if any(result.extended_delay for result in results):
         yield "A weight on accumulated error was added where it predicted held-out data better."

@@ -43,12 +43,16 @@ def _findings(result: Result, with_cost: list[AxisResult]) -> Iterator[str]:
     if result.reason:
         yield sentence(result.reason)
     if with_cost:
-        yield f"Their q/r is {listed([f'{number(a.ratio)} on {a.name}' for a in with_cost])}."
+        yield f"Their q/r is {listed([_ratio(result, axis) for axis in with_cost])}."
     if reaction := result.reaction_time:
         display = result.display
         window_s = display.delay_s if display and display.pilot_delay_s is not None else 0.0
         own_s, low, high = (max(s - window_s, 0) for s in (reaction.estimate, *reaction.ends))
-        yield f"Their reaction time is {own_s:.2f} s ({low:.2f} to {high:.2f} s)."
+        span = f"{low:.2f} to {high:.2f} s"
+        if high - low < own_s:
+            yield f"Their reaction time is {own_s:.2f} s ({span})."
+        else:
+            yield f"The data show their reaction time only loosely: {span}."
     errors = [
         f"{_with_unit(result, quantity.axis, value.estimate)} on {quantity.axis}"
         for quantity, value in measured_values(result).items()
@@ -67,6 +71,13 @@ def _findings(result: Result, with_cost: list[AxisResult]) -> Iterator[str]:
     if count := len(result.all_warnings()):
         warnings = "warning" if count == 1 else f"{count} warnings"
         yield f"Read the {warnings} below before you quote this."
+
+
+def _ratio(result: Result, axis: AxisResult) -> str:
+    words = f"{number(axis.ratio)} on {axis.name}"
+    if result.is_exact or not axis.interval:
+        return words
+    return f"{words} (95 % interval {' to '.join(map(number, axis.interval))})"
 
 
 def _with_unit(result: Result, axis: str | None, error: float) -> str:
