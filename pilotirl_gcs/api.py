@@ -81,31 +81,29 @@ class Recording:
         for name in ("states", "commands", "excitation", "targets"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _table(name, getattr(self, name), len(time_s)))
-        for key, letter, table in (
-            ("axis_names", "u", self.commands),
-            ("state_names", "x", self.states),
-        ):
-            object.__setattr__(self, key, _names(key, getattr(self, key), letter, table.shape[1]))
 
     def __repr__(self) -> str:
-        flown = [name for i, name in enumerate(self.axis_names) if not self.axes or i in self.axes]
+        names = self.axis_names or _names("axis_names", (), "u", self.commands.shape[1])
+        flown = [name for index, name in enumerate(names) if not self.axes or index in self.axes]
         return (
-            f"<Recording: {len(self.time_s)} samples over {np.ptp(self.time_s):.3g} s, "
-            f"states: {len(self.state_names)}, axes: {', '.join(flown)}>"
+            f"<Recording: {len(self.time_s)} samples over {np.ptp(self.time_s):.4g} s, "
+            f"states: {self.states.shape[1]}, axes: {', '.join(flown)}>"
         )
 
     def records(self) -> list[Record]:
         """One for each sample, for `pandas.DataFrame`."""
-        headings, tables = ["time_s", *self.state_names], [self.time_s[:, None], self.states]
+        headings = ["time_s", *_names("state_names", self.state_names, "x", self.states.shape[1])]
+        tables = [self.time_s[:, None], self.states]
         for kind, table in (
             ("command", self.commands),
             ("excitation", self.excitation),
             ("target", self.targets),
         ):
             if table is not None:
-                headings += [f"{kind}_{name}" for name in self.axis_names]
+                names = _names("axis_names", self.axis_names, "u", table.shape[1])
+                headings += [f"{kind}_{name}" for name in names]
                 tables.append(table)
-        return [dict(zip(headings, row, strict=False)) for row in np.hstack(tables).tolist()]
+        return [dict(zip(headings, row, strict=True)) for row in np.hstack(tables).tolist()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,6 +4,7 @@ import doctest
 import inspect
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -74,5 +75,6 @@ def test_a_flight_has_a_short_repr_and_named_columns():
     assert repr(flight).endswith("states: 12, axes: x, y, z, yaw>")
     row = flight.records()[5]
     assert (row["y_error_m"], row["command_z"]) == (flight.states[5, 1], flight.commands[5, 2])
-    with pytest.raises(InputError, match="axis_names must hold 4 different names"):
-        Recording(flight.time_s, flight.states, flight.commands, axis_names=("x", "y"))
+    narrowed = replace(flight, states=flight.states[:, :2])
+    with pytest.raises(InputError, match="state_names must hold 2 different names"):
+        narrowed.records()

@@ -26,6 +26,14 @@ from .provenance import controlled_element
 DEFAULT_FAMILY = ("cost_ratio", "delay_s", "reaction_time_s", "rms_error")
 """What is tested unless others are asked for. Each further test costs every other some power."""
 
+_MEASURED = (
+    "rms_error",
+    "rms_command",
+    "paused_share",
+    "reaction_time_s",
+    "crossover_hz",
+    "phase_margin_deg",
+)
 # With fewer, not even a change of one sign in everyone is rare enough to count by itself.
 _FEW_PARTICIPANTS = 6
 
@@ -53,14 +61,9 @@ class ConditionComparison:
     """For each pair of conditions, what differs in that which the pilot controls."""
 
     def is_comparable(self, contrast: Contrast) -> bool:
-        """A fitted weight or delay belongs to its plant. A plain measure is what it is."""
-        kind = contrast.quantity.kind
-        is_fitted = not kind.startswith(("rms_", "paused_", "crossover_", "phase_margin_"))
-        changes = self.plant_changes[contrast.first, contrast.second]
-        if kind == "reaction_time_s":
-            # It allows for a change that the model knows of.
-            return not changes or "the model" in changes
-        return not (is_fitted and changes)
+        """A law's parameters belong to its plant. What is measured directly does not."""
+        is_measured = contrast.quantity.kind in _MEASURED
+        return is_measured or not self.plant_changes[contrast.first, contrast.second]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -173,8 +176,8 @@ def _pair_cautions(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
     if changes := study.plant_changes[pair.first, pair.second]:
         yield (
             f"the plant differs ({', '.join(changes)}), so q/r is not comparable: a change in it "
-            "may come from the plant and not from the pilot. A lag that the model lacks also "
-            "counts as the pilot's delay. The rms error can still be compared"
+            "may come from the plant and not from the pilot. Nor is the cost's delay. "
+            "The rms error can still be compared"
         )
     yield from _gaps(study, pair)
     if pair.paired:

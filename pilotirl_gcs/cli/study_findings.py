@@ -151,6 +151,8 @@ class ConditionFindings:
         if self._is_blind:
             hidden = f"The results are not shown here. To see them: pilotirl study {self._folder}"
             blocks = [Line("The study is over. Thank you.", "good"), Line(hidden), *problems]
+            if not (self.succeeded or problems):
+                blocks.append(Line("Not every block gave a cost.", "warn"))
         if save:
             for number, result in self._by_block.items():
                 save_result(block_folder(self._folder, number) / "result.json", result_json(result))

@@ -54,6 +54,8 @@ def json_text(data: dict[str, Any]) -> str:
 
 
 def _strict(value: Any) -> Any:
+    if type(value) in (str, bool, int):
+        return value  # Most of a large comparison.
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):

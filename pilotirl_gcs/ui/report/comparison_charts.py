@@ -63,7 +63,7 @@ def _individual_charts(comparison: Comparison) -> Iterator[Chart]:
                 name,
                 title,
                 "Each estimate with its 95 % interval. A filled point differs from at least one "
-                "other by more than chance. The table says from which.",
+                "other by more than chance. The table, or --csv, says from which.",
                 partial(_panels, quantities, partial(_individual_panel, comparison), True),
                 _rows(quantities) * (_MARGIN_IN + _ROW_IN * len(comparison.individuals)),
             )

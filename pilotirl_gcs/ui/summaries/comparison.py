@@ -86,13 +86,18 @@ def _results_table(comparison: Comparison) -> Grid:
     return Grid(["#", "result", "file", "status", "estimator", "trials", "data"], rows)
 
 
+def _numbers(indices: list[int]) -> str:
+    if len(indices) > _MOST_SPELT_OUT:
+        return f"{len(indices)} others"
+    return ", ".join(str(index + 1) for index in sorted(indices)) or "-"
+
+
 def _values_table(comparison: Comparison) -> Grid:
     rows: list[list[str | Line]] = []
     for quantity in comparison.quantities:
         title = quantity.title
         for index in comparison.individuals:
             if value := comparison.results[index].values.get(quantity):
-                others = comparison.differs_from(quantity, index)
                 rows.append(
                     [
                         title,
@@ -100,7 +105,7 @@ def _values_table(comparison: Comparison) -> Grid:
                         comparison.labels[index],
                         number(value.estimate),
                         " to ".join(map(number, value.interval or ())) or "-",
-                        ", ".join(str(other + 1) for other in sorted(others)) or "-",
+                        _numbers(comparison.differs_from(quantity, index)),
                     ]
                 )
                 title = ""

@@ -1,7 +1,7 @@
 """Conditions compared, in words."""
 
 from ...analysis.conditions import ConditionComparison
-from ...analysis.contrasts import FALSE_ALARM_RATE, Contrast, Mean, is_ratio
+from ...analysis.contrasts import FALSE_ALARM_RATE, FEWEST_PARTICIPANTS, Contrast, Mean, is_ratio
 from ...results.result import Quantity
 from .blocks import Block, Grid, Line, number
 
@@ -41,8 +41,10 @@ def other_means_blocks(study: ConditionComparison) -> list[Block]:
 def _headline(study: ConditionComparison, found: int) -> Line:
     if not study.pairings:
         return Line("All are of one condition, so there is none to compare it with.", "warn")
-    if not study.contrasts:
+    if all(pair.count < FEWEST_PARTICIPANTS for pair in study.pairings):
         return Line("There are too few participants to say whether the conditions differ.", "bad")
+    if not study.contrasts:
+        return Line("Nothing to test: too few results give a quantity that varies.", "bad")
     people = len({name for names in study.participants.values() for name in names})
     tests = f"{len(study.contrasts)} tests on {people} participants"
     if not found:
