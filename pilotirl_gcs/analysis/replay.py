@@ -75,8 +75,8 @@ class Replay:
         measured = ending.get("display") if ending else None
         return measured | {"range_m": self.config.window.range_m} if measured else None
 
-    def learn(self) -> Learner:
-        learner = Learner(self.task)
+    def learn(self, *, traced: bool = True) -> Learner:
+        learner = Learner(self.task, traced=traced)
         for sample in self.samples():
             learner.add(sample)
         return learner

@@ -100,7 +100,7 @@ def command(
     with single_threaded_maths():
         replay = prepare_replay(read_log(log), wanted)
         if speed in (None, math.inf):
-            learner = replay.learn()
+            learner = replay.learn(traced=bool(report))
         else:
             from ..ui.dashboard.paced_replay import learn_paced
 

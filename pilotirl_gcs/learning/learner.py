@@ -30,11 +30,12 @@ class TracePoint:
 class Learner:
     """The result depends on the samples alone, never on when it is asked for."""
 
-    def __init__(self, task: LearningTask) -> None:
+    def __init__(self, task: LearningTask, *, traced: bool = True) -> None:
+        """`traced` keeps the observer's progress in `trace`, for a plot."""
         self._task, self._plant = task, Plant.of_aircraft(task.model)
         self._rhso = Rhso(self._plant.A, self._plant.B, task.observer_settings(), seed=task.seed)
         self._store = SampleStore(*self._plant.B.shape)
-        self._next_point_s = -math.inf
+        self._next_point_s = -math.inf if traced else math.inf
         self.trace: list[TracePoint] = []
 
     def add(self, sample: Sample) -> None:
