@@ -23,6 +23,8 @@ from pilotirl_gcs.pilot_model.classical import ClassicalLaw
 from pilotirl_gcs.results.json_format import result_json
 from pilotirl_gcs.ui.summaries.result import result_blocks
 
+pytestmark = pytest.mark.usefixtures("without_ocm")
+
 REVERSED = Plant.of_matrices([[0]], [[-1]])
 
 
@@ -78,6 +80,13 @@ def test_the_plants_model_enters_neither_the_description_nor_the_measured_loop()
     assert axis.response.phase_margin_deg == pytest.approx(90 - math.degrees(3 * 0.25), abs=3)
     s = 2j * np.pi * np.array([*GUSTS]) / 40
     assert axis.response.measured == pytest.approx(1 / (s + 3 * np.exp(-0.25 * s)), rel=0.15)
+
+
+def test_weak_sinusoids_beside_strong_ones_count_and_their_leakage_does_not():
+    shelf = dict.fromkeys([4, 7, 11], 0.3) | dict.fromkeys([17, 23, 37], 0.03)
+    recorded = periodic_trials(INTEGRATOR, late(0.25, 3), shelf, noise=0.005)
+    measured = learn_trials(INTEGRATOR, recorded).axes[0].response
+    assert len(measured.frequency_hz) == len(shelf)
 
 
 def test_a_lag_that_is_an_integrator_sets_no_bound_on_itself_or_the_gain():

@@ -21,6 +21,8 @@ from pilotirl_gcs.pilot_model.cost import ERROR, INTEGRAL, VELOCITY
 from pilotirl_gcs.pilot_model.law import StateFeedback
 from pilotirl_gcs.pilot_model.loop import Loop
 
+pytestmark = pytest.mark.usefixtures("without_ocm")
+
 INTEGRATOR = Plant.of_matrices([[0]], [[1]])
 AIRCRAFT = Plant.of_aircraft(QuadcopterModel())
 

@@ -22,6 +22,8 @@ from pilotirl_gcs.learning.findings import Caveat, Refusal
 from pilotirl_gcs.results.json_format import json_text, result_json
 from pilotirl_gcs.ui.summaries.result import result_blocks
 
+pytestmark = pytest.mark.usefixtures("without_ocm")
+
 # The LQR of q/r = 9 on each plant.
 GAIN = late(0.25, 3)
 GAIN_AND_RATE = late(0.2, lambda s: 3 + math.sqrt(6) * s)
@@ -104,6 +106,11 @@ def test_the_target_makes_up_for_an_excitation_that_is_too_weak():
     (axis,) = learned(INTEGRATOR, GAIN, dict.fromkeys(OTHER_GUSTS, 0.002), TARGET).axes
     assert (axis.ratio, axis.identified_by) == (pytest.approx(9, rel=0.1), "target")
     assert Caveat.TARGET_ALONE.value in axis.warnings
+
+
+def test_one_move_of_the_target_is_no_sign_of_feed_forward():
+    once = linear_pilots.trial(excitation=None, target_every_s=25, noise=0.02)
+    assert learn_trials(linear_pilots.SLIDER, [once]).status != "poor_fit"
 
 
 def test_commands_that_ignore_the_target_get_no_cost():

@@ -20,6 +20,8 @@ from pilotirl_gcs.pilot_model.loop import Loop
 from pilotirl_gcs.results.result import law_of
 from pilotirl_gcs.ui.report.pilot_charts import pilot_charts
 
+pytestmark = pytest.mark.usefixtures("without_ocm")
+
 SOUND = verdict.Agreement(
     bands=6, information=100, answer=100, missed=6, noise=5, noise_spread=2, plant_misfit=0.1
 )

@@ -66,21 +66,23 @@ class Assessment:
         return verdict.predicts_better(extended, paper)
 
     def contradicts_acting_on_error(self) -> bool:
-        """Whether the target identified the laws, and on some axis none predicts as it should."""
+        """Whether the target identified the laws, and on some axis none fits as it should.
+
+        They are judged in sample. One that fails only when held out has had too little data.
+        """
         spectra, free = self.data.spectra[self.index], self.missed(ANY_LINEAR)
+        by_law = [missed_shares(spectra, each.fitted) for each in self.predictions.values()]
         return not spectra.by_excitation and any(
-            all(
-                verdict.falls_short(self.missed(key)[:, axis], free[:, axis])
-                for key in self.predictions
-            )
-            for axis in np.flatnonzero(spectra.targets.any(axis=0)).tolist()
+            all(verdict.falls_short(missed[:, axis], free[:, axis]) for missed in by_law)
+            for axis in np.flatnonzero(spectra.targets.any(axis=0))
         )
 
     def anticipates(self) -> bool:
-        """Whether the target identified the laws, and the pilot follows it with no delay at all."""
+        """Whether the target identified the laws, and is followed sooner than anyone can react."""
         classical = self.error_laws.get("classical")
-        by_target = not self.data.spectra[self.index].by_excitation
-        return bool(by_target and classical and classical.parameters["delay_s"].ends[0] == 0)
+        if self.data.spectra[self.index].by_excitation or not classical:
+            return False
+        return verdict.is_too_quick(classical.parameters["delay_s"])
 
     def explains(self, key: str) -> bool:
         """Whether this error law passes the test of the response that a cost has to."""

@@ -12,7 +12,7 @@ from ...pilot_model.noise import Spectrum
 from ...results.result import FeedForward, MeasuredResponse, Value
 from .folds import Folds
 from .jackknife import Jackknife, half_width
-from .spectra import Spectra, axis_signals, is_driven, transform_and_slope
+from .spectra import Spectra, axis_signals, transform_and_slope
 
 # A band is shown if its drive stands this far above the noise, in power.
 _SHOWN_SIGNAL_TO_NOISE = 3.0
@@ -40,11 +40,12 @@ def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResp
     else:
         drive, drive_rate, instrument = target, target_rate, target_rate
         moved = e_rate + target_rate
+    driven = _shown_bands(spectra, instrument)
 
     def band_sums(signal: ComplexArray) -> ComplexArray:
         return spectra.band_sums(instrument.conj() * signal) + _TINY
 
-    points = _points(band_sums(instrument).real, (band_sums(drive_rate) / band_sums(drive)).imag)
+    points = _points(driven, (band_sums(drive_rate) / band_sums(drive)).imag)
 
     def sums(signal: ComplexArray) -> ComplexArray:
         return np.asarray(points @ band_sums(signal))
@@ -56,29 +57,32 @@ def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResp
     caused, noise = np.abs(sums(moved)) ** 2 / energy, points @ (density * row_counts)
     coherence = caused / (caused + noise)
 
-    hertz, shown = omega / math.tau, caused > _SHOWN_SIGNAL_TO_NOISE * noise / (points @ row_counts)
-    # The noisy points are a last resort, for a crossover that the clear ones do not show.
-    found = crossover(hertz[shown], L[shown], coherence[shown]) or crossover(hertz, L, coherence)
+    hertz, signal_to_noise = omega / math.tau, caused * (points @ row_counts) / (noise + _TINY)
+    shown, faint = signal_to_noise > _SHOWN_SIGNAL_TO_NOISE, signal_to_noise > 1
+    # The faint points are a last resort, for a crossover that the clear ones do not show.
+    by_clear, by_faint = (crossover(hertz[p], L[p], coherence[p]) for p in (shown, faint))
+    found = by_clear or by_faint
     closed = G[shown] / (1 + L[shown])
     return MeasuredResponse(hertz[shown], closed, coherence[shown], L[shown], *(found or ()))
 
 
-def _points(energy: Array, omega: Array) -> Array:
+def _points(driven: Mask, omega: Array) -> Array:
     """Points by bands, in order of frequency: 1 where a band is part of a point.
 
     A sinusoid near a band's edge is in two bands, and shows its own frequency `omega` in both.
     """
-    bands = np.flatnonzero(_is_shown(energy) & (omega > 0))
+    bands = np.flatnonzero(driven & (omega > 0))
     bands = bands[np.argsort(omega[bands])]
     point = np.cumsum(np.diff(np.log(omega[bands]), prepend=-np.inf) > _SAME_FREQUENCY) - 1
-    points = np.zeros((len(np.unique(point)), len(energy)))
+    points = np.zeros((len(np.unique(point)), len(driven)))
     points[point, bands] = 1
     return points
 
 
-def _is_shown(energy: Array) -> Mask:
+def _shown_bands(spectra: Spectra, drive: ComplexArray) -> Mask:
     """The first band reaches down to zero, so no one frequency stands for it."""
-    return np.asarray(is_driven(energy) & (np.arange(len(energy)) > 0))
+    driven = spectra.driven_bands(drive)
+    return np.asarray(driven & (np.arange(len(driven)) > 0))
 
 
 def crossover(hertz: Array, L: ComplexArray, weight: Array) -> tuple[float, float] | None:
@@ -119,7 +123,7 @@ def feed_forward(
     target = spectra.targets[:, axis]
     instrument = swapped.instrument(spectra.targets)[:, axis].conj()
     power = np.abs(instrument) ** 2
-    shown = _is_shown(spectra.band_sums(power * spectra.omega**2))
+    shown = _shown_bands(spectra, spectra.own_targets[:, axis] * spectra.omega)
     G = spectra.G[:, spectra.subsystem.weighted[axis], axis]
 
     def measured(fitted: Law, kept: Mask) -> tuple[ComplexArray, float]:

@@ -20,7 +20,7 @@ import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
 from ...pilot_model.law import StateFeedback
-from .spectra import Spectra, Values, is_driven, sums_by_band
+from .spectra import Spectra, Values, sums_by_band
 
 # No cost describes a person's response better than this share, however well it is measured.
 MODEL_ERROR = 0.1
@@ -107,7 +107,7 @@ def weigh(spectra: Spectra, law: StateFeedback) -> WeightedSpectra:
     """Bands that are well measured count about equally, and noisy ones count less."""
     V = spectra.drive(law)
     # A band with only leakage repeats its neighbour, and adds the bias of a weak instrument.
-    driven = np.apply_along_axis(is_driven, 0, spectra.band_sums(np.abs(V) ** 2))
+    driven = np.column_stack([spectra.driven_bands(column) for column in V.T])
     instrument = spectra.instrument(V).conj() * driven[spectra.band]
     power = np.square(np.abs(instrument))
     density = spectra.noise_density(spectra.remnant(law))

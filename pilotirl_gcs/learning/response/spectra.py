@@ -37,6 +37,11 @@ _OFF_THE_AXIS = 1e-3
 _RANK_TOLERANCE = 1e-9
 # The window leaks less than this share of a band's energy, times the second for each band away.
 _MOST_LEAKAGE, _LEAKAGE_FALL = 0.1, 0.7
+# Hann's window keeps 3/8 of a band's own energy, and none of its leakage. More than the whole has
+# spilled over from the next band.
+_KEPT_BY_HANN = 0.15, 1.0
+# Beside the strongest band's energy, less than this is rounding.
+_LEAST_ENERGY = 1e-5
 # A target that is this much weaker in a band than the excitation is, each beside its own
 # strongest band, is only the window's leakage there.
 _ONLY_LEAKAGE = 0.05
@@ -122,7 +127,30 @@ class Spectra:
         if self.by_excitation:
             return self.excitation
         drawn = Loop.of(law).commands_per_target(self.s, self.G)
-        return np.asarray(self.excitation - np.einsum("kij,kj->ki", drawn, self.targets))
+        return np.asarray(self.excitation - np.einsum("kij,kj->ki", drawn, self.own_targets))
+
+    @property
+    def own_targets(self) -> ComplexArray:
+        """The targets, with less of what they leak into quicker bands, where it would loom large.
+
+        Their rates over s are the same in a target's own band, and smaller above it.
+        """
+        from_rates = self.seen_target_rates / self.s[:, None]
+        return np.where(np.abs(from_rates) < np.abs(self.targets), from_rates, self.targets)
+
+    def driven_bands(self, signal: ComplexArray) -> Mask:
+        """Which bands hold some of a signal itself, and not only its leakage from the others.
+
+        A band does if it is too strong for leakage, or if Hann's window keeps it. That window
+        is a difference between neighbouring rows, so none may have been left out.
+        """
+        energy = self.band_sums(np.abs(signal) ** 2)
+        apart = np.abs(np.subtract.outer(np.arange(len(energy)), np.arange(len(energy))))
+        is_strong = energy > (_MOST_LEAKAGE * _LEAKAGE_FALL**apart * energy).max(axis=1)
+        under_hann = np.convolve(signal, [-1 / 4, 1 / 2, -1 / 4], "same")
+        kept = self.band_sums(np.abs(under_hann) ** 2)
+        is_kept = (kept > _KEPT_BY_HANN[0] * energy) & (kept < _KEPT_BY_HANN[1] * energy)
+        return np.asarray((is_strong | is_kept) & (energy > _LEAST_ENERGY * energy.max()))
 
     def instrument(self, V: ComplexArray) -> ComplexArray:
         """What the remnant is compared with: the drive, less all that it shares with free targets.
@@ -184,12 +212,6 @@ def sums_by_band(band: Indices, values: Values, bands: int) -> Values:
     sums = np.zeros((bands, *values.shape[1:]), dtype=values.dtype)
     np.add.at(sums, band, values)
     return sums
-
-
-def is_driven(energy: Array) -> Mask:
-    """Of a drive's energy by band: which bands hold more than the leakage from any other."""
-    apart = np.abs(np.subtract.outer(np.arange(len(energy)), np.arange(len(energy))))
-    return np.asarray(energy > (_MOST_LEAKAGE * _LEAKAGE_FALL**apart * energy).max(axis=1))
 
 
 def _shares(energy: Array) -> Array:

@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from ...arrays import Array, ComplexArray, Mask
 from ...pilot_model.law import Law
+from ...results.result import Value
 from ..findings import Refusal
 from .misfit import WeightedSpectra
 from .spectra import Spectra
@@ -34,6 +35,7 @@ WORTHWHILE_IMPROVEMENT, _NOTABLE_IMPROVEMENT = 0.01, 0.05
 _NOTABLE_SHORTFALL = 0.2
 # The weights trade off where q/r makes up less than this share of the squared gain on the error.
 _OWN_SHARE_OF_GAIN = 0.7
+_QUICKEST_REACTION_S = 0.1
 _TINY = 1e-100
 
 
@@ -160,6 +162,11 @@ def is_feed_forward(missed: Array, missed_if_free: Array, power: float, noise: f
     Its `power` must also stand clear of the `noise`, which includes the doubt in the feedback.
     """
     return falls_short(missed, missed_if_free) and power > _NOISE_ALLOWANCE * noise
+
+
+def is_too_quick(delay_s: Value) -> bool:
+    """For a reaction: shorter than anyone's, and not clearly above zero."""
+    return delay_s.estimate < _QUICKEST_REACTION_S and delay_s.ends[0] == 0
 
 
 def trades_off(gain_without_integral: float, gain: float) -> bool:
