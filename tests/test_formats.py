@@ -68,6 +68,15 @@ def test_a_pooled_result_with_an_extended_cost_keeps_its_twin_and_its_keys():
     assert set(key_paths(stored)) <= {*key_paths(of_a_person), *key_paths(of_the_command)}
 
 
+def test_a_result_keeps_its_classical_description_and_its_feed_forward():
+    result = load_result(FIRST / "result-target.json")
+    (axis,) = result.axes
+    assert (axis.identified_by, axis.paper.on_error_rate) == ("excitation", False)
+    assert axis.descriptions["classical"].parameters["gain"].estimate == pytest.approx(3, rel=0.05)
+    found = result.reaction_time.estimate, axis.feed_forward.share.estimate
+    assert (*found, axis.response.crossover_hz) == pytest.approx([0.25, 0.5, 0.477], rel=0.05)
+
+
 @pytest.mark.parametrize("read", [load_config, load_model, load_result])
 def test_a_newer_file_asks_for_an_upgrade(tmp_path, read):
     (tmp_path / "newer").write_text('{"format_version": 999}')

@@ -17,7 +17,7 @@ from pilotirl_gcs.learning.response.spectra import measure_spectra
 from pilotirl_gcs.learning.settings import FitSettings
 from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.pilot_model.loop import Loop
-from pilotirl_gcs.results.result import law_of
+from pilotirl_gcs.results.result import Value, law_of
 from pilotirl_gcs.ui.report.pilot_charts import pilot_charts
 
 pytestmark = pytest.mark.usefixtures("without_ocm")
@@ -159,6 +159,13 @@ def test_a_law_predicts_better_only_by_enough_and_in_every_fold(simpler, is_bett
 def test_a_shortfall_counts_beside_what_any_response_predicts():
     cases = {(0.75, 0.9): False, (0.7, 0.9): True, (0.06, 0.1): False, (0.04, 0.1): True}
     assert {case: verdict.predicts_badly(*case) for case in cases} == cases
+
+
+@pytest.mark.parametrize(
+    ("estimate", "low", "expected"), [(0.05, 0, True), (0.05, 0.01, False), (0.15, 0, False)]
+)
+def test_a_reaction_is_too_quick_only_if_it_may_be_no_delay_at_all(estimate, low, expected):
+    assert verdict.is_too_quick(Value(estimate, (low, 0.3))) == expected
 
 
 def test_an_interval_may_span_a_factor_of_sixteen():
