@@ -35,7 +35,11 @@ ASSUMPTION = (
     "who acts on the error alone."
 )
 # docs/measurements.md has the method.
-TRACK_RECORD = "The manual's measurements say how well it has held on real people."
+TRACK_RECORD = (
+    "On 13 real people who steered a cursor, the predicted response explained a median of 87 to "
+    "94 % of what any linear response could on their other plant, and 29 % at worst. The predicted "
+    "error was 0.55 to 1.9 times the measured one. It has not been tried on an aircraft."
+)
 
 # The model knows no end to a stick's travel, which matters beyond this many times the effort.
 _MUCH_MORE_EFFORT = 2.0

@@ -62,7 +62,7 @@ as_json = click.option(
     "--json", "as_json", is_flag=True, help="JSON on stdout, all else on stderr."
 )
 report = click.option("--report", type=FILE, help="Write a self-contained HTML report.")
-save = click.option("--save", type=FILE, help="Save the result as JSON, for `pilot.kind: learned`.")
+save = click.option("--save", type=FILE, help="Save the result as JSON, to predict from or fly.")
 no_dashboard = click.option("--no-dashboard", is_flag=True, help="Print plain progress lines.")
 start = click.option(
     "--start", metavar="S", callback=_seconds, help="Seconds from the log's first record."

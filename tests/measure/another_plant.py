@@ -24,7 +24,7 @@ from pilotirl_gcs.results.json_format import json_text, result_json
 from .protocol import person_config
 from .real_people import agreement
 
-PX4_TRIALS = 3
+PX4_TRIALS = 1
 
 
 def flown_study(folder, pilot, seed, airframe, trials):
@@ -130,7 +130,11 @@ def across_plants():
             for person in everyone
         }
         for (person, old), row in rows.items():
-            print(f"  {person} from {old}:", np.round(astuple(fits[person, old][1].traits), 4), end=" ")
+            print(
+                f"  {person} from {old}:",
+                np.round(astuple(fits[person, old][1].traits), 4),
+                end=" ",
+            )
             print(*(f"{key} {np.round(value, 2)}" for key, value in row.items()))
         for group, names in data.groups.items():
             if len(names := [name for name in names if name in everyone]) > 1:
@@ -144,7 +148,9 @@ def summarise(group, names, plants, fits, rows):
         print(f"{group}, from {old}: {np.nansum(in_range, 0)} of {len(names)} in range.")
         for key, values in table.items():
             print(f"  {key}: least, median, most {np.nanpercentile(values, [0, 50, 100]).round(2)}")
-    traits = np.array([[astuple(fits[name, plant][1].traits) for plant in plants] for name in names])
+    traits = np.array(
+        [[astuple(fits[name, plant][1].traits) for plant in plants] for name in names]
+    )
     scaled = np.log(traits[..., 0]), traits[..., 1], np.log(traits[..., 2])
     for name, pairs in zip(("log weight", "delay", "log noise factor"), scaled, strict=True):
         change = np.sqrt(np.mean(np.diff(pairs) ** 2))

@@ -97,7 +97,8 @@ def test_a_pilot_whose_weight_would_lose_the_plant_changes_it(plant, weight, is_
 def test_a_range_holds_the_prediction_and_widens_with_the_fits_doubt():
     sure, unsure = (predict(PX4_X, FORCING, PERSON, doubt) for doubt in (SURE, Doubt(3, 0.1, 1)))
     figures = (unsure.low, sure.low, sure.figures, sure.high, unsure.high)
-    assert (np.diff([astuple(each) for each in figures], axis=0) > 0).all()
+    assert (np.diff([astuple(each) for each in figures], axis=0) >= 0).all()
+    assert sure.high.error_rms < unsure.high.error_rms
     low, high = sure.gain_range
     assert ((low < np.abs(sure.response)) & (np.abs(sure.response) < high)).all()
 

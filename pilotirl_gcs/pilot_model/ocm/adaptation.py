@@ -40,7 +40,9 @@ class Doubt:
 
 
 # Twice the rms by which a real person's traits differ between two plants: docs/measurements.md.
-CHANGE_WITH_THE_PLANT = Doubt(log_rate_weight=3.5, delay_s=0.1, log_noise_factor=1.2)
+CHANGE_WITH_THE_PLANT = Doubt(log_rate_weight=2.7, delay_s=0.09, log_noise_factor=2.1)
+# The traits barely move the phase margin, so its range also gets twice its rms miss on people.
+_MARGIN_MISS_DEG = 17.0
 
 
 @dataclass(frozen=True)
@@ -90,19 +92,20 @@ def predict(subsystem: Subsystem, forcing: Forcing, traits: Traits, doubt: Doubt
     """
     law, s = practised(subsystem, forcing, traits), 1j * math.tau * RESPONSE_HZ
     figures, C = _figures(law, traits), law.error_response(s)
-    log_figures, log_responses = [], []
+    figure_changes, response_changes = [], []
     for ends in _ends(traits, Doubt(*np.hypot(astuple(doubt), astuple(CHANGE_WITH_THE_PLANT)))):
         for end in ends:
             try:
                 other = practised(subsystem, forcing, end)
-                log_figures.append(_scaled(_figures(other, end)) - _scaled(figures))
+                figure_changes.append(_scaled(_figures(other, end)) - _scaled(figures))
                 ratio = other.error_response(s) / C
-                log_responses.append([np.log(np.abs(ratio)), np.unwrap(np.angle(ratio))])
+                response_changes.append([np.log(np.abs(ratio)), np.unwrap(np.angle(ratio))])
             except Unflyable:
-                log_figures.append(np.array([0, 0, math.inf, math.inf]))
-                log_responses.append([np.zeros(len(s))] * 2)
-    low, high = (_unscaled(_scaled(figures) + side) for side in _spread(np.array(log_figures)))
-    log_gain, phase = _spread(np.array(log_responses)).swapaxes(0, 1)
+                figure_changes.append(np.array([0, 0, math.inf, math.inf]))
+                response_changes.append([np.zeros(len(s))] * 2)
+    figure_changes += [np.array([0, sign * _MARGIN_MISS_DEG, 0, 0]) for sign in (-1, 1)]
+    low, high = (_unscaled(_scaled(figures) + side) for side in _spread(np.array(figure_changes)))
+    log_gain, phase = _spread(np.array(response_changes)).swapaxes(0, 1)
     performance = law.performance(traits.noise_factor)
     share = performance.remnant_error / performance.error_rms**2
     return Prediction(

@@ -55,6 +55,21 @@ _DEFINITIONS = (
         "the error and the rate of their command small.",
     ),
     Definition(
+        "Rate weight",
+        r"\brate weight\b",
+        "how much the pilot minds moving the stick quickly, beside an error. More is gentler.",
+    ),
+    Definition(
+        "Noise factor",
+        r"\bnoise factor\b",
+        "the power of the pilot's own noise, over that which the model assumes. Less is steadier.",
+    ),
+    Definition(
+        "Forcing",
+        r"\bforcing\b",
+        "what the pilot has to work against: the known disturbance, and the target's motion.",
+    ),
+    Definition(
         "95 % interval",
         r"\b95 %( intervals?|\)|$)|\bintervals?\b",
         "the range that the data leave for a value. Of such ranges, 19 in 20 hold the truth.",

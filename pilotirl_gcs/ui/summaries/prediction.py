@@ -7,11 +7,11 @@ from ...pilot_model.ocm.adaptation import Figures, Prediction
 from .blocks import Block, Grid, Line, number, sentence
 
 # By the fields of `Figures`: each one's title and layout.
-FIGURES = {
-    "error_rms": ("rms error", "#.3g"),
-    "command_rms": ("rms command", "#.3g"),
+_FIGURES = {
+    "error_rms": ("rms error", ".3g"),
+    "command_rms": ("rms command", ".3g"),
     "crossover_hz": ("crossover (Hz)", ".2f"),
-    "phase_margin_deg": ("margin (deg)", ".0f"),
+    "phase_margin_deg": ("phase margin (°)", ".0f"),
 }
 
 
@@ -24,7 +24,7 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
         blocks += [_headline(predicted), Line(ASSUMPTION, "lead"), Line(TRACK_RECORD, "lead")]
     blocks += [Line(f"Warning: {warning}", "warn") for warning in prediction.warnings]
     for axis, after in predicted:
-        blocks += [Line(f"Axis {axis.name}", "heading"), _side_by_side(axis, after)]
+        blocks += [Line(f"The two plants: {axis.name}", "heading"), _side_by_side(axis, after)]
         blocks += [_score_line(axis.score)] if axis.score else []
         blocks.append(_pilot_line(axis, after))
     if predicted:
@@ -39,21 +39,22 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
 
 
 def _headline(predicted: list[tuple[AxisPrediction, Prediction]]) -> Line:
-    errors = [
-        f"{after.figures.error_rms:.2g} ({axis.name}), beside {axis.pilot.measured.error_rms:.2g} "
-        "on the old"
-        for axis, after in predicted
-    ]
-    return Line(f"On the new plant, expect an rms error of {'; '.join(errors)}.", "good")
+    def error(axis: AxisPrediction, after: Prediction) -> str:
+        low, high = after.low.error_rms, after.high.error_rms
+        span = f"{low:.2g} or more" if high == math.inf else f"{low:.2g} to {high:.2g}"
+        return f"{after.figures.error_rms:.2g} ({span}) on the axis {axis.name}"
+
+    errors = ", and ".join(error(*each) for each in predicted)
+    return Line(f"On the new plant, expect an rms error of {errors}.", "good")
 
 
 def _side_by_side(axis: AxisPrediction, after: Prediction) -> Grid:
     def cell(figures: Figures | None, name: str) -> str:
         value = getattr(figures, name, None)
-        return "no bound" if value == math.inf else number(value, FIGURES[name][1])
+        return "no bound" if value == math.inf else number(value, _FIGURES[name][1])
 
     rows: list[list[str | Line]] = []
-    for name, (title, _) in FIGURES.items():
+    for name, (title, _) in _FIGURES.items():
         before = [axis.pilot.measured, axis.before.figures if axis.before else None]
         row: list[str | Line] = [title, *(cell(each, name) for each in (*before, after.figures))]
         low, high = cell(after.low, name), cell(after.high, name)
