@@ -113,6 +113,13 @@ def test_preflights_rows():
     assert levels(report(tilt_test=TiltVerdict.FAILED)) == ["pass", "fail"]
 
 
+def test_preflight_names_why_no_poses_come_and_advises_system_id_only_where_it_is_unset():
+    seen = report(tracking=Tracking.LATE, pose_at_s=-1, vehicles=2)
+    for keys in ({}, {"system_id": 1}):
+        twice, poses, _ = mocap_checks(Telemetry(bridge=seen), 0, parse_config(keys))
+        assert ("system_id" in twice.fix, poses.detail) == (not keys, Tracking.LATE.words)
+
+
 SITL_UID = 5283920058631409231  # As PX4 v1.17 sent it.
 BOARD_UID = 0x3133511338373431
 
@@ -156,6 +163,8 @@ def test_the_two_may_be_apart_by_what_the_vehicle_moves_between_them(apart, movi
     for speed, is_parted in ((2.0, False), (-2.0, False), (1.5, True)):
         watch, state = MocapWatch(), [0.0] * 12
         state[moving] = speed
+        # Motion of another kind is no excuse.
+        state[{3: 9, 9: 11, 11: 3}[moving]] = 2
         watch.check(0.0, report(), [0.0] * 12)
         assert bool(watch.check(0.35, report(**apart), state)) == is_parted
 

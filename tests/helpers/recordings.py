@@ -19,7 +19,8 @@ TAKES = sorted(Path(FOLDER).glob("*/*.[ct][sx][vt]")) if FOLDER else []
 
 _STEP_S, _SMOOTHING_S = 0.01, 0.05
 # A pose this far from the median of those around it is a glitch or a flip of the recording's own.
-_GLITCH_M, _GLITCH_RAD, _AROUND = 0.1, 0.3, 61
+_GLITCH_M, _GLITCH_RAD = 0.1, 0.3
+_AROUND_S, _MOST_AROUND = 1.3, 61
 
 
 def read_take(path):
@@ -34,9 +35,10 @@ def read_take(path):
     return rows[:, 0] - rows[0, 0], to_ned.apply(rows[:, 1:4]), rotations * rotations[0].inv()
 
 
-def good_poses(positions, rotations):
+def good_poses(time_s, positions, rotations):
     matrices = rotations.as_matrix().reshape(-1, 9)
-    usual = median_filter(np.hstack([positions, matrices]), (_AROUND, 1), mode="nearest")
+    around = min(_MOST_AROUND, round(_AROUND_S * len(time_s) / time_s[-1]) | 1)
+    usual = median_filter(np.hstack([positions, matrices]), (around, 1), mode="nearest")
     # Two rotation matrices differ by about √2 times the angle between them.
     is_aligned = np.linalg.norm(matrices - usual[:, 3:], axis=1) < np.sqrt(2) * _GLITCH_RAD
     return is_aligned & (np.linalg.norm(positions - usual[:, :3], axis=1) < _GLITCH_M)
@@ -54,7 +56,7 @@ def smoothed(time_s, positions, rotations):
 def take_verdicts(path, model=ImuModel()):  # noqa: B008
     """The times of a take's good poses, and the verdicts on them. With no model, no IMU."""
     time_s, positions, rotations = read_take(path)
-    is_good = good_poses(positions, rotations)
+    is_good = good_poses(time_s, positions, rotations)
     motion = smoothed(time_s[is_good], positions[is_good], rotations[is_good])
     reports = model.reports(motion, np.random.default_rng(0)) if model else ()
     verdicts = judged(sightings_of(time_s, positions, rotations), reports)
