@@ -20,7 +20,7 @@ TAKES = sorted(Path(FOLDER).glob("*/*.[ct][sx][vt]")) if FOLDER else []
 _STEP_S, _SMOOTHING_S = 0.01, 0.05
 # A pose this far from the median of those around it is a glitch or a flip of the recording's own.
 _GLITCH_M, _GLITCH_RAD = 0.1, 0.3
-_AROUND_S, _MOST_AROUND = 1.3, 61
+_AROUND_S, _MOST_AROUND = 1.5, 61
 
 
 def read_take(path):
