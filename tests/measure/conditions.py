@@ -1,20 +1,22 @@
 """Whether `compare` finds a planted change, how often it finds a false one, and its speed."""
 
 import json
+import os
+import subprocess
 import time
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 from helpers.linear_pilots import trial
-from helpers.support import ROOT, run
+from helpers.support import PILOTIRL, ROOT, run
 
 from pilotirl_gcs import QuadcopterModel
 from pilotirl_gcs.analysis.conditions import Entry, compare_conditions
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.model.plant import Plant
 
-from . import report
+from . import QUIET, report
 
 PILOTS, USUAL_RESULTS, TRIALS = 10, 3, 5
 STUDIES, PARTICIPANTS = 200, 6
@@ -64,7 +66,7 @@ def conditions():
 
 
 def compare_speed():
-    """CPU time in this process, so that the imports do not hide how the work grows."""
+    """CPU time: of the whole command, and of its work alone, without starting Python."""
     stored = json.loads((ROOT / "tests/formats/1/result-conditions.json").read_text())
     result, rng = stored["conditions"][0], np.random.default_rng(0)
 
@@ -81,13 +83,18 @@ def compare_speed():
             }
             paths.append(Path(f"{number}-{condition}.json"))
             paths[-1].write_text(json.dumps(result | keys))
-        began = time.process_time()
-        assert run("compare", *paths, "--json", "--trials-csv", "trials.csv").exit_code == 0
-        return time.process_time() - began
+        arguments = ["compare", *paths, "--json", "--trials-csv", "trials.csv"]
+        before = os.times()
+        subprocess.run([*PILOTIRL, *arguments], check=True, **QUIET)
+        after, began = os.times(), time.process_time()
+        assert run(*arguments).exit_code == 0
+        whole_s = after.children_user + after.children_system
+        return whole_s - before.children_user - before.children_system, time.process_time() - began
 
     for name, listed in (("with conditions", ["a", "b"]), ("one by one", [None])):
-        few, many = (min(seconds(count, listed) for _ in range(3)) for count in (10, 100))
-        report(f"compare {name}: 100 results / 10", many, few, "s", "at most 12")
+        few, many = (np.min([seconds(n, listed) for _ in range(2)], axis=0) for n in (10, 100))
+        report(f"compare {name}: 100 results / 10", many[0], few[0], "s", "at most 12")
+        report("  its work alone", many[1], few[1], "s", "")
 
 
 BENCHMARKS = {"conditions": conditions, "compare": compare_speed}
