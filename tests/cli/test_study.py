@@ -107,12 +107,13 @@ def test_a_study_of_two_conditions_resumes_with_nothing_lost_or_flown_twice(tmp_
         flown.append(slot.log.as_posix().removeprefix("flights/synthetic-s02/"))
         log = fly_slot(slot)
         if len(flown) == 4:
-            log.write_bytes(log.read_bytes()[:200_000])
+            log.write_bytes(log.read_bytes()[: log.stat().st_size // 2])
             raise KeyboardInterrupt
         return log
 
     monkeypatch.setattr(study_running, "fly_slot", fly)
     command = "--config", ROOT / "tests/formats/1/config-conditions.yaml", "--name", "S02"
+    command += "--duration", 4
     stopped = run("study", *command)
     assert (stopped.exit_code, "same command again" in stopped.stderr) == (1, True)
     before = {log: log.read_bytes() for log in Path().rglob("*.tlog")}
@@ -126,7 +127,7 @@ def test_a_study_of_two_conditions_resumes_with_nothing_lost_or_flown_twice(tmp_
     sources = [result["source"] for result in found["conditions"]]
     assert [(each["condition"], each["block"]) for each in sources] == [("off", 2), ("010", 1)]
     assert [each["settings"]["flown"]["airframe"]["kind"] for each in sources] == ["paper", "px4"]
-    assert [result["samples"] for result in found["conditions"]] == [2000, 2000]
+    assert [result["samples"] for result in found["conditions"]] == [400, 400]
     assert found == strict_json(Path("flights/synthetic-s02/result.json").read_text())
 
     mixed = [Path("flights/synthetic-s02", name) for name in flown[1:3]]

@@ -32,6 +32,7 @@ def condition_blocks(study: ConditionComparison) -> list[Block]:
 
 def other_means_blocks(study: ConditionComparison) -> list[Block]:
     others = [quantity for quantity in study.observations if quantity not in study.family]
+    others.sort(key=lambda quantity: (quantity.kind, quantity.axis or ""))
     if not others:
         return []
     note = "These were not tested. Each is a mean with its 95 % interval:"
@@ -55,9 +56,11 @@ def _headline(study: ConditionComparison, found: int) -> Line:
 def _spelt_out(study: ConditionComparison, contrast: Contrast) -> str:
     quantity = contrast.quantity
     change, low, high = (_change(quantity, each) for each in (contrast.effect, *contrast.interval))
+    ways = ("longer", "shorter") if quantity.kind.endswith("_s") else ("higher", "lower")
+    name = quantity.title.replace(" (s)", "").replace(", ", " on ")
     caveat = "" if study.is_comparable(contrast) else " The plant differs, and may be the cause."
     return (
-        f"{quantity.title.replace(' (s)', '')}: {change} in {contrast.second}, against "
+        f"The {name} is {change[1:]} {ways[change.startswith('-')]} in {contrast.second} than in "
         f"{contrast.first} (95 % interval {low} to {high}).{caveat}"
     )
 
@@ -88,9 +91,11 @@ def _means_table(study: ConditionComparison, quantities: list[Quantity]) -> Grid
 def _mean(mean: Mean | None, participants: int) -> str:
     if mean is None:
         return "-"
-    span = f" ({' to '.join(map(number, mean.interval))})" if mean.interval else ""
+    layout = ".3f" if mean.quantity.kind.endswith("_s") else ".3g"
+    ends = [number(end, layout) for end in mean.interval or ()]
+    span = f" ({' to '.join(ends)})" if ends else ""
     fewer = f", n = {mean.participants}" if mean.participants < participants else ""
-    return number(mean.value) + span + fewer
+    return number(mean.value, layout) + span + fewer
 
 
 def _tests_table(contrasts: list[Contrast]) -> Grid:
