@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tarfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def exact_flight(seed, **keys):
     return {
         "ending": f"{flown.outcome}, {result.status} {flown.reason}",
         "problems": [] if ratios(again) == ratios(result) else [f"seed {seed}: replay differs"],
-        "gain error": result.gain_error(flown.truth),
+        "gain error": replace(result, truth=flown.truth).gain_error,
         "converged at": result.converged_at_s,
         "ratio error": np.abs(np.array(ratios(result), dtype=float) / truth - 1).max(),
     }
