@@ -169,7 +169,9 @@ def test_nothing_that_a_participant_can_see_tells_the_conditions_apart(tmp_path,
     outcome = run("study", "--config", config, "--out", tmp_path / "ann")
     assert titles == ["Practice", "Trial 1 of 2", "Practice", "Trial 2 of 2"]
     seen = outcome.output.replace(str(tmp_path), "") + repr(notices)
-    assert [word for word in (*conditions, "q/r", "round trip", "warn") if word in seen] == []
+    assert [name for name in conditions if name in seen] == []
+    neutral = ("Practice", "Trial ", "Flight", "Disarmed", "Log: ", "The ", "Wrote ", "Not every")
+    assert [line for line in outcome.output.splitlines() if not line.startswith(neutral)] == []
     assert notices[-1].bars == [[100], [100]]
     assert "tardy" in run("study", tmp_path / "ann").output
 
