@@ -56,8 +56,16 @@ def test_csv_trials_give_the_cost_by_the_commands_name_and_can_be_compared(trial
 
 def test_a_persons_report_leads_with_the_response_and_has_no_plot_of_the_rhso(trials):
     learned(*trials, "--plant", "plant.yaml", "--report", "r.html")
-    sections = re.findall('<h2 id="(.*?)"', Path("r.html").read_text(encoding="utf-8"))
-    assert sections == ["response-1", "explained", "trials", "source"]
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert re.findall('<h2 id="(.*?)"', page) == [
+        *("details", "response-1", "explained", "trials"),
+        *("learning-curve", "each-trial-s-measures", "methods", "source"),
+    ]
+    opening = page.partition('<h2 id="details"')[0]
+    assert "This pilot steers as if an error of 1 cost as much as a command of" in opening
+    assert opening.count("<dt>q/r:") == page.count("<dt>q/r:") == 1
+    assert re.search(r">likelihood\.max_delay_s</td><td[^>]*>0\.8<", page)
+    assert "for 4 trials of 30 s" in page
 
 
 def test_no_cost_exits_1_and_still_gives_a_report():
