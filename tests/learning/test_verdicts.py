@@ -2,20 +2,24 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from helpers.linear_pilots import PERIOD_S, SLIDER, trial, trials
-from helpers.periodic_pilots import DOUBLE_INTEGRATOR, INTEGRATOR, late, periodic_trials
+from helpers.periodic_pilots import DOUBLE_INTEGRATOR, GUSTS, INTEGRATOR, late, periodic_trials
 
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.learning.findings import Caveat, Refusal
 from pilotirl_gcs.learning.response import verdict
 from pilotirl_gcs.learning.response.folds import divide
+from pilotirl_gcs.learning.response.misfit import weigh
 from pilotirl_gcs.learning.response.prediction import any_linear, missed_shares
 from pilotirl_gcs.learning.response.spectra import measure_spectra
 from pilotirl_gcs.learning.settings import FitSettings
 from pilotirl_gcs.model.plant import Plant
+from pilotirl_gcs.pilot_model.cost import Weights
+from pilotirl_gcs.pilot_model.law import StateFeedback
 from pilotirl_gcs.pilot_model.loop import Loop
 from pilotirl_gcs.results.result import Value, law_of
 from pilotirl_gcs.ui.report.pilot_charts import pilot_charts
@@ -121,6 +125,38 @@ def test_a_recording_has_no_reaction_time():
 
 
 @pytest.mark.parametrize(
+    ("still", "refusal"),
+    [
+        ((), None),
+        (("excitation",), None),
+        (("excitation", "targets"), Refusal.NOT_DRIVEN),
+        (("commands",), Refusal.NEVER_EXERCISED),
+        (("errors",), Refusal.OTHER_PLANT),
+    ],
+)
+def test_a_signal_that_is_still_on_one_axis_is_named(still, refusal):
+    names = "excitation", "targets", "commands", "errors"
+    signals = {name: np.array([[0, 0], [1, name not in still]]) for name in names}
+    assert verdict.refusal_of_data(SimpleNamespace(**signals)) == refusal
+
+
+def test_the_agreement_measures_how_far_the_law_and_the_plant_are_off():
+    """The pilot's gain is 3 where the law's is 2, and the plant's is 1 where the model's is 1.5."""
+    recorded = periodic_trials(INTEGRATOR, late(0, 3), noise=0.2)
+    model = Plant.of_matrices([[0]], [[1.5]])
+    spectra = measure_spectra(divide(model, recorded, 0.8), model.whole())
+    law = StateFeedback.optimal(model.whole(), [Weights(4)])
+    data = weigh(spectra, law)
+    found, weight = verdict.agreement(data, law), data.weight.ravel()
+    answers = np.abs(3 / (3 + 2j * np.pi * np.array([*GUSTS]) / 40)) ** 2
+    assert (found.bands, found.information) == (len(GUSTS), pytest.approx(weight.sum()))
+    assert found.answer == pytest.approx(weight @ answers, rel=0.15)
+    assert found.missed - found.noise == pytest.approx(found.answer / 9, rel=0.3)
+    assert found.noise / math.sqrt(found.bands) < found.noise_spread < found.noise / 2
+    assert found.plant_misfit == pytest.approx(0.25, rel=0.1)
+
+
+@pytest.mark.parametrize(
     ("change", "refusal"),
     [
         ({}, None),
@@ -166,6 +202,13 @@ def test_a_shortfall_counts_beside_what_any_response_predicts():
 )
 def test_a_reaction_is_too_quick_only_if_it_may_be_no_delay_at_all(estimate, low, expected):
     assert verdict.is_too_quick(Value(estimate, (low, 0.3))) == expected
+
+
+def test_the_lesser_thresholds():
+    assert [verdict.can_be_described(replace(SOUND, bands=n)) for n in (1, 2)] == [False, True]
+    differs = [verdict.plant_differs(replace(SOUND, plant_misfit=share)) for share in (0.14, 0.16)]
+    assert differs == [False, True]
+    assert [verdict.trades_off(gain, 3) for gain in (2.55, 2.45)] == [False, True]
 
 
 def test_an_interval_may_span_a_factor_of_sixteen():
