@@ -76,6 +76,10 @@ class Caveat(Enum):
         "some other linear response predicts the motion much better than the reported cost does, "
         "so the cost is a poor summary of this pilot"
     )
+    RESPONSE_IN_PART = (
+        "the cost predicts the motion, but misses some of the pilot's response, such as the "
+        "hand's resonance. The classical description has it"
+    )
     PAPER_COST_POOR = (
         "the paper's cost predicts held-out data badly, so its q/r and delay say little alone. "
         "Quote the extended cost"

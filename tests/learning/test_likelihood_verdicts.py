@@ -83,6 +83,7 @@ def test_refusals_of_the_fit(change, half_width, refusal):
         ({"unevenness": 2.6}, [Caveat.UNSTEADY_NOISE], 0.9),
         ({"variance_ratio": 3.1}, [Caveat.UNSTEADY_NOISE], 0.9),
         (FREE_IS_BETTER, [Caveat.FREE_LAW_BETTER], 0.3),
+        (FREE_IS_BETTER | {"lqr": np.array([3.5, 2.5, 3.5, 2.5])}, [Caveat.FREE_LAW_BETTER], 0.3),
         (FREE_IS_BETTER | {"lqr": np.array([4, 2, 4, 2])}, [], 0.3),
         (FREE_IS_BETTER | {"variance": 0, "unevenness": 2.6}, [], 0.9),
     ],

@@ -7,7 +7,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from helpers.linear_pilots import PERIOD_S, SLIDER, trial, trials
-from helpers.periodic_pilots import DOUBLE_INTEGRATOR, GUSTS, INTEGRATOR, late, periodic_trials
+from helpers.periodic_pilots import (
+    DOUBLE_INTEGRATOR,
+    GUSTS,
+    INTEGRATOR,
+    WIDE_GUSTS,
+    late,
+    periodic_trials,
+)
 
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.learning.findings import Caveat, Refusal
@@ -106,6 +113,12 @@ def test_a_cost_that_predicts_badly_is_not_given_without_a_word():
     assert f"the classical description {Caveat.DESCRIPTION_POOR.value}" in axis.warnings
 
 
+def test_a_cost_that_misses_some_of_the_response_but_predicts_the_motion_is_given_with_a_word():
+    feedback = late(0.2, lambda s: 1.5 * (1 + 0.3 * s) / (1 + 0.06 * s + (s / 10) ** 2))
+    result = learn_trials(INTEGRATOR, periodic_trials(INTEGRATOR, feedback, WIDE_GUSTS))
+    assert result.cost and Caveat.RESPONSE_IN_PART.value in result.axes[0].warnings
+
+
 def test_feedback_that_is_no_cost_is_refused_as_such_and_with_its_evidence():
     feedback = late(0.3, lambda s: 0.3 * (1 + 2.5 * s))
     result = learn_trials(INTEGRATOR, periodic_trials(INTEGRATOR, feedback))
@@ -156,6 +169,12 @@ def test_the_agreement_measures_how_far_the_law_and_the_plant_are_off():
     assert found.plant_misfit == pytest.approx(0.25, rel=0.1)
 
 
+def test_the_agreement_does_not_count_wind_against_the_plant():
+    spectra = measure_spectra(divide(SLIDER, [trial(wind=1.0)], 0.8), SLIDER.whole())
+    law = StateFeedback.optimal(SLIDER.whole(), [Weights(4)])
+    assert verdict.agreement(weigh(spectra, law), law).plant_misfit == 0
+
+
 @pytest.mark.parametrize(
     ("change", "refusal"),
     [
@@ -185,8 +204,10 @@ def test_each_refusal_begins_at_its_threshold(change, refusal):
         ([0.101, 0.102, 0.101, 0.102], False),
         ([0.2, 0.09, 0.16, 0.1], False),
         ([0.08, 0.08, 0.07, 0.08], False),
+        (0.1 * np.exp([0.027, 0.227] * 2), False),
+        (0.1 * np.exp([0.045, 0.245] * 2), True),
     ],
-    ids=["steadily", "wildly", "too little", "by luck", "worse"],
+    ids=["steadily", "wildly", "too little", "by luck", "worse", "t is 2.2", "t is 2.5"],
 )
 def test_a_law_predicts_better_only_by_enough_and_in_every_fold(simpler, is_better):
     assert verdict.predicts_better(np.full(4, 0.1), np.array(simpler)) == is_better
@@ -217,6 +238,6 @@ def test_an_interval_may_span_a_factor_of_sixteen():
 
 def test_feed_forward_must_both_predict_and_stand_clear_of_the_doubt_in_the_feedback():
     free, notably, slightly = (np.array([1, 1.1, 1, 1.1]) * share for share in (0.1, 0.12, 0.11))
-    cases = (notably, 5), (notably, 3), (slightly, 5)
-    found = [verdict.is_feed_forward(missed, free, power, 1) for missed, power in cases]
+    cases = (notably, 9), (notably, 7), (slightly, 9)
+    found = [verdict.is_feed_forward(missed, free, power, 2) for missed, power in cases]
     assert found == [True, False, False]

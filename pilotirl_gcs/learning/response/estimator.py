@@ -46,9 +46,13 @@ def estimate_response(
             pending.append(spectra)
 
     blamed: tuple[str, ...] = ()
+    excused: set[int] = set()
     while pending:
         data = _fit(folds, pending, settings)
-        refusals = [verdict.refusal_of_fit(each) for each in _agreements(data)]
+        refusals = [
+            verdict.refusal_of_fit(agreement, is_excused=spectra.subsystem.axes[0] in excused)
+            for spectra, agreement in zip(pending, _agreements(data), strict=True)
+        ]
         if not any(refusals):
             indices = range(len(pending))
             paper = fit_cost(data, integral=[False] * len(indices))
@@ -71,8 +75,11 @@ def estimate_response(
                 pending.append(spectra)
             elif refusal in _TOO_LITTLE and spectra.by_excitation and spectra.has_targets:
                 pending.append(replace(spectra, by_excitation=False))
+            elif (refused := _refused(plant, data.only(index), refusal)) is None:
+                excused.add(spectra.subsystem.axes[0])
+                pending.append(spectra)
             else:
-                axes |= _refused(plant, data.only(index), refusal)
+                axes |= refused
                 blamed = blamed or blame_trials(trials, data)
     return PilotEstimate(axes=tuple(axes.values()), warnings=blamed)
 
@@ -101,12 +108,18 @@ def _agreements(data: FitData) -> list[verdict.Agreement]:
     return list(map(verdict.agreement, data.weighted_spectra, data.fit.laws))
 
 
-def _refused(plant: Plant, data: FitData, refusal: Refusal) -> dict[int, AxisResult]:
-    """The axes of one subsystem, with the evidence, and the reason that it bears out."""
+def _refused(plant: Plant, data: FitData, refusal: Refusal) -> dict[int, AxisResult] | None:
+    """The axes of one subsystem, with the evidence, and the reason that it bears out.
+
+    None where it excuses the cost: the commands are feedback, and the cost predicts their effect.
+    """
     (spectra,), found = data.spectra, None
     if verdict.can_be_described(*_agreements(data)):
         found = assess(data, 0, fit_cost(data, [False]), fit_cost(data, [True]))
         refusal = _true_reason(refusal, found)
+        reported = EXTENDED if found.integral_helps() else PAPER
+        if refusal == Refusal.NOT_A_COST and not found.predicts_badly(reported, 0):
+            return None
     has_feedback = refusal in _WITH_FEEDBACK
     axes = {}
     for axis, place in enumerate(spectra.subsystem.axes.tolist()):
@@ -179,6 +192,7 @@ def _accepted(
             caveats = {
                 Caveat.PLANT_DIFFERS: verdict.plant_differs(agreement),
                 Caveat.RESPONSE_DIFFERS: found.predicts_badly(key, axis),
+                Caveat.RESPONSE_IN_PART: not verdict.explains(agreement),
                 Caveat.PAPER_COST_POOR: key != PAPER and found.predicts_badly(PAPER, axis),
                 Caveat.VELOCITY_HELPS: velocity_helps,
                 Caveat.DELAY_HELD_DOWN: any(c.closest is not c.fit for c in (paper, reported)),

@@ -100,14 +100,15 @@ def refusal_of_data(spectra: Spectra) -> Refusal | None:
     return None
 
 
-def refusal_of_fit(found: Agreement) -> Refusal | None:
+def refusal_of_fit(found: Agreement, *, is_excused: bool = False) -> Refusal | None:
+    """A cost that `is_excused` has been judged by its prediction, and need not explain all."""
     if found.information < _LEAST_INFORMATION or found.bands < _FEWEST_BANDS:
         return Refusal.WEAKLY_DRIVEN
     if not obeys_plant(found):
         return Refusal.OTHER_PLANT
     if not shows_feedback(found):
         return Refusal.NO_FEEDBACK
-    if explains(found):
+    if is_excused or explains(found):
         return None
     with_bad_luck = replace(found, noise=found.noise + _NOISE_DEVIATIONS * found.noise_spread)
     return Refusal.TOO_NOISY if explains(with_bad_luck) else Refusal.OTHER_RESPONSE
