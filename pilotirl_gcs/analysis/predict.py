@@ -120,10 +120,14 @@ def predict_files(
     config: Path | None = None,
 ) -> PilotPrediction:
     result, saved = load_ocm_result(result_path)
+    if trials and config and not (plant or model):
+        # A config that names no aircraft must not replace the one that the flights recorded.
+        aircraft = load_config(config).aircraft
+        model = None if aircraft == QuadcopterModel() else aircraft
     task = _task_of_trials(trials, plant, model) if trials else _planned_task(plant, model, config)
     pilots, warnings = _matched(saved, task, result_path)
     if trials and config:
-        warnings.append(f"{config} is not used: the trials give the forcing")
+        warnings.append(f"the forcing is that of the trials, and not that of {config}")
     with single_threaded_maths():
         flown, problem = _learn_from_trials(task, tuple(pilots))
         axes = [_predict_axis(result, pilot, task, place, flown) for place, pilot in pilots.items()]

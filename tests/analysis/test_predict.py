@@ -63,6 +63,12 @@ def test_learn_finds_the_planted_weight_delay_and_noise(saved):
     assert result["explained"]["u"]["ocm"] > 0.95 * result["explained"]["u"]["any_linear"]
 
 
+def test_learn_says_when_a_quick_hand_cannot_be_told_from_a_short_delay(saved, tmp_path):
+    assert not json.loads(saved.read_text())["ocm"]["u"]["trades_off"]
+    trials, plant = write_ocm_trials(tmp_path / "quick", *INTEGRATOR, Traits(5e-5, 0.25, 1.0))
+    assert "the weight and the delay trade off" in run("learn", *trials, "--plant", plant).output
+
+
 def test_the_response_the_error_and_the_effort_on_the_new_plant_are_the_pilots(scored):
     response, axis = scored["pilot_response"]["u"], scored["axes"]["u"]
     hertz = np.array(response["frequency_hz"])
@@ -133,6 +139,17 @@ def test_a_config_gives_the_aircraft_that_it_simulates_and_its_forcing(tmp_path)
     on_px4 = errors(0.03, "px4")
     assert errors(0.06, "px4") == pytest.approx(2 * on_px4, rel=1e-4)
     assert errors(0.03, "paper") != pytest.approx(on_px4, rel=0.02)
+
+
+def test_flights_are_predicted_on_their_own_model_unless_the_config_has_another(tmp_path):
+    def model(keys):
+        (tmp_path / "c.yaml").write_text(keys)
+        found = predicted(ON_AIRCRAFT, flight, "--config", tmp_path / "c.yaml")
+        return found["source"]["settings"]["model"]
+
+    flight = STORED / "person-flight.tlog"
+    assert model("seed: 2")["px4"] is None
+    assert model("sim: {airframe: px4}")["px4"]
 
 
 def test_a_saved_model_flies_as_a_synthetic_pilot():

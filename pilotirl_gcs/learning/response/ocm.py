@@ -106,7 +106,7 @@ def _lines_json(lines: LineSpectrum) -> dict[str, list[float]]:
 def _noise_factor(fit: FamilyFit[OptimalControl]) -> Value:
     """The error's variance that the measured remnant causes, over that of the model's own noise.
 
-    The remnant is measured in the command, so neither wind nor a start off the target counts.
+    The remnant is measured in the command, so wind does not count as the pilot's noise.
     """
     spectra = fit.axis.spectra
     remnant = spectra.remnant(fit.law)

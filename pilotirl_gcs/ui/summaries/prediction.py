@@ -21,7 +21,8 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
     if prediction.reason:
         blocks.append(Line(sentence(f"no prediction for {prediction.reason}"), "bad"))
     if predicted:
-        blocks += [_headline(predicted), Line(ASSUMPTION, "lead"), Line(TRACK_RECORD, "lead")]
+        headline = _headline(predicted, names_axes=len(prediction.axes) > 1)
+        blocks += [headline, Line(ASSUMPTION, "lead"), Line(TRACK_RECORD, "lead")]
     blocks += [Line(f"Warning: {warning}", "warn") for warning in prediction.warnings]
     for axis, after in predicted:
         blocks += [Line(f"The two plants: {axis.name}", "heading"), _side_by_side(axis, after)]
@@ -38,13 +39,14 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
     return blocks
 
 
-def _headline(predicted: list[tuple[AxisPrediction, Prediction]]) -> Line:
+def _headline(predicted: list[tuple[AxisPrediction, Prediction]], names_axes: bool) -> Line:
     def error(axis: AxisPrediction, after: Prediction) -> str:
         low, high = after.low.error_rms, after.high.error_rms
         span = f"{low:.2g} or more" if high == math.inf else f"{low:.2g} to {high:.2g}"
-        return f"{after.figures.error_rms:.2g} ({span}) on the axis {axis.name}"
+        where = f" in {axis.name}" if names_axes else ""
+        return f"{after.figures.error_rms:.2g} ({span}){where}"
 
-    errors = ", and ".join(error(*each) for each in predicted)
+    errors = ", ".join(error(*each) for each in predicted)
     return Line(f"On the new plant, expect an rms error of {errors}.", "good")
 
 
