@@ -6,7 +6,7 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 from helpers.ocm import FORCING, INTEGRATOR, SLIDER, subsystem, write_ocm_trials
-from helpers.support import ROOT, run, strict_json
+from helpers.support import ROOT, SAMPLE, run, strict_json
 
 from pilotirl_gcs import InputError, QuadcopterModel
 from pilotirl_gcs.config.loading import parse_config
@@ -144,10 +144,9 @@ def test_a_config_gives_the_aircraft_that_it_simulates_and_its_forcing(tmp_path)
 def test_flights_are_predicted_on_their_own_model_unless_the_config_has_another(tmp_path):
     def model(keys):
         (tmp_path / "c.yaml").write_text(keys)
-        found = predicted(ON_AIRCRAFT, flight, "--config", tmp_path / "c.yaml")
+        found = predicted(ON_AIRCRAFT, SAMPLE, "--config", tmp_path / "c.yaml")
         return found["source"]["settings"]["model"]
 
-    flight = STORED / "person-flight.tlog"
     assert model("seed: 2")["px4"] is None
     assert model("sim: {airframe: px4}")["px4"]
 
