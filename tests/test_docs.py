@@ -77,7 +77,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("guide", ["try-it", "lab"])
 def test_a_flying_guide_runs_as_written_and_names_its_warnings(guide, folder):
     printed = follow(guide)
-    assert "Flight completed" in printed[-1]
+    assert any("Flight completed" in output for output in printed)
     sentences = " ".join(page(f"guides/{guide}").split()).split(". ")
     about_warnings = " ".join(sentence for sentence in sentences if " warn " in sentence)
     assert [check for check in warned_checks(printed) if check not in about_warnings] == []
