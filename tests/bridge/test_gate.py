@@ -228,7 +228,7 @@ def test_a_pose_that_repeats_is_withheld_once_the_vehicle_may_be_flying():
     nodding = Motion(time_s, np.zeros((len(time_s), 3)), nod)
     assert story(velocity=(0, 0, -0.1)) == story(model=None) == story(nodding) == "GOOD FROZEN"
     assert story(nodding, armed_from_s=math.inf) == "GOOD FROZEN GOOD"
-    assert story(model=None, armed_from_s=math.inf) == "GOOD"
+    assert story() == story(model=None, armed_from_s=math.inf) == "GOOD"
 
 
 def test_with_no_flag_a_pose_that_never_changes_is_never_let_through():
