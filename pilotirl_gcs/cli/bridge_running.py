@@ -8,7 +8,7 @@ from functools import partial
 
 from ..bridge.session import BridgeSession
 from ..config.schema import Config
-from ..flight.scheduling import prompt_scheduling
+from ..flight.loop import prompt_scheduling
 from ..flight.status import Operator
 from ..link.clock import WallClock
 from ..tracebacks import keeping_tracebacks

@@ -6,8 +6,7 @@ from ..link import requests
 from ..link.dialect import OFFBOARD, mav, mode_name
 from ..link.px4_link import Px4Link
 from ..link.requests import RefusedError, Steps
-from .guidance import STILL
-from .helm import Helm
+from .helm import STILL, Helm
 
 _PRE_STREAM_S = 1.0
 _VERDICT_TIMEOUT_S = 5.0

@@ -1,17 +1,51 @@
-"""The one place that setpoints leave from, and the rules for when they may not."""
+"""The one place that setpoints leave from: their limits, the tool's own gentle position loop,
+and the rules for when none may leave.
+"""
 
+import math
+
+from ..arrays import Array
 from ..config.schema import Limits
 from ..link.dialect import OFFBOARD, mode_name
 from ..link.interventions import dead_uplink
 from ..link.px4_link import Px4Link
-from .guidance import STILL, Setpoint, limited
+from ..model.state import POSE, wrap
 
+Setpoint = tuple[float, float, float, float]
+
+STILL: Setpoint = (0.0, 0.0, 0.0, 0.0)
+
+# Stable on any aircraft whose velocity loop and link together lag by under a second or so.
+_GAIN_PER_S = 0.7
+_GENTLE = Limits(command_xy_m_s=0.6, command_z_m_s=0.6, command_yaw_rad_s=0.5)
 # Feedback on a state older than this would be a stale command.
 _FRESH_S = 0.2
 # Of PX4's setpoint timeout: the margin is for the time that news and setpoints spend in transit.
 _SILENT_AFTER_SHARE = 0.8
 # However short that timeout, a link may be quiet for this long.
 _SHORTEST_SILENCE_S = 0.3
+
+
+def pose_error(state: Array, goal: Array) -> Array:
+    error = goal - state[POSE]
+    error[3] = wrap(error[3])
+    return error
+
+
+def toward(state: Array, goal: Array) -> Setpoint:
+    return limited((_GAIN_PER_S * pose_error(state, goal)).tolist(), _GENTLE)
+
+
+def limited(command: list[float] | Setpoint, limits: Limits) -> Setpoint:
+    """The horizontal part keeps its direction."""
+    vx, vy, vz, yaw_rate = command
+    shrink = limits.command_xy_m_s / max(math.hypot(vx, vy), limits.command_xy_m_s)
+    return (
+        vx * shrink,
+        vy * shrink,
+        min(max(vz, -limits.command_z_m_s), limits.command_z_m_s),
+        min(max(yaw_rate, -limits.command_yaw_rad_s), limits.command_yaw_rad_s),
+    )
 
 
 class HandedOver(Exception):

@@ -9,8 +9,7 @@ from ..link.px4_link import Px4Link
 from ..link.requests import Steps
 from ..model.state import POSE
 from .arming import disarm_on_ground
-from .guidance import STILL, toward
-from .helm import HandedOver, Helm
+from .helm import STILL, HandedOver, Helm, toward
 from .safety.supervisor import Leg, Supervisor, estimator_lacks, flies_other_setpoints
 from .status import FlightStatus, Operator, Phase
 

@@ -1,11 +1,18 @@
-"""The 50 Hz loop."""
+"""The 50 Hz loop, and keeping other work out of its way."""
 
-from collections.abc import Callable, Sequence
+import gc
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from ..link.clock import Clock
 from ..link.px4_link import Px4Link
 from ..link.requests import Steps, T
 from ..model.state import SETPOINT_PERIOD_S
+
+# How long another thread may keep the interpreter when the loop wants it. The default is 5 ms.
+_SWITCH_INTERVAL_S = 1e-5
+_NEW_OBJECTS_A_COLLECTION = 5000
 
 
 def run_steps(
@@ -25,3 +32,27 @@ def run_steps(
         link.keep_alive()
         for chore in chores:
             chore()
+
+
+@contextmanager
+def prompt_scheduling() -> Iterator[Callable[[], None]]:
+    """Gives the chore to do right after a setpoint, when there is time to spare.
+
+    A garbage collection stops every thread, so it happens only then, and leaves out all that
+    was alive before the flight.
+    """
+    interval_s = sys.getswitchinterval()
+    sys.setswitchinterval(_SWITCH_INTERVAL_S)
+    gc.disable()
+    gc.freeze()
+    try:
+        yield _collect_garbage
+    finally:
+        gc.unfreeze()
+        gc.enable()
+        sys.setswitchinterval(interval_s)
+
+
+def _collect_garbage() -> None:
+    if gc.get_count()[0] > _NEW_OBJECTS_A_COLLECTION:
+        gc.collect()

@@ -7,8 +7,7 @@ from ..link.px4_link import Px4Link
 from ..link.requests import Steps
 from ..model.state import POSE, SETPOINT_PERIOD_S, YAW, Sample, task_state, turned
 from ..pilots.base import Intent, Pilot
-from .guidance import STILL, pose_error, toward
-from .helm import Helm
+from .helm import STILL, Helm, pose_error, toward
 from .plan import Plan
 from .recorder import Recorder
 from .safety.supervisor import Breach, Leg

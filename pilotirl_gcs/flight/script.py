@@ -15,8 +15,7 @@ from .preflight.check import Check
 from .preflight.checklist import changeable_checks, run_preflight
 from .preflight.setup_checks import has_transmitter
 from .recorder import Recorder
-from .safety.course_guard import CourseGuard
-from .safety.supervisor import Breach, Supervisor
+from .safety.supervisor import Breach, CourseGuard, Supervisor
 from .status import Ending, FlightStatus, Operator, Phase
 
 _CONFIRMATION_TIMEOUT_S = 300.0

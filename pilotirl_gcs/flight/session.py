@@ -22,14 +22,13 @@ from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator
 from ..tracebacks import LOGGER, keeping_tracebacks
 from .learner_thread import LearnerThread
-from .loop import run_steps
+from .loop import prompt_scheduling, run_steps
 from .path_flight import PathFlight
 from .plan import make_plan
 from .preflight.check import Check
 from .preflight.checklist import run_preflight
 from .preflight.path_checks import other_pilot_warning
 from .recorder import Recorder
-from .scheduling import prompt_scheduling
 from .script import FlightScript
 from .status import Ending, Operator, Phase
 

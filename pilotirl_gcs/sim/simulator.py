@@ -11,10 +11,9 @@ from ..config.simulation import Faults
 from ..link.dialect import POSITION, TERMINATION, mav
 from ..link.framing import CRC_EXTRA, Encoder, FrameSplitter
 from ..link.signing import Signer
-from .airframes import STEP_S, Airframe, PaperAirframe, Px4Airframe
+from .airframes import STEP_S, Airframe, PaperAirframe, Px4Airframe, Wind
 from .autopilot import COMPONENT, SYSTEM, Autopilot
 from .estimator import StateEstimator
-from .gusts import Wind
 
 _REORDER_DELAY_S = 0.05
 _REBOOT_SILENCE_S = 2.0

@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs.bridge.gate import Gate
 from pilotirl_gcs.bridge.imu import Imu
-from pilotirl_gcs.bridge.mocap.server_clock import ServerClock
+from pilotirl_gcs.bridge.mocap.natnet_source import ServerClock
 
 QUIET = ImuModel(vibration_m_s2=0.1, tilt_error_deg=0.1)
 PARKED = {"sway_deg": 0, "model": QUIET}

@@ -10,8 +10,7 @@ from helpers.telemetry import hovering
 
 from pilotirl_gcs.config.schema import Limits
 from pilotirl_gcs.flight.path_flight import PathFlight
-from pilotirl_gcs.flight.safety.course_guard import CourseGuard
-from pilotirl_gcs.flight.safety.supervisor import Leg
+from pilotirl_gcs.flight.safety.supervisor import CourseGuard, Leg
 from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.path import TimedPath
 

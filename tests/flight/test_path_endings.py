@@ -16,7 +16,7 @@ from pilotirl_gcs.config.course_file import course_keys, parse_course
 from pilotirl_gcs.config.loading import parse_config
 from pilotirl_gcs.flight.path_flight import PathFlight
 from pilotirl_gcs.flight.preflight.path_checks import other_pilot_warning, path_checks
-from pilotirl_gcs.flight.safety.course_guard import CourseGuard
+from pilotirl_gcs.flight.safety.supervisor import CourseGuard
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tables.path_file import load_path, path_csv
 from pilotirl_gcs.pilots.base import Intent

@@ -10,7 +10,7 @@ from helpers.linear_pilots import PERIOD_S, SLIDER, gains, rows_of, trial, trial
 from helpers.support import ratios
 
 from pilotirl_gcs import QuadcopterModel, Status
-from pilotirl_gcs.learning import sample_store
+from pilotirl_gcs.learning import learner
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.learning.response.prediction import simulate
 from pilotirl_gcs.learning.settings import FitSettings
@@ -245,8 +245,8 @@ def test_the_simulation_by_fft_agrees_with_stepping_in_time():
 
 
 def test_a_long_flight_is_thinned_evenly_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(sample_store, "_BLOCK_ROWS", 10)
-    store = sample_store.SampleStore(12, 4)
+    monkeypatch.setattr(learner, "_BLOCK_ROWS", 10)
+    store = learner.SampleStore(12, 4)
     for tick in range(2005):
         store.add(Sample(tick, np.zeros(12), np.zeros(4), np.zeros(4), Pose()))
     kept = store.trial(0).time_s

@@ -18,7 +18,7 @@ from pilotirl_gcs.config.result_file import load_learned_pilot
 from pilotirl_gcs.config.schema import Pilot
 from pilotirl_gcs.flight.landing import Landing
 from pilotirl_gcs.flight.learner_thread import LearnerThread
-from pilotirl_gcs.flight.safety.course_guard import CourseGuard
+from pilotirl_gcs.flight.safety.supervisor import CourseGuard
 from pilotirl_gcs.flight.status import Phase
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import SETPOINT_PERIOD_S

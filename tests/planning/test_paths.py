@@ -35,8 +35,7 @@ from pilotirl_gcs.pilots.cockpit import Cockpit
 from pilotirl_gcs.pilots.surrogate import Surrogate
 from pilotirl_gcs.planning.course import GUST_TIME_S
 from pilotirl_gcs.planning.recommendation import recommend
-from pilotirl_gcs.sim.airframes import STEP_S
-from pilotirl_gcs.sim.gusts import Wind
+from pilotirl_gcs.sim.airframes import STEP_S, Wind
 
 FORMATS = ROOT / "tests" / "formats" / "1"
 RESULT, EXAMPLE = FORMATS / "result.json", CONFIGS / "courses" / "gap.yaml"

@@ -16,9 +16,9 @@ from pilotirl_gcs.learning.learner import TracePoint
 from pilotirl_gcs.pilot_model.cost import ERROR
 from pilotirl_gcs.results.result import AxisCost, Value
 from pilotirl_gcs.ui.dashboard import display
-from pilotirl_gcs.ui.dashboard.arena_map import arena_map
 from pilotirl_gcs.ui.dashboard.background import drawing_process
 from pilotirl_gcs.ui.dashboard.layout import dashboard
+from pilotirl_gcs.ui.dashboard.plots import arena_map
 from pilotirl_gcs.ui.dashboard.view import FlightViewer
 
 

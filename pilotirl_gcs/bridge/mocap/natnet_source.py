@@ -10,7 +10,6 @@ from ...config.bridge import Mocap
 from ...errors import InputError
 from . import natnet_packets as packets
 from .natnet_packets import Kind, MocapFrame, ServerInfo, UndecodableError
-from .server_clock import ServerClock
 from .source import SILENCE_S, Sighting
 
 _MAJOR_VERSIONS = (3, 4)
@@ -21,6 +20,10 @@ _LARGEST_DATAGRAM = 65535
 _MOST_DATAGRAMS = 20
 # A frame number this little behind is a late or doubled packet. Further back is a restart.
 _REORDERED_FRAMES = 100
+# Two quartz clocks that are each 100 parts in a million out, in opposite directions.
+_MOST_DRIFT = 200e-6
+# A queue delays stamps, but never turns them back. A new clock does: after a silence, or by a lot.
+_RESTART_SILENCE_S, _RESTART_STEP_S = 1.0, 10.0
 
 
 class NatNetSource:
@@ -253,3 +256,19 @@ def _bound(host: str, port: int, membership: bytes | None = None) -> socket.sock
         raise
     opened.setblocking(False)
     return opened
+
+
+class ServerClock:
+    """A server's times on ours, taking its quickest packet so far to have had no delay."""
+
+    def __init__(self) -> None:
+        self._offset_s = math.inf
+        self._sent_s = self._arrived_s = -math.inf
+
+    def own_time_s(self, sent_s: float, arrived_s: float) -> float:
+        silence_s, step_back_s = arrived_s - self._arrived_s, self._sent_s - sent_s
+        if step_back_s > (0 if silence_s > _RESTART_SILENCE_S else _RESTART_STEP_S):
+            self._offset_s = math.inf
+        self._offset_s = min(self._offset_s + _MOST_DRIFT * silence_s, arrived_s - sent_s)
+        self._sent_s, self._arrived_s = sent_s, arrived_s
+        return sent_s + self._offset_s

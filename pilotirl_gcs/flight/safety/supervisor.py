@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
+
 from ...config.schema import Arena, Limits
 from ...link.dialect import mav
 from ...link.interventions import dead_uplink
 from ...link.px4_link import PING_PERIOD_S
 from ...link.telemetry import NEVER, Telemetry
 from ...model.state import wrap
+from ...planning.course import Course
 from .mocap_guard import MocapWatch, mocap_loss
 from .oscillation import OscillationWatch
 
@@ -210,3 +213,28 @@ class Supervisor:
         if t.battery_percent is not None and t.battery_percent < self._limits.battery_percent:
             return f"the battery is down to {t.battery_percent} %"
         return None
+
+
+class CourseGuard:
+    """Obstacles as walls. The course's arena counts only in the trial: take-off is below it."""
+
+    def __init__(self, course: Course, limits: Limits) -> None:
+        self._course, self._limits, self._solids = course, limits, course.solids()
+
+    def check(self, now_s: float, t: Telemetry, leg: Leg) -> Breach | None:
+        position, velocity = t.state[:3], t.state[3:6]
+        late_s = t.state_age_s(now_s) + (t.round_trip_s or 0)
+        braking = velocity * stopping_times_s(self._limits, velocity.tolist(), late_s)
+        guarded = slice(None if leg == Leg.TRIAL else len(self._course.obstacles))
+        clearances = self._solids.distances(position)[guarded] - self._course.vehicle_radius_m
+        if (clearances > np.linalg.norm(braking)).all():
+            return None
+        distances = self._solids.along(position, position + braking)[0][guarded]
+        if distances.min() > self._course.vehicle_radius_m:
+            return None
+        nearest = int(distances.argmin())
+        return Breach(
+            f"about to touch {self._solids.names[nearest]}: {clearances[nearest]:.2f} m from it "
+            f"at {np.linalg.norm(velocity):.2f} m/s, there was no room to stop",
+            can_steer=True,
+        )

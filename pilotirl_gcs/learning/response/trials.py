@@ -1,17 +1,17 @@
-"""Each trial on its own, set beside the others."""
+"""Each trial on its own, set beside the others: odd ones out, and trends."""
 
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...model.plant import Plant
 from ...results.result import TrialResult
 from .. import findings
 from ..findings import Refusal
 from ..trial import Trial
-from .consistency import outliers, trend
 from .fit import Fit
 from .jackknife import FitData, Jackknife, fit_trial
 from .verdict import agreement, obeys_plant
@@ -20,6 +20,12 @@ from .verdict import agreement, obeys_plant
 _USUAL_LOG_SPREAD, _USUAL_DELAY_SPREAD_S = 0.25, 0.07
 # Remnants under this share of the command count as equal.
 _NEGLIGIBLE_REMNANT = 0.25
+# The chance that a steady pilot is flagged, by all the tests of one kind together.
+_FALSE_ALARM = 0.05
+_FEWEST_FOR_OUTLIER, _FEWEST_FOR_TREND = 3, 4
+# Of normal values, the median distance from the median is this many standard deviations.
+_MEDIAN_DEVIATION = 0.6745
+_OUTLIER_DEVIATIONS = 3.5
 
 
 @dataclass(frozen=True)
@@ -161,3 +167,43 @@ def _changes_within(plant: Plant, paper: Jackknife) -> list[str]:
             first, second = (one.shown(half.mean()) for half in np.array_split(alone, 2))
             warnings.append(findings.halves_disagree(first, second, one.name))
     return warnings
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The ends of the straight line through the values."""
+
+    first: float
+    last: float
+
+
+def outliers(values: Array, usual_spread: float) -> Mask:
+    """Values far from the median, by the modified z-score of Iglewicz and Hoaglin.
+
+    A few values can agree by luck, so their spread is never taken below `usual_spread`.
+    """
+    if len(values) < _FEWEST_FOR_OUTLIER:
+        return np.zeros(len(values), dtype=bool)
+    distances = np.abs(values - np.median(values))
+    spread = max(float(np.median(distances)) / _MEDIAN_DEVIATION, usual_spread)
+    return np.asarray(distances > _OUTLIER_DEVIATIONS * spread)
+
+
+def trend(
+    order: Array, values: Array, noise: float, notable_change: float, tests: int
+) -> Trend | None:
+    """A least-squares slope that passes a t-test, with Bonferroni's allowance for `tests`.
+
+    A few values can lie on a line by luck, so their scatter is never taken below `noise`.
+    """
+    if len(values) < _FEWEST_FOR_TREND:
+        return None
+    centred, freedom = order - order.mean(), len(values) - 2
+    slope = centred @ values / (centred @ centred)
+    line = values.mean() + slope * centred
+    scatter = max(math.sqrt(np.sum(np.square(values - line)) / freedom), noise)
+    error = scatter / math.sqrt(centred @ centred)
+    significant = abs(slope) > stdtrit(freedom, 1 - _FALSE_ALARM / tests / 2) * error
+    if significant and abs(line[-1] - line[0]) > notable_change:
+        return Trend(float(line[0]), float(line[-1]))
+    return None

@@ -17,7 +17,7 @@ from ..summaries.terminal import show
 from .background import feed_process
 from .view import FlightViewer, View, progress_line
 
-DASHBOARD = "pilotirl_gcs.ui.dashboard.process:draw_views"
+DASHBOARD = "pilotirl_gcs.ui.dashboard.layout:draw_views"
 
 _FRAME_S = 0.1
 _LINE_S = 5.0

@@ -1,21 +1,24 @@
-"""The live dashboard. It fits 80 by 24, and grows with the terminal."""
+"""The live dashboard, drawn by a process of its own. It fits 80 by 24, and grows from there."""
 
 from rich.console import Group, RenderableType
 from rich.layout import Layout
+from rich.live import Live
 from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
 from ...model.state import AXES, POSE_UNITS
+from ...processes import Channel
 from ...results.status import Status
 from ...text import printable
 from ..summaries.blocks import number
-from .arena_map import arena_map
-from .plots import log_plot, ratio_plot
+from ..summaries.terminal import make_console
+from .plots import arena_map, log_plot, ratio_plot
 from .view import View
 
 _TABLE_WIDTH, _TABLE_HEIGHT = 52, 10
 _RATIO_PLOT_WIDTH = 20
+_POLL_S = 1.0
 
 
 def dashboard(view: View, width: int, height: int) -> Layout:
@@ -146,3 +149,17 @@ def _ratio_plots(view: View, width: int, height: int) -> RenderableType:
     for row, axes in zip(layout.children, rows, strict=True):
         row.split_row(*(Layout(plot(axis)) for axis in axes))
     return layout
+
+
+def draw_views(channel: Channel) -> None:
+    """It leaves the terminal alone until the first view comes."""
+    console = make_console()
+    screen = Live(console=console, screen=True, auto_refresh=False, redirect_stdout=False)
+    try:
+        while not channel.closed:
+            views: list[View] = channel.receive(_POLL_S)
+            if views and not channel.closed:
+                screen.start()
+                screen.update(dashboard(views[-1], *console.size), refresh=True)
+    finally:
+        screen.stop()
