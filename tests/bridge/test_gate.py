@@ -57,6 +57,11 @@ def test_a_touchdown_that_the_imu_misses_is_not_a_wrong_pose():
     assert Scene(2, QUIET, descent).show(0).story() == "GOOD"
 
 
+def test_a_neighbour_on_the_track_is_not_taken_for_a_queue_that_never_was():
+    scene = Scene(1, velocity=(0, 2, 0)).shift(-0.5)
+    assert scene.story(scene.sightings(is_stamped=False)) == "GOOD JUMPED"
+
+
 def test_poses_with_no_stamps_may_come_in_bursts():
     scene = Scene(velocity=(1.5, 0, 0), yaw_rate=2)
     bursts = [
@@ -229,6 +234,14 @@ def test_a_pose_that_repeats_is_withheld_once_the_vehicle_may_be_flying():
     assert story(velocity=(0, 0, -0.1)) == story(model=None) == story(nodding) == "GOOD FROZEN"
     assert story(nodding, armed_from_s=math.inf) == "GOOD FROZEN GOOD"
     assert story() == story(model=None, armed_from_s=math.inf) == "GOOD"
+
+
+def test_a_held_pose_stays_withheld_for_half_a_second_after_the_vehicle_has_turned():
+    time_s = np.arange(-2, 2, 0.02)
+    nod = Rotation.from_euler("x", np.clip(time_s, 0, 0.05)[:, None])
+    scene = Scene(1, QUIET, Motion(time_s, np.ones((len(time_s), 3)), nod)).show(-1, -2)
+    scene.story(scene.sightings(jitter=0), armed_from_s=math.inf)
+    assert set(scene.verdicts[scene.during(0.15, 0.45)]) == {"FROZEN"}
 
 
 def test_with_no_flag_a_pose_that_never_changes_is_never_let_through():
