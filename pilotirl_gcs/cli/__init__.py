@@ -29,7 +29,7 @@ from . import (
     tune_gains,
 )
 
-_OBJECTS_A_COLLECTION = 50_000
+_OBJECTS_A_COLLECTION = 300_000
 
 
 class _BadInput(click.ClickException):
