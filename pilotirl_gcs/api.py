@@ -26,7 +26,7 @@ from .logs.tables.trials import SAMPLE_COLUMNS
 from .model.lqr import LqrSolution
 from .model.plant import Plant
 from .model.quadcopter import QuadcopterModel
-from .results.json_format import json_text, result_json
+from .results.json_writer import json_text, result_json
 from .results.result import DESCRIPTIONS, Result
 from .results.status import Status
 from .results.tables import Record, law_parameters, trial_records, value_records

@@ -17,7 +17,7 @@ from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.tlog import records
 from pilotirl_gcs.model.plant import Plant
-from pilotirl_gcs.results.json_format import result_json
+from pilotirl_gcs.results.json_writer import result_json
 
 FIRST = ROOT / "tests" / "formats" / "1"
 Q = [0.8, 1.5, 0.5, 2]

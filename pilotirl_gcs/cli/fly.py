@@ -157,7 +157,7 @@ def _attributed(report: "FlightReport", settings: "Config", name: str | None) ->
 
 
 def _as_json(result: "Result", report: "FlightReport", flown: "FlownPath | None") -> dict[str, Any]:
-    from ..results.json_format import result_json
+    from ..results.json_writer import result_json
     from ..ui.summaries.flight import ending_json, following_json
 
     flight = {

@@ -46,7 +46,7 @@ def command(
     """
     from ..analysis.learn import learn_files
     from ..config.model_file import load_model
-    from ..results.json_format import result_json
+    from ..results.json_writer import result_json
     from ..results.status import Status
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.person import display_blocks

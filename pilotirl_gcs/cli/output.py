@@ -12,7 +12,7 @@ import click
 
 from ..config.text_files import read_text
 from ..errors import InputError
-from ..results.json_format import json_text
+from ..results.json_writer import json_text
 from ..ui.summaries.blocks import Block, Line
 from ..ui.summaries.terminal import make_console, show
 

@@ -73,7 +73,7 @@ def command(
     from ..logs.flight_log import Span
     from ..logs.reading import read_log
     from ..model.state import Pose
-    from ..results.json_format import result_json
+    from ..results.json_writer import result_json
     from ..results.status import Status
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.flight import (

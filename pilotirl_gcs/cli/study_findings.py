@@ -9,7 +9,7 @@ from ..analysis.learn import learn_files
 from ..analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, ObservedFlight
 from ..analysis.study_folder import block_folder
 from ..errors import InputError
-from ..results.json_format import RESULT_FORMAT, result_json
+from ..results.json_writer import RESULT_FORMAT, result_json
 from ..results.result import Result
 from ..results.status import Status
 from ..ui.summaries.blocks import Block, Line

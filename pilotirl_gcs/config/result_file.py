@@ -12,7 +12,8 @@ from ..model.quadcopter import QuadcopterModel
 from ..model.state import AXES, POSE, RATES
 from ..pilot_model.cost import Weights
 from ..planning.pilot import AxisPilot, LearnedPilot
-from ..results.json_format import RESULT_FORMAT, result_from_json
+from ..results.json_reader import result_from_json
+from ..results.json_writer import RESULT_FORMAT
 from ..results.result import Result
 from ..results.status import Status
 from .model_file import parse_model

@@ -12,7 +12,7 @@ from ..arrays import Array, Indices, rms
 from ..model.plant import Plant
 from ..model.state import RATES
 from ..pilot_model.noise import Effort, Spectrum
-from ..results.measures import TrialMeasures
+from ..results.result import TrialMeasures
 from .trial import Trial
 
 # A pilot's answer to a new target is a jump that is not noise. It is over after this long.

@@ -19,7 +19,6 @@ from ..pilot_model.law import ErrorLaw, StateFeedback
 from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
 from ..pilot_model.ocm.law import OPTIMAL_CONTROL
-from .measures import TrialMeasures
 from .observer import Estimate
 from .status import Status
 
@@ -29,9 +28,13 @@ NOT_FLOWN = "the pilot did not fly this axis"
 EXACT_ESTIMATORS = ("rhso", "hso")
 # The laws that see only the error, by their keys in JSON, with what a report calls them.
 DESCRIPTIONS = {"classical": CLASSICAL, "ocm": OPTIMAL_CONTROL}
+# Fields of `MeasuredResponse` and of `TrialMeasures`, which JSON and the tables call the same.
+MEASURED_FIGURES = ("crossover_hz", "phase_margin_deg")
+RMS_MEASURES = ("rms_error", "rms_command")
 # Beyond this, Student's t is the normal distribution to three digits.
 _MOST_DEGREES_OF_FREEDOM = 10**6
 _SHORTEST_S = 1e-6
+_SHORTEST_PAUSE_S = 0.15
 
 
 @dataclass(frozen=True)
@@ -181,6 +184,27 @@ class TrialResult:
     delay_s: float | None
     flag: str = ""
     """Why the trial may not belong with the others."""
+
+
+@dataclass(frozen=True)
+class TrialMeasures:
+    name: str
+    flown_s: float
+    paused_s: float
+    rms_error: tuple[float, ...]
+    """By axis, of the weighted state against its target, while the pilot was flying."""
+    rms_command: tuple[float, ...]
+    """By axis, of the pilot's own command, without the excitation."""
+
+    @property
+    def paused_share(self) -> float:
+        return self.paused_s / (self.flown_s + self.paused_s) if self.paused_s else 0.0
+
+    def lasting(self, clock_s: float | None) -> "TrialMeasures":
+        """Samples cannot show a pause that lasts to the end, but the trial's own clock can."""
+        if clock_s is None or clock_s - self.flown_s - self.paused_s < _SHORTEST_PAUSE_S:
+            return self
+        return replace(self, paused_s=clock_s - self.flown_s)
 
 
 @dataclass(frozen=True)

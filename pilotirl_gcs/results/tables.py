@@ -5,15 +5,21 @@ from itertools import zip_longest
 from statistics import fmean, geometric_mean
 from typing import Any
 
-from .json_format import interval_key
-from .measures import TrialMeasures
-from .result import AxisResult, Quantity, Result, TrialResult, Value
+from .json_writer import interval_key
+from .result import (
+    MEASURED_FIGURES,
+    RMS_MEASURES,
+    AxisResult,
+    Quantity,
+    Result,
+    TrialMeasures,
+    TrialResult,
+    Value,
+)
 
 Record = dict[str, Any]
 
 REACTION_TIME = Quantity("reaction_time_s", None, "reaction time (s)")
-_LOOP_FIGURES = ("crossover_hz", "phase_margin_deg")
-_MEASURES = ("rms_error", "rms_command")
 
 
 def fitted_values(result: Result) -> dict[Quantity, Value]:
@@ -26,7 +32,7 @@ def fitted_values(result: Result) -> dict[Quantity, Value]:
             for name, value in description.parameters.items() if description.holds else ():
                 title = f"{law} {_in_words(name)}, {axis.name}"
                 found[Quantity(f"{law}_{name}", axis.name, title)] = value
-        for name in _LOOP_FIGURES:
+        for name in MEASURED_FIGURES:
             if (measured := getattr(axis.response, name, None)) is not None:
                 title = f"{_in_words(name)}, {axis.name}"
                 found[Quantity(name, axis.name, title)] = Value(measured)
@@ -38,7 +44,7 @@ def measured_values(result: Result) -> dict[Quantity, Value]:
     if not result.measures:
         return {}
     found = {}
-    for kind in _MEASURES:
+    for kind in RMS_MEASURES:
         for place in result.learned:
             name = result.axes[place].name
             values = [getattr(trial, kind)[place] for trial in result.measures]
@@ -54,7 +60,7 @@ def law_parameters(axis: AxisResult, law: str) -> Record:
     found: Record = {}
     if description := axis.descriptions.get(law):
         values, explained = description.parameters, description.explained
-        found = {name: getattr(axis.response, name, None) for name in _LOOP_FIGURES}
+        found = {name: getattr(axis.response, name, None) for name in MEASURED_FIGURES}
         found["holds"] = description.holds
     elif cost := {"paper": axis.paper, "extended": axis.extended}.get(law):
         values = {f"{term.noun}_ratio": value for term, value in cost.ratios.items()}

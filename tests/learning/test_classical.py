@@ -20,7 +20,7 @@ from pilotirl_gcs.learning.response.description import crossover
 from pilotirl_gcs.learning.settings import FitSettings
 from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.pilot_model.classical import ClassicalLaw
-from pilotirl_gcs.results.json_format import result_json
+from pilotirl_gcs.results.json_writer import result_json
 from pilotirl_gcs.ui.summaries.result import result_blocks
 
 pytestmark = pytest.mark.usefixtures("without_ocm")

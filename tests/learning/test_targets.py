@@ -19,7 +19,7 @@ from helpers.periodic_pilots import (
 from pilotirl_gcs.config.result_file import load_result
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.learning.findings import Caveat, Refusal
-from pilotirl_gcs.results.json_format import json_text, result_json
+from pilotirl_gcs.results.json_writer import json_text, result_json
 from pilotirl_gcs.ui.summaries.result import result_blocks
 
 pytestmark = pytest.mark.usefixtures("without_ocm")

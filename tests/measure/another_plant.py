@@ -19,7 +19,7 @@ from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.pilot_model.ocm.adaptation import RESPONSE_HZ, predict
-from pilotirl_gcs.results.json_format import json_text, result_json
+from pilotirl_gcs.results.json_writer import json_text, result_json
 
 from .protocol import person_config
 from .real_people import agreement

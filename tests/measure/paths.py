@@ -24,7 +24,7 @@ from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import SETPOINT_PERIOD_S
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.planning.tracking_error import TrackingErrorModel
-from pilotirl_gcs.results.json_format import result_json
+from pilotirl_gcs.results.json_writer import result_json
 
 from . import measure, report
 

@@ -18,7 +18,7 @@ from pilotirl_gcs.config.loading import load_config
 from pilotirl_gcs.flight.session import Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.model.state import AXES
-from pilotirl_gcs.results.json_format import result_json
+from pilotirl_gcs.results.json_writer import result_json
 
 from . import report
 

@@ -12,7 +12,7 @@ from pilotirl_gcs.config.result_file import load_learned_pilot, load_result
 from pilotirl_gcs.config.schema import Pilot
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.model.plant import Plant
-from pilotirl_gcs.results.json_format import json_text, result_json
+from pilotirl_gcs.results.json_writer import json_text, result_json
 from pilotirl_gcs.ui.summaries.person import plain_words
 
 EXTENDED = ROOT / "tests" / "formats" / "1" / "result-extended.json"

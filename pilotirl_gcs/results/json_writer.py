@@ -1,0 +1,198 @@
+"""A result as JSON. Keys may be added, and none is ever removed."""
+
+import json
+import math
+import re
+from dataclasses import asdict, fields
+from typing import Any
+
+from ..arrays import ComplexArray
+from ..model.lqr import LqrSolution, gain_error
+from ..pilot_model.cost import ERROR, INTEGRAL, TERMS
+from ..pilot_model.loop import LoopFigures
+from .observer import Estimate
+from .result import (
+    DESCRIPTIONS,
+    MEASURED_FIGURES,
+    RMS_MEASURES,
+    AxisResult,
+    FeedForward,
+    MeasuredResponse,
+    Result,
+    TrialMeasures,
+    Value,
+)
+
+RESULT_FORMAT = 1
+
+# The paper's q/r is at the top level, and any other weight of that cost is under `axes`.
+OPTIONAL_TERMS = [term for term in TERMS if term not in (ERROR, INTEGRAL)]
+_PLANT_KEYS = ("A", "B", "weighted", "delay_s")
+_AXIS_NUMBERS = ("noise_std", "noise_tau_s", "fit_percent", "free_fit_percent")
+
+
+def json_text(data: dict[str, Any]) -> str:
+    """Strict JSON: arrays become lists, and what is not finite becomes null."""
+    return json.dumps(_strict(data), allow_nan=False) + "\n"
+
+
+def _strict(value: Any) -> Any:
+    if type(value) in (str, bool, int):
+        return value  # Most of a large comparison.
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def result_json(result: Result) -> dict[str, Any]:
+    axes, plant = result.axes, result.plant
+    return {
+        "format_version": RESULT_FORMAT,
+        "status": result.status,
+        "reason": result.reason or None,
+        "estimator": result.estimator,
+        "estimator_reason": result.estimator_reason,
+        "cost_ratios": {axis.name: axis.ratio for axis in axes},
+        "cost_ratio_intervals": {axis.name: axis.interval for axis in axes},
+        **_value_json(result.paper_delay, "delay_s", "delay_interval_s"),
+        "interval_dof": result.interval_dof,
+        "extended": _extended_json(result) if result.extended_delay else None,
+        **{key: {axis.name: _description_json(axis, key) for axis in axes} for key in DESCRIPTIONS},
+        **_value_json(result.reaction_time, "reaction_time_s", "reaction_time_interval_s"),
+        "explained": {axis.name: _explained_json(axis) for axis in axes},
+        "riccati_residual": result.riccati_residual,
+        "converged_at_s": result.converged_at_s,
+        "gain_error": result.gain_error,
+        "warnings": result.all_warnings(),
+        **{name: result.cost and getattr(result.cost, name) for name in "QRSK"},
+        "axes": {axis.name: _axis_json(axis) for axis in axes},
+        "trials": [
+            {
+                "name": trial.name,
+                "cost_ratios": dict(zip(plant.axes, trial.ratios, strict=True)),
+                "delay_s": trial.delay_s,
+                "flag": trial.flag or None,
+            }
+            for trial in result.trials
+        ],
+        "measures": [_measures_json(trial, plant.axes) for trial in result.measures],
+        "target": _record_json(result.target),
+        "target_estimated": result.target_estimated,
+        "samples": result.samples,
+        "duration_s": result.duration_s,
+        "model": _record_json(result.model),
+        "plant": None if result.model else {key: getattr(plant, key) for key in _PLANT_KEYS},
+        "observer": result.observer and _observer_json(result.observer, result.truth),
+        "command_source": result.command_source,
+        "source": _record_json(result.source),
+        "display": _record_json(result.display),
+        "following": None,  # The flight's own record, which `fly` and `replay` fill in.
+    }
+
+
+def _record_json(record: Any) -> dict[str, Any] | None:
+    return asdict(record) if record else None
+
+
+def _value_json(value: Value | None, estimate_key: str, interval_key: str) -> dict[str, Any]:
+    return {estimate_key: value and value.estimate, interval_key: value and value.interval}
+
+
+def _measures_json(trial: TrialMeasures, names: tuple[str, ...]) -> dict[str, Any]:
+    by_axis = {key: dict(zip(names, getattr(trial, key), strict=True)) for key in RMS_MEASURES}
+    return asdict(trial) | by_axis | {"paused_share": trial.paused_share}
+
+
+def _extended_json(result: Result) -> dict[str, Any]:
+    data = _value_json(result.extended_delay, "delay_s", "delay_interval_s")
+    for axis in result.axes:
+        cost = axis.extended
+        entries: dict[str, Any] = {"trades_off": cost and cost.trades_off}
+        for term in TERMS:
+            value = cost.ratios.get(term) if cost else None
+            entries |= _value_json(value, f"{term.noun}_ratios", f"{term.noun}_ratio_intervals")
+        for key, entry in entries.items():
+            data.setdefault(key, {})[axis.name] = entry
+    return data
+
+
+def _axis_json(axis: AxisResult) -> dict[str, Any]:
+    data: dict[str, Any] = {"status": axis.status, "reason": axis.reason}
+    for term in OPTIONAL_TERMS:
+        value = axis.paper.ratios.get(term) if axis.paper else None
+        data |= _value_json(value, f"{term.noun}_ratio", f"{term.noun}_interval")
+    return {
+        **data,
+        **{each.name: getattr(axis.loop, each.name, None) for each in fields(LoopFigures)},
+        **{key: getattr(axis, key) for key in _AXIS_NUMBERS},
+        "warnings": axis.warnings,
+        **{key: _record_json(getattr(axis, key)) for key in ("remnant", "effort", "drift")},
+        "identified_by": axis.identified_by,
+        "on_error_rate": axis.paper and axis.paper.on_error_rate,
+        "response": axis.response and _response_json(axis.response),
+        "feed_forward": axis.feed_forward and _feed_forward_json(axis.feed_forward),
+    }
+
+
+def _complex_json(values: ComplexArray) -> dict[str, Any]:
+    return {"real": values.real, "imaginary": values.imag}
+
+
+def _response_json(response: MeasuredResponse) -> dict[str, Any]:
+    return {
+        "frequency_hz": response.frequency_hz,
+        **_complex_json(response.measured),
+        "coherence": response.coherence,
+        "open_loop": None if response.open_loop is None else _complex_json(response.open_loop),
+        **{key: getattr(response, key) for key in MEASURED_FIGURES},
+    }
+
+
+def _feed_forward_json(found: FeedForward) -> dict[str, Any]:
+    share = _value_json(found.share, "share", "share_interval")
+    return {**share, "frequency_hz": found.frequency_hz, **_complex_json(found.response)}
+
+
+def interval_key(key: str) -> str:
+    """A unit stays last, as in `delay_interval_s`."""
+    return re.sub(r"(_s|_hz)?$", r"_interval\1", key, count=1)
+
+
+def _description_json(axis: AxisResult, key: str) -> dict[str, Any] | None:
+    if not (description := axis.descriptions.get(key)):
+        return None
+    data: dict[str, Any] = {}
+    for name, value in description.parameters.items():
+        data |= _value_json(value, name, interval_key(name))
+    return {
+        **data,
+        **{name: getattr(axis.response, name, None) for name in MEASURED_FIGURES},
+        "holds": description.holds,
+        "remnant": _record_json(description.remnant),
+        **description.details,
+    }
+
+
+def _explained_json(axis: AxisResult) -> dict[str, Any] | None:
+    described = {key: axis.descriptions.get(key) for key in DESCRIPTIONS}
+    shares = {key: each and each.explained for key, each in described.items()}
+    return asdict(axis.explained) | shares if axis.explained else None
+
+
+def _observer_json(observer: Estimate, truth: LqrSolution | None) -> dict[str, Any]:
+    return {
+        "status": observer.status,
+        "residual": observer.residual,
+        "stack_fill": observer.stack_fill,
+        "informativity": {
+            "states_span": observer.informativity.states_span,
+            "products_span": observer.informativity.products_span,
+            "in_range": observer.informativity.in_range,
+        },
+        "raw_gain_error": truth and gain_error(observer.raw.K, truth.K),
+        "raw": {"weights": observer.weights, **vars(observer.raw)},
+    }
