@@ -35,6 +35,8 @@ _RETURNED = 0.4
 # A vehicle stands still if it is this near its parked height, and has lately turned this little.
 _PARKED_M, _PARKED_RAD, _PARKED_FOR_S = 0.1, math.radians(1.5), 0.5
 _SAME_SPOT_M = 0.01
+# Silences show how long a stream may queue its poses: up to this long, and remembered this long.
+_LONGEST_QUEUE_S, _QUEUE_MEMORY_S = 0.3, 2.0
 
 
 @dataclass
@@ -70,6 +72,7 @@ class Gate:
         self._trusted: Track | None = None
         self._candidate: _Candidate | None = None
         self._previous: Sighting | None = None
+        self._arrived_s, self._queue_s = math.inf, 0.0
         self._is_frozen = False
         self._parked_down_m = math.inf
         self._wrong_sway: Tracking | None = None
@@ -78,6 +81,8 @@ class Gate:
 
     def judge(self, sighting: Sighting, armed: bool, imu: Imu) -> Tracking:
         """The sighting must be in the vehicle's axes, unless `imu` has been given nothing."""
+        if sighting.exposed_s is None:
+            sighting = self._with_queue(sighting)
         if flaw := _flaw(sighting):
             return flaw
         if not armed:
@@ -123,6 +128,13 @@ class Gate:
         elif sway == Sway.UNLIKE and not is_late:
             self._wrong_sway = Tracking.UNLIKE
 
+    def _with_queue(self, sighting: Sighting) -> Sighting:
+        silence_s = max(sighting.arrived_s - self._arrived_s, 0)
+        remembered_s = self._queue_s * math.exp(-silence_s / _QUEUE_MEMORY_S)
+        self._arrived_s = sighting.arrived_s
+        self._queue_s = min(max(silence_s, remembered_s), _LONGEST_QUEUE_S)
+        return sighting._replace(queued_s=self._queue_s)
+
     def _is_stale(self, sighting: Sighting, armed: bool, imu: Imu) -> bool:
         """Cameras jitter, so a pose that repeats exactly is old. But Motive can be set to hold a
         body that stands still, and then it flags the pose as tracked."""
@@ -148,7 +160,7 @@ class Gate:
             if own.turn.is_small and own.step.size <= _OWN_SPACE_M:
                 known.track.add(sighting, own)
                 return known
-        new = _Candidate(trusted.begun_anew(sighting), sighting.time_s, prediction)
+        new = _Candidate(Track(sighting), sighting.time_s, prediction)
         if known is None and (new.fault == Tracking.UNLIKE or self._wrong_sway):
             # It has crept away, so its past is the trusted track's.
             new.track = trusted.copy()

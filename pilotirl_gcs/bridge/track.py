@@ -28,7 +28,7 @@ _FOLLOWING_S = 1.0
 _MARGIN_M, _MARGIN_RAD = 0.1, 0.3
 _VELOCITY_MARGIN_M = 0.03
 # then the errors in the times of a pose and of the IMU,
-_JITTER_S, _SKEW_S, _LONGEST_STALL_S = 0.06, 0.1, 0.3
+_JITTER_S, _SKEW_S = 0.06, 0.1
 # then the IMU's: bias, a body that is defined askew, and vibration in standard deviations,
 _FORCE_BIAS_M_S2, _GYRO_BIAS_RAD_S = 0.7, 0.02
 _SWERVE_SHARE = 0.3
@@ -76,17 +76,10 @@ class Track:
     def __init__(self, first: Sighting) -> None:
         self.sightings = deque([first])
         self._attitude = first.rotation
-        self._stall_s = 0.0
 
     @property
     def newest_s(self) -> float:
         return self.sightings[-1].time_s
-
-    def begun_anew(self, first: Sighting) -> "Track":
-        """Another track in the same stream."""
-        other = Track(first)
-        other._stall_s = self._stall_before(first)
-        return other
 
     def copy(self) -> "Track":
         other = copy(self)
@@ -101,7 +94,7 @@ class Track:
         angle_rad = geometry.angle_rad(geometry.between(attitude, sighting.rotation))
         allowed_rad = (
             _MARGIN_RAD
-            + (_SKEW_S + self._stall_before(sighting)) * imu.peak_rate_rad_s
+            + (_SKEW_S + sighting.queued_s) * imu.peak_rate_rad_s
             + _GYRO_BIAS_RAD_S * abs(step_s)
             + _TOP_RATE_RAD_S * unheard_s
         )
@@ -120,7 +113,6 @@ class Track:
             return
         expected, gain = prediction.attitude or sighting.rotation, min(step_s / _FOLLOWING_S, 1)
         self._attitude = geometry.blend(expected, sighting.rotation, gain)
-        self._stall_s = self._stall_before(sighting)
         self.sightings.append(sighting)
         while sighting.time_s - self.sightings[0].time_s > _MEMORY_S:
             self.sightings.popleft()
@@ -129,20 +121,13 @@ class Track:
         """The last sighting up to then, or else the first."""
         return self.sightings[max(bisect(self.sightings, time_s, key=_time_s) - 1, 0)]
 
-    def _stall_before(self, sighting: Sighting) -> float:
-        """How long poses may lately have been held in a queue. Those with a stamp hide nothing."""
-        if sighting.exposed_s is not None:
-            return 0.0
-        step_s = max(sighting.time_s - self.newest_s, 0)
-        return min(max(step_s, self._stall_s * math.exp(-step_s / _MEMORY_S)), _LONGEST_STALL_S)
-
     def _miss(
         self, first: Sighting, middle: Sighting, last: Sighting, imu: Imu, to_room: Quaternion
     ) -> Miss:
         middle_s = middle.time_s
         span_s, ahead_s = middle_s - first.time_s, max(last.time_s - middle_s, 0)
         if span_s < _VELOCITY_SPAN_S / 2:
-            reach_m = _TOP_SPEED_M_S * (ahead_s + self._stall_s)
+            reach_m = _TOP_SPEED_M_S * (ahead_s + middle.queued_s)
             return Miss(math.dist(middle.position, last.position), _MARGIN_M + reach_m)
         whole_s = span_s + ahead_s
         on_the_line = geometry.along(first.position, middle.position, whole_s / span_s)
@@ -156,7 +141,7 @@ class Track:
         stride = geometry.plus(middle.position, -1, first.position)
         if stride_squared := geometry.dot(stride, stride):
             early_s = span_s * geometry.dot(error, stride) / stride_squared
-            most_late_s, most_early_s = self._stall_before(last), self._stall_s
+            most_late_s, most_early_s = last.queued_s, self.sightings[-1].queued_s
             early_s = min(max(early_s, -_JITTER_S - most_late_s), _JITTER_S + most_early_s)
             error = geometry.plus(error, -early_s / span_s, stride)
 

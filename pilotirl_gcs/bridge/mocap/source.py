@@ -22,6 +22,8 @@ class Sighting(NamedTuple):
     is_tracked: bool | None = None
     """None where the system has no flag for it."""
     is_played_back: bool = False
+    queued_s: float = 0.0
+    """How much older than its arrival it could be, with no time of exposure. The gate sets it."""
 
     @property
     def time_s(self) -> float:
