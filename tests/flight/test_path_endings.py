@@ -1,5 +1,6 @@
 """A path flight says how it ended and what it touched, wherever it is asked."""
 
+import itertools
 import json
 import re
 from dataclasses import replace
@@ -111,12 +112,13 @@ def test_taking_off_and_landing_through_the_courses_floor_touch_nothing(tmp_path
 def test_a_path_that_is_not_flown_to_its_end_has_failed(
     tmp_path, monkeypatch, straight, method, stand_in, words
 ):
-    def land_once_under_way(pilot):
-        return Intent.LAND if pilot._seen and pilot._seen[-1][3] > 0.5 else Intent.FLY
+    def land_once_under_way(_):
+        return Intent.LAND if next(periods) > 450 else Intent.FLY
 
+    periods = itertools.count()
     monkeypatch.setattr(Surrogate, method, stand_in or land_once_under_way)
     flown = fly_command(tmp_path, course(), straight)
-    assert flown.exit_code == 1 and words in flown.stdout
+    assert flown.exit_code == 1 and words in flown.stdout and "of the path's" in flown.stdout
 
 
 def test_a_flight_and_its_replay_warn_of_a_path_that_is_another_pilots(tmp_path, straight):

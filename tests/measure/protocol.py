@@ -89,7 +89,7 @@ def pixels():
 
 
 def window_path():
-    """From a study through `recommend` to the example course's goal, in real time: 12 minutes."""
+    """From a study through `recommend` to the example course's goal, in real time: 15 minutes."""
     if not has_xvfb():
         print("The pixel pilot was left out: it needs Xvfb and xdotool.")
         return
@@ -110,6 +110,8 @@ def window_path():
     report("flights that reached the goal / all", arrived, len(flights), "", "at least 0.9")
     report("  that touched anything / all", touched, len(flights), "", "0")
     report("  share in the band / promised", np.mean([k["in_band"] for k in kept]), 0.95, "", "")
+    worst_m, least_m = max(k["worst_error_m"] for k in kept), min(k["clearance_m"] for k in kept)
+    report("  worst error / least clearance", worst_m, least_m, "m", "")
 
 
 CAMPAIGNS = {
