@@ -11,6 +11,9 @@ ComplexArray = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+# Added to what may be zero before a division or a logarithm. Its square does not underflow.
+TINY = 1e-100
+
 
 def true_runs(mask: Mask, breaks: Mask | None = None) -> list[slice]:
     """The stretches over which `mask` holds. One also ends before each True in `breaks`."""

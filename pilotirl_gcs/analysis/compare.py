@@ -15,7 +15,7 @@ from ..config.result_file import load_results
 from ..errors import InputError
 from ..learning.response.folds import FEWEST_FOLDS
 from ..results.result import Quantity, Result, Value
-from ..results.tables import REACTION_TIME, Record, fitted_values, measured_values, trial_records
+from ..results.tables import REACTION_TIME, Record, all_values, cost_values, trial_records
 from .conditions import ConditionComparison, Entry, cautions, compare_conditions
 from .contrasts import FALSE_ALARM_RATE, holm, is_ratio
 from .provenance import controlled_element
@@ -30,8 +30,8 @@ class SavedResult:
     @classmethod
     def of(cls, path: Path, result: Result, kinds: Sequence[str] = ()) -> "SavedResult":
         """With the quantities of these kinds: by default, the costs' and the reaction time."""
-        every = fitted_values(result) | measured_values(result)
-        kinds = kinds or [quantity.kind for quantity in (*result.quantities(), REACTION_TIME)]
+        every = all_values(result)
+        kinds = kinds or [quantity.kind for quantity in (*cost_values(result), REACTION_TIME)]
         return cls(path, result, {each: every[each] for each in every if each.kind in kinds})
 
 
@@ -82,12 +82,12 @@ class Comparison:
         counted: dict[tuple[str, str | None], int] = {}
         for label, saved in zip(self.labels, self.results, strict=True):
             result = saved.result
-            pilot, block = result.name or label, result.source.block if result.source else None
+            pilot = result.name or label
             whose = {"pilot": pilot, "condition": result.condition}
             before = counted.get((pilot, result.condition), 0)
             for record in trial_records(result):
                 number = counted[pilot, result.condition] = before + record.pop("trial")
-                place = {"trial": number, "axis": record.pop("axis"), "block": block}
+                place = {"trial": number, "axis": record.pop("axis"), "block": result.block}
                 records.append(whose | place | {"file": str(saved.path)} | record)
         return records
 
@@ -98,8 +98,7 @@ class Comparison:
             **(study.as_json() if study else {"conditions": [], "contrasts": []}),
             "differences": [
                 {
-                    "quantity": pair.quantity.kind,
-                    "axis": pair.quantity.axis,
+                    **pair.quantity.as_json(),
                     "first": self.labels[pair.first],
                     "second": self.labels[pair.second],
                     "p_value": pair.p_value,
@@ -144,7 +143,7 @@ def compare(results: list[SavedResult], kinds: Sequence[str] = ()) -> Comparison
 def _check_kinds(kinds: Sequence[str], results: list[Result]) -> None:
     if not kinds:
         return
-    known = dict.fromkeys(q.kind for r in results for q in fitted_values(r) | measured_values(r))
+    known = dict.fromkeys(q.kind for r in results for q in all_values(r))
     if unknown := [kind for kind in kinds if kind not in known]:
         raise InputError(f"--quantity: no result gives {unknown[0]}. They give {', '.join(known)}")
 
@@ -263,11 +262,6 @@ def _groups(by_label: dict[str, Any]) -> str:
 
 def _result_json(label: str, saved: SavedResult) -> dict[str, Any]:
     result = saved.result
-
-    def value_json(quantity: Quantity, value: Value) -> dict[str, Any]:
-        where = {"quantity": quantity.kind, "axis": quantity.axis}
-        return where | {"value": value.estimate, "interval": value.interval}
-
     return {
         "label": label,
         "file": str(saved.path),
@@ -277,5 +271,8 @@ def _result_json(label: str, saved: SavedResult) -> dict[str, Any]:
         "estimator": result.estimator,
         "trials": result.trial_count,
         "duration_s": result.duration_s,
-        "values": [value_json(quantity, value) for quantity, value in saved.values.items()],
+        "values": [
+            {**quantity.as_json(), "value": value.estimate, "interval": value.interval}
+            for quantity, value in saved.values.items()
+        ],
     }

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..results.result import Quantity, Result
-from ..results.tables import fitted_values, measured_values
+from ..results.tables import all_values
 from .contrasts import (
     FEWEST_PARTICIPANTS,
     Contrast,
@@ -78,8 +78,7 @@ class ConditionComparison:
             "contrasts": [
                 {
                     **vars(contrast),
-                    "quantity": contrast.quantity.kind,
-                    "axis": contrast.quantity.axis,
+                    **contrast.quantity.as_json(),
                     "scale": "ratio" if is_ratio(contrast.quantity) else "difference",
                     "exceeds_uncertainty": contrast.exceeds_uncertainty,
                     "comparable": self.is_comparable(contrast),
@@ -113,7 +112,7 @@ def _observations(entries: list[Entry], conditions: list[str]) -> dict[Quantity,
     weighted: dict[tuple[Quantity, str, str], list[tuple[float, int]]] = defaultdict(list)
     for entry in entries:
         result = entry.result
-        for quantity, value in (fitted_values(result) | measured_values(result)).items():
+        for quantity, value in all_values(result).items():
             if (observed := scaled(quantity, value.estimate)) is not None:
                 trials = len(result.measures) or result.trial_count
                 weighted[quantity, entry.condition, entry.participant].append((observed, trials))
@@ -199,11 +198,7 @@ def _gaps(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
 
 
 def _imbalance(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
-    blocks = {
-        (entry.participant, entry.condition): entry.result.source.block
-        for entry in study.entries
-        if entry.result.source and entry.result.source.block
-    }
+    blocks = {(e.participant, e.condition): e.result.block for e in study.entries if e.result.block}
     leads = Counter(
         blocks[name, pair.first] < blocks[name, pair.second]
         for name in pair.in_first
@@ -218,8 +213,7 @@ def _imbalance(study: ConditionComparison, pair: Pairing) -> Iterator[str]:
 
 def _mean_json(mean: Mean) -> dict[str, Any]:
     return {
-        "quantity": mean.quantity.kind,
-        "axis": mean.quantity.axis,
+        **mean.quantity.as_json(),
         "value": mean.value,
         "interval": mean.interval,
         "participants": mean.participants,

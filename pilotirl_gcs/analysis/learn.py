@@ -89,7 +89,7 @@ def learn_files(
     used = {"estimator": estimator, "likelihood": asdict(settings)}
     if read.plant_file:
         used["plant"] = asdict(read.plant_file)
-    by_person = all(file.by_person for file in files)
+    by_person = all(file.as_flown and file.as_flown.config.pilot.is_person for file in files)
     result = replace(
         result,
         warnings=(*read.warnings, *result.warnings),

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..config.loading import load_config
-from ..config.ocm_result import SavedOcm, load_ocm_result, measured_figures
 from ..config.plant_file import load_plant_file
+from ..config.result_file import SavedOcm, load_ocm_result, measured_figures
 from ..errors import InputError
 from ..learning.estimation import learn_trials
 from ..learning.findings import Caveat, Refusal
@@ -108,7 +108,9 @@ class _Task:
     """For each axis that is flown. None is the forcing that the pilot was learned under."""
     forcing_from: str
     trials: list[Trial] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    folds: Folds | None = None
+    """Of those trials."""
+    warnings: tuple[str, ...] = ()
 
 
 def predict_files(
@@ -132,10 +134,9 @@ def predict_files(
         flown, problem = _learn_from_trials(task, tuple(pilots))
         axes = [_predict_axis(result, pilot, task, place, flown) for place, pilot in pilots.items()]
     for place, axis in zip(pilots, axes, strict=True):
-        found = [
-            *_pilot_warnings(axis),
-            *(_trial_warnings(axis, flown.axes[place]) if flown else ()),
-        ]
+        found = list(_pilot_warnings(axis))
+        if flown:
+            found += _trial_warnings(axis, flown.axes[place])
         warnings += [f"{axis.name}: {warning}" for warning in found]
     files = [result_path, *trials, *filter(None, (plant, config))]
     settings = {"model": asdict(task.plant.aircraft)} if task.plant.aircraft else {}
@@ -151,21 +152,20 @@ def _task_of_trials(
     paths: Sequence[Path], plant: Path | None, model: QuadcopterModel | None
 ) -> _Task:
     read = read_trial_set(paths, plant, model)
-    folds = _folds(read.plant, read.trials)
+    folds = divide(read.plant, read.trials, FitSettings.max_delay_s)
     if not folds.runs:
         raise InputError(f"{paths[0]}: the trials are too short, or too broken, to show a forcing")
-    forcings: dict[int, Forcing | None] = {
-        place: measure_forcing(folds, subsystem) if len(subsystem.axes) == 1 else None
-        for place in read.axes
-        for subsystem in [_subsystem(read.plant, place)]
-    }
-    return _Task(read.plant, forcings, "the trials", read.trials, list(read.warnings))
+    forcings: dict[int, Forcing | None] = {}
+    for place in read.axes:
+        subsystem = read.plant.subsystem(place)
+        forcings[place] = measure_forcing(folds, subsystem) if len(subsystem.axes) == 1 else None
+    return _Task(read.plant, forcings, "the trials", read.trials, folds, read.warnings)
 
 
 def _planned_task(plant: Path | None, model: QuadcopterModel | None, config: Path | None) -> _Task:
     settings = load_config(config)
-    system = load_plant_file(plant).plant() if plant else None
-    system = system or Plant.of_aircraft(model or settings.aircraft)
+    aircraft = model or settings.aircraft
+    system = load_plant_file(plant).plant() if plant else Plant.of_aircraft(aircraft)
     if not config:
         return _Task(system, dict.fromkeys(range(len(system.axes))), "the result's own trials")
     flown = settings.pilot.flown
@@ -221,13 +221,11 @@ def _learn_from_trials(task: _Task, axes: tuple[int, ...]) -> tuple[Result | Non
 def _predict_axis(
     result: Result, pilot: SavedOcm, task: _Task, place: int, flown: Result | None
 ) -> AxisPrediction:
-    old = _subsystem(result.plant, result.plant.axes.index(pilot.axis.name))
+    old = result.plant.subsystem(result.plant.axes.index(pilot.axis.name))
     before, _ = _predicted(old, pilot.forcing, pilot)
-    subsystem = _subsystem(task.plant, place)
+    subsystem = task.plant.subsystem(place)
     after, refusal = _predicted(subsystem, task.forcings[place] or pilot.forcing, pilot)
-    score = None
-    if after and flown:
-        score = _score(after, _folds(task.plant, task.trials), flown.axes[place])
+    score = _score(after, task.folds, flown.axes[place]) if after and flown and task.folds else None
     return AxisPrediction(task.plant.axes[place], pilot, before, after, refusal, score)
 
 
@@ -239,7 +237,7 @@ def _predicted(
     if forcing.is_still:
         return None, "there is no excitation and the target never moves, so nothing causes an error"
     try:
-        return predict(subsystem, forcing, pilot.traits, pilot.doubt), ""
+        return predict(subsystem, forcing, pilot.traits, pilot.uncertainty), ""
     except Unflyable as error:
         return None, f"this pilot could not stabilise the plant: {error}"
 
@@ -292,14 +290,6 @@ def _trial_warnings(axis: AxisPrediction, flown: AxisResult) -> Iterator[str]:
 
 def _disobeys_plant(axis: AxisResult) -> bool:
     return Caveat.PLANT_DIFFERS.value in axis.warnings or axis.reason == Refusal.OTHER_PLANT.value
-
-
-def _subsystem(plant: Plant, place: int) -> Subsystem:
-    return next(subsystem for subsystem in plant.subsystems() if place in subsystem.axes)
-
-
-def _folds(plant: Plant, trials: list[Trial]) -> Folds:
-    return divide(plant, trials, FitSettings().max_delay_s)
 
 
 def _response_json(prediction: Prediction | None) -> dict[str, Any] | None:

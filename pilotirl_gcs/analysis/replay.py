@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..config.loading import parse_config
 from ..config.schema import Config, Observer
 from ..config.validation import validate
-from ..errors import InputError
+from ..errors import InputError, blamed_on
 from ..flight.status import Ending
 from ..learning.learner import Learner
 from ..learning.settings import Estimator, LearningTask
@@ -100,13 +100,11 @@ def table_trial(name: str, table: Array, frame_yaw: float) -> Trial:
 
 
 def prepare_replay(log: FlightLog, options: ReplayOptions) -> Replay:
-    try:
+    with blamed_on(log.path):
         if log.own and log.own.header:
             replay = _own(log, log.own, parse_config(log.own.header.get("config", {})), options)
         else:
             replay = _foreign(log, options)
-    except InputError as error:
-        raise InputError(f"{log.path}: {error}") from None
     warnings = list(replay.warnings)
     if log.damage:
         warnings.append(log.damage)

@@ -33,15 +33,16 @@ class TrialFile:
     plant: Plant
     command_source: str
     warnings: list[str]
-    flown_on: QuadcopterModel | None = None
-    """The model that one of our own flights recorded."""
     task: Task | None = None
-    """Likewise, its settings and the axes that its pilot flew."""
+    """Of one of our own flights: its settings, and the axes that its pilot flew."""
     target_known: bool = True
     truth: LqrSolution | None = None
     display: dict[str, float] | None = None
-    by_person: bool = False
     as_flown: AsFlown | None = None
+
+    @property
+    def flown_on(self) -> QuadcopterModel | None:
+        return self.as_flown.config.model if self.as_flown else None
 
 
 def read_trials(
@@ -72,12 +73,10 @@ def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile
         Plant.of_aircraft(replay.task.model),
         replay.source,
         warnings,
-        flown_on=replay.config.model if is_own else None,
         task=replay.task if is_own else None,
         target_known=replay.task.target_known,
         truth=replay.truth,
         display=replay.display,
-        by_person=replay.config.pilot.is_person,
         as_flown=AsFlown(replay.config, logged_ending(replay.log)) if is_own else None,
     )
 

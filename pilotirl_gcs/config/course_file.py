@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, blamed_on
 from ..planning.course import Box, Course, Cylinder, Obstacle
 from .text_files import read_yaml
 from .validation import check_format, validate
@@ -16,10 +16,8 @@ _SHAPES: dict[str, type[Box] | type[Cylinder]] = {"box": Box, "cylinder": Cylind
 
 def load_course(path: Path) -> Course:
     data = read_yaml(path)
-    try:
+    with blamed_on(path):
         return parse_course(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def parse_course(data: dict[str, Any]) -> Course:

@@ -2,27 +2,25 @@
 
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, blamed_on
 from ..learning.rhso.observer import Rhso
 from ..link.address import parse_address
 from ..link.signing import Signer
 from ..model.state import AXES
-from .conditions import with_condition
 from .model_file import load_model, parse_model
-from .ocm_result import ocm_twin_keys
-from .result_file import load_flyable_result, twin_keys
+from .result_file import load_flyable_result, ocm_twin_keys, twin_keys
 from .schema import CONFIG_FORMAT, Config
 from .text_files import read_text, read_yaml
 from .validation import check_format, validate
 
 # Read in any case. What follows it, such as a device's path, keeps its own.
 _LINK_KIND = re.compile(r"^(sim$|udpin:|udpout:|tcp:)", re.IGNORECASE)
+# One sitting has one link, one window and one plan of trials.
+_SHARED_KEYS = ("format_version", "link", "seed", "protocol", "condition", "window.fullscreen")
 
 
 def load_config(path: Path | None, model: Path | None = None, **overrides: Any) -> Config:
@@ -33,7 +31,7 @@ def load_config(path: Path | None, model: Path | None = None, **overrides: Any) 
     data |= {key: value for key, value in overrides.items() if value is not None}
     if model:
         data["model"] = asdict(load_model(model))
-    with _blamed_on(str(path or "")):
+    with blamed_on(path):
         return parse_config(data, path.parent if path else Path())
 
 
@@ -44,8 +42,8 @@ def parse_config(data: dict[str, Any], folder: Path = Path()) -> Config:
     config = _parsed(data, folder)
     by_condition = {}
     for name, changes in config.protocol.conditions.items():
-        with _blamed_on(f"protocol.conditions.{name}"):
-            changed = _with_models(with_condition(data, changes or {}), folder)
+        with blamed_on(f"protocol.conditions.{name}"):
+            changed = _with_models(_with_condition(data, changes or {}), folder)
             by_condition[name] = _parsed(changed, folder)
             if by_condition[name].pilot.is_person != config.pilot.is_person:
                 raise InputError("pilot.kind: a person must fly every condition, or none")
@@ -79,18 +77,10 @@ def recorded(config: Config) -> dict[str, Any]:
 def load_signer(config: Config) -> Signer | None:
     if not config.signing_key_file:
         return None
-    with _blamed_on("signing_key_file"):
+    with blamed_on("signing_key_file"):
         if secret := read_text(Path(config.signing_key_file)).strip():
             return Signer(secret)
         raise InputError("the file is empty. Put the passphrase, or 64 hex digits, in it")
-
-
-@contextmanager
-def _blamed_on(culprit: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{culprit}: {error}" if culprit else str(error)) from None
 
 
 def _beside(folder: Path, name: str) -> Path:
@@ -107,7 +97,7 @@ def _with_models(data: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _with_model(section: dict[str, Any], folder: Path, prefix: str) -> dict[str, Any]:
     model = section.get("model")
     if isinstance(model, str):
-        with _blamed_on(f"{prefix}model"):
+        with blamed_on(f"{prefix}model"):
             return section | {"model": asdict(load_model(_beside(folder, model)))}
     if isinstance(model, dict):
         return section | {"model": asdict(parse_model(model, f"{prefix}model."))}
@@ -118,7 +108,7 @@ def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     pilot = data.get("pilot")
     if not isinstance(pilot, dict):
         return data
-    with _blamed_on("pilot.result"):
+    with blamed_on("pilot.result"):
         if pilot.get("kind") == "ocm" and isinstance(pilot.get("result"), str):
             return _with_saved_ocm(data, _beside(folder, pilot["result"]))
         if pilot.get("kind") != "learned":
@@ -147,15 +137,15 @@ def _with_saved_ocm(data: dict[str, Any], path: Path) -> dict[str, Any]:
 def _check_together(config: Config) -> None:
     """What no key shows alone."""
     if not config.is_simulated:
-        with _blamed_on("link"):
+        with blamed_on("link"):
             parse_address(config.link)
-    with _blamed_on("observer"):
+    with blamed_on("observer"):
         Rhso(*config.model.matrices(), config.observer.settings())
-    with _blamed_on("excitation"):
+    with blamed_on("excitation"):
         config.excitation.frequencies_hz(len(config.pilot.axes))
     if config.pilot.is_person and not config.pilot.held:
         return
-    with _blamed_on("pilot.q"):
+    with blamed_on("pilot.q"):
         weights = zip(AXES, config.pilot.q, config.pilot.q_integral, strict=True)
         unweighted = [axis for axis, q, q_integral in weights if q == q_integral == 0]
         if unweighted:
@@ -164,3 +154,34 @@ def _check_together(config: Config) -> None:
                 "pilot would let it drift. Make all four weights positive"
             )
         config.pilot.law(config.model)
+
+
+def _with_condition(data: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A config's keys with one condition's changes, and with no list of conditions left."""
+    changed = _merged(data, {"protocol": {"conditions": None}})
+    del changed["protocol"]["conditions"]
+    before = {key: _at(changed, key) for key in _SHARED_KEYS}
+    changed = _merged(changed, changes)
+    for key, value in before.items():
+        if _at(changed, key) != value:
+            raise InputError(f"{key} must be the same in every condition. Set it outside them")
+    return changed
+
+
+def _merged(data: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """A section is changed key by key. `sim.airframe: px4` is short for `sim: {airframe: px4}`."""
+    merged = dict(data)
+    for dotted, change in changes.items():
+        key, _, rest = dotted.partition(".")
+        value = {rest: change} if rest else change
+        if isinstance(value, dict):
+            section = merged.get(key)
+            value = _merged(section if isinstance(section, dict) else {}, value)
+        merged[key] = value
+    return merged
+
+
+def _at(data: Any, dotted: str) -> Any:
+    for key in dotted.split("."):
+        data = data.get(key) if isinstance(data, dict) else None
+    return data

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from ..errors import InputError
+from ..errors import InputError, blamed_on
 from ..model.quadcopter import QuadcopterModel
 from .text_files import read_yaml
 from .validation import check_format, validate
@@ -16,12 +16,10 @@ MODEL_FORMAT = 1
 
 def load_model(path: Path) -> QuadcopterModel:
     data = read_yaml(path)
-    try:
+    with blamed_on(path):
         if not data:
             raise InputError("it is empty. Make one with `pilotirl tune-gains LOG --out FILE`")
         return parse_model(data)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def parse_model(data: dict[str, Any], prefix: str = "") -> QuadcopterModel:

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, blamed_on
 from ..learning.transfer_plant import TransferFunction, TransferPlant
 from ..model.lqr import is_detectable, is_stabilizable
 from ..model.plant import Plant
@@ -80,15 +80,13 @@ class PlantFile:
 
 def load_plant_file(path: Path) -> PlantFile:
     data = read_yaml(path)
-    try:
+    with blamed_on(path):
         check_format(data, PLANT_FORMAT)
         plant_file = validate(PlantFile, {key: _listed(key, value) for key, value in data.items()})
         _check_form(plant_file)
         _check_names(plant_file)
         _check_shapes(plant_file)
         _check_has_a_cost(plant_file.plant())
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return plant_file
 
 

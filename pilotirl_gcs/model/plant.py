@@ -142,6 +142,10 @@ class Plant:
         ]
         return sorted(found, key=lambda subsystem: subsystem.axes[0])
 
+    def subsystem(self, axis: int) -> Subsystem:
+        """The one that this command belongs to."""
+        return next(each for each in self.subsystems() if axis in each.axes)
+
 
 def coupled_groups(
     among_states: Mask, driven: Mask, among_commands: Mask

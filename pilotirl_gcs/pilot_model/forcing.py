@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array
 
 # Nobody steers faster than this.
-_HIGHEST_HZ = 5.0
+HIGHEST_HZ = 5.0
 _TAPER_S = 1.0
 _BANDS_AN_OCTAVE = 6
 # A band with less than this share of the variance is only the taper's leakage.
@@ -39,7 +39,7 @@ class LineSpectrum:
     @classmethod
     def of_sinusoids(cls, hertz: Array, amplitudes: Array, duration_s: float) -> "LineSpectrum":
         """Those that a trial of this length shows. Half a swing or less is only an offset."""
-        shown = (hertz > 0.5 / duration_s) & (hertz <= _HIGHEST_HZ)
+        shown = (hertz > 0.5 / duration_s) & (hertz <= HIGHEST_HZ)
         return cls(hertz[shown], amplitudes[shown] ** 2 / 2)._by_band()
 
     @classmethod
@@ -47,7 +47,7 @@ class LineSpectrum:
         """A value that is drawn afresh every T has the density 2 variance T sinc²(f T)."""
         if interval_s >= duration_s:
             return cls(np.zeros(0), np.zeros(0))
-        hertz = np.arange(1, _HIGHEST_HZ * duration_s) / duration_s
+        hertz = np.arange(1, HIGHEST_HZ * duration_s) / duration_s
         density = 2 * variance * interval_s * np.sinc(hertz * interval_s) ** 2
         return cls(hertz, density / duration_s)._by_band()
 
@@ -84,14 +84,6 @@ class Forcing:
     excitation: LineSpectrum
     target: LineSpectrum
 
-    @classmethod
-    def measure(cls, runs: Sequence[tuple[Array, Array, float]]) -> "Forcing":
-        """Each run has its excitation, its target and their period."""
-        return cls(
-            LineSpectrum.measure([(excitation, period_s) for excitation, _, period_s in runs]),
-            LineSpectrum.measure([(target, period_s) for _, target, period_s in runs]),
-        )
-
     @property
     def is_still(self) -> bool:
         return not (self.excitation.total or self.target.total)
@@ -104,5 +96,5 @@ def _periodogram(samples: Array, period_s: float) -> tuple[Array, Array]:
     window = np.sin(math.pi / 2 * np.minimum(from_end_s / _TAPER_S, 1)) ** 2
     transform = np.fft.rfft(window * (samples - np.average(samples, weights=window)))
     hertz = np.fft.rfftfreq(count, period_s)
-    kept = (hertz > 0) & (hertz <= _HIGHEST_HZ)
+    kept = (hertz > 0) & (hertz <= HIGHEST_HZ)
     return hertz[kept], 2 * np.square(np.abs(transform[kept])) / (count * (window @ window))

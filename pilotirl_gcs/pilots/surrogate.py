@@ -55,7 +55,7 @@ class OcmSurrogate(Pilot):
 
 def ocm_law(config: schema.Config, axis: int) -> OptimalControl:
     """Of a pilot who has practised on the config's aircraft and forcing."""
-    subsystem, ocm = Plant.of_aircraft(config.aircraft).subsystems()[axis], config.pilot.ocm
+    subsystem, ocm = Plant.of_aircraft(config.aircraft).subsystem(axis), config.pilot.ocm
     traits = Traits(ocm.rate_weight[axis], ocm.delay_s[axis], ocm.noise_factor[axis])
     try:
         return practised(subsystem, config.forcing(axis), traits)

@@ -95,7 +95,7 @@ class AxisPilot:
 def _classical_laws(result: Result, place: int, described: Description) -> tuple[ClassicalLaw, ...]:
     values = {name: described.parameters.get(name, Value(0.0)) for name in _CLASSICAL_PARAMETERS}
     law = ClassicalLaw(
-        result.plant.subsystems()[place],
+        result.plant.subsystem(place),
         delay_s=described.parameters["delay_s"].estimate,
         gain=values["gain"].estimate,
         lead_s=values["lead_s"].estimate,
@@ -129,7 +129,7 @@ class LearnedPilot:
         return IntendedPilot(ratios, max(delays_s), self.name, self.window_range_m)
 
     def subsystem(self, axis: int) -> Subsystem:
-        return Plant.of_aircraft(self.model).subsystems()[axis]
+        return Plant.of_aircraft(self.model).subsystem(axis)
 
     def loops(self, axis: int) -> list[Loop]:
         """As flown, late and sampled: as estimated, then with each parameter in turn raised."""

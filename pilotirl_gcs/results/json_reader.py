@@ -2,7 +2,6 @@
 
 import json
 import math
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -87,6 +86,9 @@ class _Entry:
             raise self.wrong("a number that is 0 or more")
         return number
 
+    def optional_amount(self) -> float | None:
+        return self.amount() if self else None
+
     def array(self, dimensions: int = 1) -> Array:
         entries = self.entries()
         rows: list[Any] = [e.array() if dimensions > 1 else e.number() for e in entries]
@@ -167,11 +169,9 @@ def _read_axis(saved: _Entry, name: str, r: float) -> AxisResult:
         for term in OPTIONAL_TERMS:
             if estimate := own[f"{term.noun}_ratio"]:
                 ratios[term] = estimate.with_interval(own[f"{term.noun}_interval"])
-        paper = AxisCost(ratios, saved["delay_s"].with_interval(saved["delay_interval_s"]), r)
-        paper = replace(paper, on_error_rate=bool(own["on_error_rate"].value))
-        if extended := _read_extended(saved["extended"], name, r):
-            extended = replace(extended, on_error_rate=paper.on_error_rate)
-    effort = own["effort"]
+        delay_s = saved["delay_s"].with_interval(saved["delay_interval_s"])
+        paper = AxisCost(ratios, delay_s, r, on_error_rate=bool(own["on_error_rate"].value))
+        extended = _read_extended(saved["extended"], name, paper)
     return AxisResult(
         name,
         (own["status"] or saved["status"]).status(),
@@ -179,12 +179,10 @@ def _read_axis(saved: _Entry, name: str, r: float) -> AxisResult:
         paper,
         extended,
         own.record(LoopFigures),
-        noise_std=own["noise_std"].amount() if own["noise_std"] else None,
-        noise_tau_s=own["noise_tau_s"].amount() if own["noise_tau_s"] else None,
+        noise_std=own["noise_std"].optional_amount(),
+        noise_tau_s=own["noise_tau_s"].optional_amount(),
         remnant=_read_spectrum(own["remnant"]),
-        effort=Effort(effort["command_rms"].amount(), effort["growth"].amount())
-        if effort
-        else None,
+        effort=_read_effort(own["effort"]),
         drift=_read_spectrum(own["drift"]),
         fit_percent=own["fit_percent"].number(),
         free_fit_percent=own["free_fit_percent"].number(),
@@ -201,7 +199,7 @@ def _read_axis(saved: _Entry, name: str, r: float) -> AxisResult:
     )
 
 
-def _read_extended(saved: _Entry, name: str, r: float) -> AxisCost | None:
+def _read_extended(saved: _Entry, name: str, paper: AxisCost) -> AxisCost | None:
     ratios = {
         term: estimate.with_interval(saved[f"{term.noun}_ratio_intervals"][name])
         for term in TERMS
@@ -210,7 +208,12 @@ def _read_extended(saved: _Entry, name: str, r: float) -> AxisCost | None:
     if ERROR not in ratios:
         return None
     delay_s = saved["delay_s"].with_interval(saved["delay_interval_s"])
-    return AxisCost(ratios, delay_s, r, bool(saved["trades_off"][name].value))
+    trades_off = bool(saved["trades_off"][name].value)
+    return AxisCost(ratios, delay_s, paper.r, trades_off, paper.on_error_rate)
+
+
+def _read_effort(saved: _Entry) -> Effort | None:
+    return Effort(saved["command_rms"].amount(), saved["growth"].amount()) if saved else None
 
 
 def _read_spectrum(saved: _Entry) -> Spectrum | None:
@@ -226,11 +229,8 @@ def _read_spectrum(saved: _Entry) -> Spectrum | None:
 def _read_response(saved: _Entry) -> MeasuredResponse | None:
     if not saved:
         return None
-    hertz, coherence, open_loop = (
-        saved["frequency_hz"].array(),
-        saved["coherence"].array(),
-        saved["open_loop"],
-    )
+    hertz, coherence = saved["frequency_hz"].array(), saved["coherence"].array()
+    open_loop = saved["open_loop"]
     if len(coherence) != len(hertz):
         raise saved.wrong("lists of one length")
     return MeasuredResponse(
@@ -301,5 +301,5 @@ def _read_source(saved: _Entry) -> Source:
 
 def _read_display(saved: _Entry) -> Display:
     own_s = saved["pilot_delay_s"].number()
-    range_m = saved["range_m"].amount() if saved["range_m"] else None
+    range_m = saved["range_m"].optional_amount()
     return Display(saved["delay_s"].amount(), saved["frames_per_s"].amount(), own_s, range_m)

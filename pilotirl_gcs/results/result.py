@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..model.plant import Plant, Subsystem
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import Pose
 from ..pilot_model.classical import CLASSICAL
-from ..pilot_model.cost import ERROR, TERMS, Term, Weights
+from ..pilot_model.cost import ERROR, Term, Weights
 from ..pilot_model.law import ErrorLaw, StateFeedback
 from ..pilot_model.loop import LoopFigures
 from ..pilot_model.noise import Effort, Spectrum
@@ -220,6 +219,9 @@ class Quantity:
     def is_extended(self) -> bool:
         return self.kind.startswith("extended_")
 
+    def as_json(self) -> dict[str, Any]:
+        return {"quantity": self.kind, "axis": self.axis}
+
 
 @dataclass(frozen=True)
 class SourceFile:
@@ -309,6 +311,10 @@ class Result(PilotEstimate):
         return self.source.condition if self.source else None
 
     @property
+    def block(self) -> int | None:
+        return self.source.block if self.source else None
+
+    @property
     def is_exact(self) -> bool:
         """Whether the observer is the estimator that is reported."""
         return self.estimator in EXACT_ESTIMATORS
@@ -386,21 +392,6 @@ class Result(PilotEstimate):
             for warning in axis.warnings:
                 axes_by_warning.setdefault(warning, []).append(axis.name)
         return [*self.warnings, *(f"{', '.join(a)}: {w}" for w, a in axes_by_warning.items())]
-
-    def quantities(self) -> dict[Quantity, Value]:
-        """Every weight and delay that the result gives, to set beside another's."""
-        found = {}
-        for key, words, costs in (
-            ("", "", {axis.name: axis.paper for axis in self.axes if axis.paper}),
-            ("extended_", "extended ", {a.name: a.extended for a in self.axes if a.extended}),
-        ):
-            for term, (name, cost) in product(TERMS, costs.items()):
-                if term in cost.ratios:
-                    title = f"{words}{term.weight}/r, {name}"
-                    found[Quantity(f"{key}{term.noun}_ratio", name, title)] = cost.ratios[term]
-            for cost in costs.values():
-                found[Quantity(f"{key}delay_s", None, f"{words}cost's delay (s)")] = cost.delay_s
-        return found
 
 
 def law_of(subsystem: Subsystem, costs: list[AxisCost | None]) -> StateFeedback | None:

@@ -1,10 +1,11 @@
 """A result's numbers by name, and as plain records for a table."""
 
 import math
-from itertools import zip_longest
+from itertools import product, zip_longest
 from statistics import fmean, geometric_mean
 from typing import Any
 
+from ..pilot_model.cost import TERMS
 from .json_writer import interval_key
 from .result import (
     MEASURED_FIGURES,
@@ -22,9 +23,29 @@ Record = dict[str, Any]
 REACTION_TIME = Quantity("reaction_time_s", None, "reaction time (s)")
 
 
+def all_values(result: Result) -> dict[Quantity, Value]:
+    return fitted_values(result) | measured_values(result)
+
+
+def cost_values(result: Result) -> dict[Quantity, Value]:
+    """Every weight and delay of the paper's cost and the extended one."""
+    found = {}
+    for key, words, costs in (
+        ("", "", {axis.name: axis.paper for axis in result.axes if axis.paper}),
+        ("extended_", "extended ", {a.name: a.extended for a in result.axes if a.extended}),
+    ):
+        for term, (name, cost) in product(TERMS, costs.items()):
+            if term in cost.ratios:
+                title = f"{words}{term.weight}/r, {name}"
+                found[Quantity(f"{key}{term.noun}_ratio", name, title)] = cost.ratios[term]
+        for cost in costs.values():
+            found[Quantity(f"{key}delay_s", None, f"{words}cost's delay (s)")] = cost.delay_s
+    return found
+
+
 def fitted_values(result: Result) -> dict[Quantity, Value]:
     """Of every law, fitted to all the trials together. A law that does not hold gives none."""
-    found = result.quantities()
+    found = cost_values(result)
     if result.reaction_time:
         found[REACTION_TIME] = result.reaction_time
     for axis in result.axes:
@@ -76,13 +97,12 @@ def value_records(result: Result) -> list[Record]:
     """One for each number of the whole result."""
     return [
         {
-            "quantity": quantity.kind,
-            "axis": quantity.axis,
+            **quantity.as_json(),
             "value": value.estimate,
             "low": value.interval[0] if value.interval else math.nan,
             "high": value.interval[1] if value.interval else math.nan,
         }
-        for quantity, value in (fitted_values(result) | measured_values(result)).items()
+        for quantity, value in all_values(result).items()
     ]
 
 

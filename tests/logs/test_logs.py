@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pilotirl_gcs import InputError
-from pilotirl_gcs.analysis.segments import tuning_segments
+from pilotirl_gcs.analysis.tune import tuning_segments
 from pilotirl_gcs.link.dialect import mav
 from pilotirl_gcs.logs import reading
 from pilotirl_gcs.logs.flight_log import Span

@@ -11,7 +11,7 @@ from helpers.support import SAMPLE, run
 from helpers.ulogs import POSITION, flight, write_ulog
 
 from pilotirl_gcs import InputError
-from pilotirl_gcs.analysis.segments import tuning_segments
+from pilotirl_gcs.analysis.tune import tuning_segments
 from pilotirl_gcs.logs import reading
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.logs.stretches import airborne_time, usable_stretches

@@ -13,7 +13,7 @@ from pilotirl_gcs.analysis.learn import learn_files
 from pilotirl_gcs.analysis.predict import predict_files
 from pilotirl_gcs.analysis.study_folder import plan_study
 from pilotirl_gcs.config.loading import load_config
-from pilotirl_gcs.config.ocm_result import load_ocm_result
+from pilotirl_gcs.config.result_file import load_ocm_result
 from pilotirl_gcs.flight.session import Flight
 from pilotirl_gcs.flight.status import Operator
 from pilotirl_gcs.learning.estimation import learn_trials
@@ -92,7 +92,7 @@ def carried(person, old, new, fits, others):
     """`fits` is what `learned` gives, by person and plant."""
     (result, saved), (_, there) = fits[person, old], fits[person, new]
     plant, recorded = people.PLANTS[new], people.trials(person, new)
-    found = predict(plant.subsystems()[0], there.forcing, saved.traits, saved.doubt)
+    found = predict(plant.subsystems()[0], there.forcing, saved.traits, saved.uncertainty)
 
     def pilot(s):
         return np.interp(s.imag / (2 * np.pi), RESPONSE_HZ, found.response)

@@ -13,13 +13,13 @@ from pilotirl_gcs.model.px4_loops import SIH_LOOPS
 from pilotirl_gcs.model.quadcopter import QuadcopterModel
 from pilotirl_gcs.pilot_model.forcing import Forcing, LineSpectrum
 from pilotirl_gcs.pilot_model.loop import Loop
-from pilotirl_gcs.pilot_model.ocm.adaptation import Doubt, Traits, practised, predict
+from pilotirl_gcs.pilot_model.ocm.adaptation import Traits, Uncertainty, practised, predict
 from pilotirl_gcs.pilot_model.ocm.design import Unflyable, target_poles
 from pilotirl_gcs.pilot_model.ocm.law import OptimalControl
 
 PX4_X = Plant.of_aircraft(QuadcopterModel(px4=SIH_LOOPS)).subsystems()[0]
 S = 1j * np.array([0.5, 2, 8])
-PERSON, SURE = Traits(3e-3, 0.2, 1.0), Doubt(0, 0, 0)
+PERSON, SURE = Traits(3e-3, 0.2, 1.0), Uncertainty(0, 0, 0)
 
 
 def test_it_agrees_with_a_discrete_pilot_who_is_simulated_in_time():
@@ -94,8 +94,11 @@ def test_a_pilot_whose_weight_would_lose_the_plant_changes_it(plant, weight, is_
     assert np.isfinite(law.performance().error_rms)
 
 
-def test_a_range_holds_the_prediction_and_widens_with_the_fits_doubt():
-    sure, unsure = (predict(PX4_X, FORCING, PERSON, doubt) for doubt in (SURE, Doubt(3, 0.1, 1)))
+def test_a_range_holds_the_prediction_and_widens_with_the_fits_uncertainty():
+    sure, unsure = (
+        predict(PX4_X, FORCING, PERSON, uncertainty)
+        for uncertainty in (SURE, Uncertainty(3, 0.1, 1))
+    )
     figures = (unsure.low, sure.low, sure.figures, sure.high, unsure.high)
     assert (np.diff([astuple(each) for each in figures], axis=0) >= 0).all()
     assert sure.high.error_rms < unsure.high.error_rms
@@ -106,7 +109,7 @@ def test_a_range_holds_the_prediction_and_widens_with_the_fits_doubt():
 def test_a_measured_forcing_has_the_variance_and_the_frequencies_that_it_was_made_with():
     time_s = 0.02 * np.arange(4000)
     waves = 0.4 * np.sin(2 * np.pi * 0.2 * time_s) + 0.1 * np.sin(2 * np.pi * 1.1 * time_s) + 7
-    found = Forcing.measure([(waves, np.full(4000, 3.0), 0.02)])
+    found = Forcing(*(LineSpectrum.measure([(each, 0.02)]) for each in (waves, np.full(4000, 3.0))))
     made = LineSpectrum.of_sinusoids(np.array([0.2, 1.1]), np.array([0.4, 0.1]), 80)
     assert found.target.total == 0
     assert found.excitation.total == pytest.approx(made.total, rel=0.02)

@@ -7,7 +7,7 @@ import pytest
 from helpers.support import ROOT, SITL, discretised, needs_reference_logs, solve_axis_cost
 
 from pilotirl_gcs import InputError, QuadcopterModel
-from pilotirl_gcs.analysis.segments import tuning_segments
+from pilotirl_gcs.analysis.tune import tuning_segments
 from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.link.dialect import LAND, OFFBOARD, RETURN, mav

@@ -16,6 +16,7 @@ from .error_laws import AxisData, FittedLaw, axis_data
 from .jackknife import FitData, Jackknife
 from .ocm import describe_ocm
 from .prediction import BY_EXCITATION, BY_TARGETS, Prediction, any_linear, missed_shares, predict
+from .spectra import Spectra
 
 # By the keys of `DESCRIPTIONS`.
 ERROR_LAWS: dict[str, Callable[[AxisData], FittedLaw | None]] = {
@@ -38,15 +39,18 @@ class Assessment:
     """For each command."""
     predictions: dict[str, Prediction]
 
+    @property
+    def spectra(self) -> Spectra:
+        return self.data.spectra[self.index]
+
     def missed(self, key: str) -> Array:
         """Held out, as `missed_shares` gives them."""
         if key == ANY_LINEAR:
-            return missed_shares(self.data.spectra[self.index], self.free)
+            return missed_shares(self.spectra, self.free)
         return self._missed(self.predictions[key])
 
     def missed_by(self, cost: Jackknife) -> Array:
-        spectra = self.data.spectra[self.index]
-        return self._missed(predict(self.data.folds, spectra, *cost.laws(self.index)))
+        return self._missed(predict(self.data.folds, self.spectra, *cost.laws(self.index)))
 
     def share(self, key: str, axis: int) -> float:
         return 1 - float(self.missed(key)[:, axis].sum())
@@ -70,7 +74,7 @@ class Assessment:
 
         They are judged in sample. One that fails only when held out has had too little data.
         """
-        spectra, free = self.data.spectra[self.index], self.missed(ANY_LINEAR)
+        spectra, free = self.spectra, self.missed(ANY_LINEAR)
         by_law = [missed_shares(spectra, each.fitted) for each in self.predictions.values()]
         return not spectra.by_excitation and any(
             all(verdict.falls_short(missed[:, axis], free[:, axis]) for missed in by_law)
@@ -80,7 +84,7 @@ class Assessment:
     def anticipates(self) -> bool:
         """Whether the target identified the laws, and is followed sooner than anyone can react."""
         classical = self.error_laws.get("classical")
-        if self.data.spectra[self.index].by_excitation or not classical:
+        if self.spectra.by_excitation or not classical:
             return False
         return verdict.is_too_quick(classical.parameters["delay_s"])
 
@@ -96,12 +100,11 @@ class Assessment:
         return not self.predicts_badly(key, 0)
 
     def descriptions(self, has_feedback: bool) -> dict[str, Description]:
-        spectra = self.data.spectra[self.index]
         return {
             key: Description(
                 fitted.parameters,
                 self.share(key, 0),
-                description.remnant_spectrum(spectra, fitted.law, 0),
+                description.remnant_spectrum(self.spectra, fitted.law, 0),
                 has_feedback and self.holds(key) and not self.anticipates(),
                 fitted.details,
                 fitted.law,
@@ -121,22 +124,22 @@ class Assessment:
         """A law is of the feedback. Where there is feed-forward too, that is as measured."""
         predicted, fed = prediction.held_out.copy(), [bool(each) for each in self.feed_forward]
         predicted[BY_TARGETS][:, fed] = self.free[BY_TARGETS][:, fed]
-        return missed_shares(self.data.spectra[self.index], predicted)
+        return missed_shares(self.spectra, predicted)
 
 
 def assess(data: FitData, index: int, paper: Jackknife, extended: Jackknife) -> Assessment:
-    spectra, commands = data.spectra[index], range(len(data.spectra[index].subsystem.axes))
+    spectra, rows = data.spectra[index], data.weighted_spectra[index]
+    commands = range(len(spectra.subsystem.axes))
     laws: dict[str, tuple[Law, Sequence[Law]]] = {
         PAPER: paper.laws(index),
         EXTENDED: extended.laws(index),
     }
     error_laws = {}
     if len(commands) == 1:
-        found = verdict.agreement(data.weighted_spectra[index], data.fit.laws[index])
+        found = verdict.agreement(rows, data.fit.laws[index])
         axis = axis_data(data, index, verdict.obeys_plant(found))
         error_laws = {key: law for key, describe in ERROR_LAWS.items() if (law := describe(axis))}
         laws |= {key: (fitted.law, fitted.without) for key, fitted in error_laws.items()}
-    rows = data.weighted_spectra[index]
     agreements = {key: verdict.agreement(rows, fitted.law) for key, fitted in error_laws.items()}
 
     predictions = {key: predict(data.folds, spectra, *law) for key, law in laws.items()}

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, ComplexArray, Mask
+from ...arrays import TINY, Array, ComplexArray, Mask
 from ...pilot_model.law import Law
 from ...pilot_model.noise import Spectrum
 from ...results.result import FeedForward, MeasuredResponse, Value
@@ -20,7 +20,6 @@ _SHOWN_SIGNAL_TO_NOISE = 3.0
 _SAME_FREQUENCY = 0.085
 # A crossover is given up to this factor beyond the measured frequencies.
 _FURTHEST_BEYOND = 1.5
-_TINY = 1e-100
 
 
 def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResponse:
@@ -43,7 +42,7 @@ def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResp
     driven = _shown_bands(spectra, instrument)
 
     def band_sums(signal: ComplexArray) -> ComplexArray:
-        return spectra.band_sums(instrument.conj() * signal) + _TINY
+        return spectra.band_sums(instrument.conj() * signal) + TINY
 
     points = _points(driven, (band_sums(drive_rate) / band_sums(drive)).imag)
 
@@ -57,7 +56,7 @@ def measured_response(folds: Folds, spectra: Spectra, axis: int) -> MeasuredResp
     caused, noise = np.abs(sums(moved)) ** 2 / energy, points @ (density * row_counts)
     coherence = caused / (caused + noise)
 
-    hertz, signal_to_noise = omega / math.tau, caused * (points @ row_counts) / (noise + _TINY)
+    hertz, signal_to_noise = omega / math.tau, caused * (points @ row_counts) / (noise + TINY)
     shown, faint = signal_to_noise > _SHOWN_SIGNAL_TO_NOISE, signal_to_noise > 1
     # The faint points are a last resort, for a crossover that the clear ones do not show.
     by_clear, by_faint = (crossover(hertz[p], L[p], coherence[p]) for p in (shown, faint))
@@ -92,7 +91,7 @@ def crossover(hertz: Array, L: ComplexArray, weight: Array) -> tuple[float, floa
     weight of points on their proper sides: above 1 before it, and below 1 after. With no
     crossing, the two points at an end are followed a short way beyond it.
     """
-    log_gain = np.log(np.abs(L) + _TINY)
+    log_gain = np.log(np.abs(L) + TINY)
     falls = np.flatnonzero((log_gain[:-1] > 0) & (log_gain[1:] <= 0))
     if len(falls):
         at = falls[np.cumsum(weight * np.tanh(log_gain))[falls].argmax()]
@@ -115,7 +114,7 @@ def feed_forward(
     """F = remnant / target in each band, then its power and its noise, in the error's terms.
 
     `effect` is the squared answer of the error to a command, in each row. The noise is the
-    jackknife's, so it holds the doubt in the feedback too.
+    jackknife's, so it holds the feedback's uncertainty too.
     """
     whole = replace(spectra, target_answer=np.zeros_like(spectra.commands))
     # The roles are swapped: the target is the instrument, and the excitation is left free.
@@ -128,17 +127,17 @@ def feed_forward(
 
     def measured(fitted: Law, kept: Mask) -> tuple[ComplexArray, float]:
         caused = instrument * whole.remnant(fitted)[:, axis]
-        F = spectra.band_sums(caused, kept) / (spectra.band_sums(instrument * target, kept) + _TINY)
+        F = spectra.band_sums(caused, kept) / (spectra.band_sums(instrument * target, kept) + TINY)
         # Each row counts by the command that it needs, which is target / G.
         kept = kept & shown[spectra.band]
-        needed = np.sum((power / np.abs(G) ** 2)[kept]) + _TINY
+        needed = np.sum((power / np.abs(G) ** 2)[kept]) + TINY
         return F, float(np.sum((caused / G.conj())[kept]).real / needed)
 
     F, share = measured(law, spectra.fold >= 0)
     others = [measured(each, spectra.fold != fold) for fold, each in enumerate(without)]
     variance = np.var([each for each, _ in others], axis=0) * (len(others) - 1)
     half = half_width([each for _, each in others], 0.0)
-    omega = spectra.band_sums(power * spectra.omega) / (spectra.band_sums(power) + _TINY)
+    omega = spectra.band_sums(power * spectra.omega) / (spectra.band_sums(power) + TINY)
     weight = spectra.band_sums(power * effect) * shown
     found = FeedForward(
         omega[shown] / math.tau, F[shown], Value(share, (share - half, share + half))
@@ -148,8 +147,7 @@ def feed_forward(
 
 def remnant_spectrum(spectra: Spectra, law: Law, axis: int) -> Spectrum:
     density = spectra.noise_density(spectra.remnant(law))
-    hertz = np.bincount(spectra.band, spectra.omega) / np.bincount(spectra.band) / math.tau
-    return Spectrum(hertz, density[:, axis])
+    return Spectrum(spectra.band_means(spectra.omega) / math.tau, density[:, axis])
 
 
 def command_fits(spectra: Spectra, cost: Jackknife, index: int) -> tuple[Array, Array]:

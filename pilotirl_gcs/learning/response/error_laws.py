@@ -13,7 +13,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from scipy.optimize import least_squares, lsq_linear
 
-from ...arrays import Array, ComplexArray, Mask
+from ...arrays import TINY, Array, ComplexArray, Mask
 from ...model.plant import Subsystem
 from ...pilot_model.law import ErrorLaw, StateFeedback
 from ...pilot_model.loop import Loop
@@ -32,7 +32,6 @@ _FREQUENCY_STEP = 1e-3
 # The misfit in every band of a law that cannot be built, which makes the solver step back.
 _NO_LAW_MISFIT = 100.0
 _AT_BOUND = 1e-4
-_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -88,14 +87,12 @@ class BandSums:
         here, beside = (law.error_response(s) * np.exp(s * self.delay_s)).reshape(2, -1)
         slope = (beside - here) / (1j * _FREQUENCY_STEP)
         N = self.commands + here * self.errors[0] + slope * self.errors[1]
-        return np.asarray(
-            1 + (folds @ N @ self.joined) / (folds @ self.drive @ self.joined + _TINY)
-        )
+        return np.asarray(1 + (folds @ N @ self.joined) / (folds @ self.drive @ self.joined + TINY))
 
     def shares(self, folds: Mask) -> Array:
         """Of each band's drive, the share that lies in these folds."""
         by_fold = np.abs(self.drive @ self.joined)
-        return np.asarray(folds @ by_fold / by_fold.sum(axis=0) + _TINY)
+        return np.asarray(folds @ by_fold / by_fold.sum(axis=0) + TINY)
 
 
 @dataclass(frozen=True)
@@ -168,6 +165,10 @@ class Family(Generic[AnyLaw]):
     refits_in_one_step: bool = False
     """For a law that is slow to build: a fit without a fold is then one Gauss-Newton step."""
 
+    def steps(self, vector: Array) -> Array:
+        """For each entry: forwards, unless that would pass its bound."""
+        return np.where(vector + self.step > self.high, -self.step, self.step)
+
 
 @dataclass(frozen=True)
 class FamilyFit(Generic[AnyLaw]):
@@ -203,18 +204,17 @@ class FamilyFit(Generic[AnyLaw]):
 
     def positive(self, quantity: Callable[[AnyLaw], float]) -> Value:
         """Any quantity that is never zero, with its interval taken in the logarithm."""
-        value, step = quantity(self.law), self.family.step
-        inward = np.where(self.vector + step > self.family.high, -step, step)
-        nudged = [quantity(self.family.law(vector)) for vector in self.vector + np.diag(inward)]
-        noise = np.linalg.norm(np.log(np.divide(nudged, value)) / inward @ self._noise)
+        value, steps = quantity(self.law), self.family.steps(self.vector)
+        nudged = [quantity(self.family.law(vector)) for vector in self.vector + np.diag(steps)]
+        noise = np.linalg.norm(np.log(np.divide(nudged, value)) / steps @ self._noise)
         half = half_width(np.log([quantity(law) for law in self.without]), float(noise))
-        factor = math.exp(half) if half < math.log(1 / _TINY) else math.inf
+        factor = math.exp(half) if half < math.log(1 / TINY) else math.inf
         return Value(value, (value / factor, value * factor))
 
     def correlation(self, first: int, second: int) -> float:
         """Of the errors that noise leaves in two entries of the vector."""
         a, b = self._noise[first], self._noise[second]
-        return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + _TINY))
+        return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) + TINY))
 
     @cached_property
     def _noise(self) -> Array:
@@ -283,7 +283,7 @@ def _objective(
         return known[key]
 
     def jacobian(vector: Array) -> Array:
-        steps = np.where(vector + family.step > family.high, -family.step, family.step)
+        steps = family.steps(vector)
         nudged = np.array([residuals(each) for each in vector + np.diag(steps)])
         return np.asarray((nudged - residuals(vector)).T / steps)
 

@@ -138,7 +138,7 @@ def _true_reason(refusal: Refusal, found: Assessment) -> Refusal:
         return refusal
     if found.explains("classical"):
         return Refusal.NOT_A_COST
-    return refusal if found.data.spectra[found.index].by_excitation else Refusal.FEED_FORWARD
+    return refusal if found.spectra.by_excitation else Refusal.FEED_FORWARD
 
 
 def _with_evidence(result: AxisResult, folds: Folds, spectra: Spectra, axis: int) -> AxisResult:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import least_squares
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from ...model.plant import Subsystem
 from ...pilot_model.cost import ERROR, INTEGRAL, Term, Weights
 from ...pilot_model.law import StateFeedback
@@ -23,7 +23,6 @@ _CROSSOVERS_RAD_S = np.geomspace(0.1, 12, 10)
 _INTEGRAL_CORNERS = (0.0, 1.0)
 _DELAYS = 5
 _STRONGEST_ROWS = 500
-_TINY = 1e-100
 _TOLERANCE = 1e-5
 _MOST_EVALUATIONS = 60
 _NUDGE = 1e-6
@@ -201,8 +200,8 @@ def _best_stable(guesses: list[_Guess]) -> _Guess:
 def _rough_misfit(spectra: Spectra, band_weight: Array, law: StateFeedback) -> float:
     """Before the noise is known. Only each command's own drive counts."""
     N, V = spectra.remnant(law), spectra.drive(law)
-    ratio = spectra.band_sums(V.conj() * N) / (spectra.band_sums(np.abs(V) ** 2) + _TINY)
-    return float(np.sum(band_weight * np.abs(np.log(1 + ratio + _TINY)) ** 2)) + _TINY
+    ratio = spectra.band_sums(V.conj() * N) / (spectra.band_sums(np.abs(V) ** 2) + TINY)
+    return float(np.sum(band_weight * np.abs(np.log(1 + ratio + TINY)) ** 2)) + TINY
 
 
 def _strongly_driven(spectra: Spectra) -> tuple[Spectra, Array]:
@@ -211,7 +210,7 @@ def _strongly_driven(spectra: Spectra) -> tuple[Spectra, Array]:
     target_rates = spectra.targets * spectra.omega[:, None] * (not spectra.by_excitation)
     for signal in (spectra.excitation, target_rates):
         power = np.abs(signal) ** 2
-        shares += power / (power.sum(axis=0) + _TINY)
+        shares += power / (power.sum(axis=0) + TINY)
     rows = np.argsort(shares.sum(axis=1))[-_STRONGEST_ROWS:]
     strong = spectra.rows(rows)
     return strong, np.sqrt(strong.band_sums(shares[rows]))

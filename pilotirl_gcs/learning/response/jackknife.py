@@ -113,11 +113,6 @@ def fit_cost(data: FitData, integral: list[bool], extra: tuple[Term, ...] = ()) 
     return Jackknife(fit, fits, standard_errors(data.weighted_spectra, fit), max_delay_s, closest)
 
 
-def fit_trial(data: FitData, pooled: Jackknife, trial: int) -> Fit:
-    weighted_spectra = [rows.rows(rows.spectra.trial == trial) for rows in data.weighted_spectra]
-    return refine(weighted_spectra, pooled.fit, pooled.max_delay_s)
-
-
 def _start(fit: Fit, integral: list[bool], extra: tuple[Term, ...]) -> Fit:
     """A cost that loses its integral starts from the q/r that keeps the gain on the error."""
     families, parameters = [], []

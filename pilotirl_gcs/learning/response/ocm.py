@@ -30,17 +30,20 @@ _LEAST_NOISE_FACTOR = 1e-6
 
 def describe_ocm(axis: AxisData) -> FittedLaw | None:
     """None where no pilot of this model could hold the plant."""
-    subsystem, forcing = axis.subsystem, measure_forcing(axis.folds, axis.subsystem)
+    forcing = measure_forcing(axis.folds, axis.subsystem)
     fit = None if forcing.is_still else fit_family(axis, _family(axis, forcing))
     try:
-        return _described(fit, subsystem, forcing) if fit else None
+        return _described(fit, forcing) if fit else None
     except ArithmeticError:  # Without some fold, the fit is beyond the pilots who can.
         return None
 
 
 def measure_forcing(folds: Folds, subsystem: Subsystem) -> Forcing:
     runs = [(axis_signals(run.samples, subsystem), run.samples.period_s) for run in folds.runs]
-    return Forcing.measure([(signals[:, 2], signals[:, 3], period_s) for signals, period_s in runs])
+    return Forcing(
+        excitation=LineSpectrum.measure([(signals[:, 2], period_s) for signals, period_s in runs]),
+        target=LineSpectrum.measure([(signals[:, 3], period_s) for signals, period_s in runs]),
+    )
 
 
 def measure_sizes(folds: Folds, subsystem: Subsystem) -> tuple[float, float]:
@@ -77,7 +80,7 @@ def _family(axis: AxisData, forcing: Forcing) -> Family[OptimalControl]:
     )
 
 
-def _described(fit: FamilyFit[OptimalControl], subsystem: Subsystem, forcing: Forcing) -> FittedLaw:
+def _described(fit: FamilyFit[OptimalControl], forcing: Forcing) -> FittedLaw:
     weight = fit.parameter(_LOG_WEIGHT).mapped(math.exp)
     if weight.ends[0] <= math.exp(fit.family.low[_LOG_WEIGHT]):
         weight = Value(weight.estimate, (0.0, weight.ends[1]))
@@ -88,7 +91,7 @@ def _described(fit: FamilyFit[OptimalControl], subsystem: Subsystem, forcing: Fo
         "noise_factor": _noise_factor(fit),
     }
     is_wide = weight.ends[1] > _WIDE_FACTOR * weight.ends[0]
-    error_rms, command_rms = measure_sizes(fit.axis.folds, subsystem)
+    error_rms, command_rms = measure_sizes(fit.axis.folds, fit.axis.subsystem)
     details = {
         "trades_off": bool(is_wide and fit.correlation(_LOG_WEIGHT, _DELAY) < _OPPOSED),
         "hand_lag_s": fit.law.design.hand_lag_s,
@@ -114,13 +117,12 @@ def _noise_factor(fit: FamilyFit[OptimalControl]) -> Value:
     effect, own = _effect_and_own_noise(spectra, fit.law)
     factor = max(float(effect @ density / (effect @ own)), _LEAST_NOISE_FACTOR)
 
+    # Each band keeps the share of its remnant that is noise, and not misfit.
+    power = np.abs(remnant[:, 0]) ** 2
+    noise = density * power / (spectra.band_means(power)[spectra.band] + np.finfo(float).tiny)
     log_factors = []
     for fold, law in enumerate(fit.without):
-        # Each band keeps the share of its remnant that is noise, and not misfit.
         kept, (effect, own) = spectra.fold != fold, _effect_and_own_noise(spectra, law)
-        power = np.abs(remnant[:, 0]) ** 2
-        mean = (np.bincount(spectra.band, power) / np.bincount(spectra.band))[spectra.band]
-        noise = density * power / (mean + np.finfo(float).tiny)
         ratio = effect[kept] @ noise[kept] / (effect[kept] @ own[kept])
         log_factors.append(math.log(max(ratio, _LEAST_NOISE_FACTOR)))
     spread = math.exp(half_width(log_factors, 0.0))

@@ -59,11 +59,8 @@ def simulate(
     exp(-σt) and the answer by exp(σt), which keeps the end from wrapping round to the start.
     `transfers` keeps the loop's responses for the next run of the same length.
     """
-    subsystem, count, known = (
-        loop.subsystem,
-        len(run.time_s),
-        {} if transfers is None else transfers,
-    )
+    subsystem, count = loop.subsystem, len(run.time_s)
+    known = {} if transfers is None else transfers
     length, sigma = next_fast_len(2 * count, real=True), _DAMPING / run.duration_s
     if (key := (count, round(run.period_s, 9))) not in known:
         s = np.asarray(sigma + 2j * np.pi * np.fft.rfftfreq(length, run.period_s), dtype=complex)

@@ -18,6 +18,7 @@ import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
 from ...model.plant import Subsystem
+from ...pilot_model.forcing import HIGHEST_HZ
 from ...pilot_model.law import Law, StateFeedback
 from ...pilot_model.loop import Loop
 from ..trial import Trial
@@ -25,8 +26,6 @@ from .folds import Folds, lead_rows
 
 Values = TypeVar("Values", Array, ComplexArray)
 
-# Nobody steers faster than this.
-_HIGHEST_HZ = 5.0
 _TAPER_S = 1.0
 _NUDGE_S = 1e-3
 _BANDS_AN_OCTAVE = 4
@@ -176,6 +175,9 @@ class Spectra:
     def band_sums(self, values: Values, rows: Mask | slice = slice(None)) -> Values:
         """k rows of values, or those chosen, to one row a band."""
         return sums_by_band(self.band[rows], values[rows], self.band.max() + 1)
+
+    def band_means(self, values: Array) -> Array:
+        return np.bincount(self.band, values) / np.bincount(self.band)
 
     def _late(self, signal: ComplexArray, delay_s: float) -> ComplexArray:
         return np.asarray(np.exp(-1j * self.omega * delay_s)[:, None] * signal)
@@ -402,4 +404,4 @@ def _window(length: int, lead: int, period_s: float, early_s: float) -> Array:
 
 def _frequencies_hz(length: int, period_s: float) -> Array:
     hertz = np.fft.rfftfreq(length, period_s)
-    return hertz[hertz <= _HIGHEST_HZ]
+    return hertz[hertz <= HIGHEST_HZ]

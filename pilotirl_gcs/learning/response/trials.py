@@ -12,8 +12,8 @@ from ...results.result import TrialResult
 from .. import findings
 from ..findings import Refusal
 from ..trial import Trial
-from .fit import Fit
-from .jackknife import FitData, Jackknife, fit_trial
+from .fit import Fit, refine
+from .jackknife import FitData, Jackknife
 from .verdict import agreement, obeys_plant
 
 # How much a person varies from trial to trial, in log q/r and in seconds. Less is no change.
@@ -60,7 +60,7 @@ def compare_trials(
     if len(used) == 1:
         return TrialByTrial([], (), (*warnings, *_changes_within(plant, paper)))
 
-    fits = [fit_trial(data, paper, index) for index in used]
+    fits = [_fit_trial(data, paper, index) for index in used]
     series = _with_noise(plant, _series(plant, fits), paper, len(used))
     flags = _flags(data, used, [*series, *_remnant_sizes(data, used)])
     kept = np.array([not flag for flag in flags])
@@ -75,6 +75,11 @@ def compare_trials(
         if line := trend(order, one.values[kept], one.noise, one.usual_spread, len(series)):
             warnings.append(findings.trend(one.name, one.shown(line.first), one.shown(line.last)))
     return TrialByTrial(fits, tuple(results), tuple(warnings))
+
+
+def _fit_trial(data: FitData, pooled: Jackknife, trial: int) -> Fit:
+    weighted_spectra = [rows.rows(rows.spectra.trial == trial) for rows in data.weighted_spectra]
+    return refine(weighted_spectra, pooled.fit, pooled.max_delay_s)
 
 
 def _ratios(fit: Fit) -> dict[int, float]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ...arrays import Array, ComplexArray, Mask
+from ...arrays import TINY, Array, ComplexArray, Mask
 from ...pilot_model.law import Law
 from ...results.result import Value
 from ..findings import Refusal
@@ -36,7 +36,6 @@ _NOTABLE_SHORTFALL = 0.2
 # The weights trade off where q/r makes up less than this share of the squared gain on the error.
 _OWN_SHARE_OF_GAIN = 0.7
 _QUICKEST_REACTION_S = 0.1
-_TINY = 1e-100
 
 
 @dataclass(frozen=True)
@@ -143,7 +142,7 @@ def predicts_better(
     The test is on logarithms. A law that is wildly wrong misses by very different amounts in each
     fold, which would hide that it is the worse in all of them.
     """
-    gains = np.log((missed_by_simpler + _TINY) / (missed + _TINY))
+    gains = np.log((missed_by_simpler + TINY) / (missed + TINY))
     margin = stdtrit(len(gains) - 1, 0.95) * gains.std(ddof=1) / math.sqrt(len(gains))
     return bool(gains.mean() > margin and (missed_by_simpler - missed).sum() > worthwhile)
 
@@ -160,7 +159,7 @@ def falls_short(missed: Array, missed_if_free: Array) -> bool:
 def is_feed_forward(missed: Array, missed_if_free: Array, power: float, noise: float) -> bool:
     """A free answer to the target must predict notably better than the feedback's own.
 
-    Its `power` must also stand clear of the `noise`, which includes the doubt in the feedback.
+    Its `power` must also stand clear of the `noise`, which includes the feedback's uncertainty.
     """
     return falls_short(missed, missed_if_free) and power > _NOISE_ALLOWANCE * noise
 

@@ -44,7 +44,7 @@ def extended_cost(cost: Jackknife, index: int, axis: int, trials: list[Fit]) -> 
     half = math.hypot(cost.half_width(lambda fit: fit.ratio(index, axis)), _LAG_BIAS * gain**2)
     integral = cost.fit.ratio(index, axis, INTEGRAL)
     root_half = cost.half_width(lambda fit: math.sqrt(fit.ratio(index, axis, INTEGRAL)))
-    low, high = _around(math.sqrt(integral), root_half).interval or (0, 0)
+    low, high = _around(math.sqrt(integral), root_half).ends
     ratios = {
         ERROR: _around(ratio, half),
         **_optional_ratios(cost, index, axis),

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...config.schema import Window
 from ...config.validation import check_format, validate
-from ...errors import InputError
+from ...errors import InputError, blamed_on
 from ...planning.course import Course
 from ...planning.path import LONGEST_PATH_S, IntendedPilot, TimedPath
 from ...text import spreadsheet_text
@@ -63,11 +63,9 @@ def load_path(file: Path, course: Course) -> TimedPath:
         if np.any(rows):
             line = table.lines[np.argmax(rows)]
             raise InputError(f"{file}, line {line}: {problem}. Plan the path again")
-    try:
+    with blamed_on(file):
         check_format({"format_version": int(table.values[:, -1].max())}, PATH_FORMAT)
         _check_ends(path, course)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
     return replace(path, pilot=_read_pilot(file))
 
 

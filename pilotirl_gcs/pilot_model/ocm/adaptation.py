@@ -31,7 +31,7 @@ class Traits:
 
 
 @dataclass(frozen=True)
-class Doubt:
+class Uncertainty:
     """Half of a 95 % range: in the logarithm of the weight and of the noise, and in seconds."""
 
     log_rate_weight: float
@@ -40,7 +40,7 @@ class Doubt:
 
 
 # Twice the rms by which a real person's traits differ between two plants: docs/measurements.md.
-CHANGE_WITH_THE_PLANT = Doubt(log_rate_weight=2.7, delay_s=0.09, log_noise_factor=2.1)
+CHANGE_WITH_THE_PLANT = Uncertainty(log_rate_weight=2.7, delay_s=0.09, log_noise_factor=2.1)
 # The traits barely move the phase margin, so its range also gets twice its rms miss on people.
 _MARGIN_MISS_DEG = 17.0
 
@@ -84,8 +84,10 @@ def practised(subsystem: Subsystem, forcing: Forcing, traits: Traits) -> Optimal
     raise Unflyable(why_unflyable(subsystem, traits.delay_s + plant_delay_s(subsystem)))
 
 
-def predict(subsystem: Subsystem, forcing: Forcing, traits: Traits, doubt: Doubt) -> Prediction:
-    """Raises Unflyable. `doubt` is the fit's own, to which a change of plant adds.
+def predict(
+    subsystem: Subsystem, forcing: Forcing, traits: Traits, uncertainty: Uncertainty
+) -> Prediction:
+    """Raises Unflyable. `uncertainty` is the fit's own, to which a change of plant adds.
 
     Each trait is moved alone to either end of its range, and their effects add in squares. Where
     a pilot at one end could not hold the plant, the error and the command have no upper bound.
@@ -93,16 +95,16 @@ def predict(subsystem: Subsystem, forcing: Forcing, traits: Traits, doubt: Doubt
     law, s = practised(subsystem, forcing, traits), 1j * math.tau * RESPONSE_HZ
     figures, C = _figures(law, traits), law.error_response(s)
     figure_changes, response_changes = [], []
-    for ends in _ends(traits, Doubt(*np.hypot(astuple(doubt), astuple(CHANGE_WITH_THE_PLANT)))):
-        for end in ends:
-            try:
-                other = practised(subsystem, forcing, end)
-                figure_changes.append(_scaled(_figures(other, end)) - _scaled(figures))
-                ratio = other.error_response(s) / C
-                response_changes.append([np.log(np.abs(ratio)), np.unwrap(np.angle(ratio))])
-            except Unflyable:
-                figure_changes.append(np.array([0, 0, math.inf, math.inf]))
-                response_changes.append([np.zeros(len(s))] * 2)
+    combined = Uncertainty(*np.hypot(astuple(uncertainty), astuple(CHANGE_WITH_THE_PLANT)))
+    for end in _ends(traits, combined):
+        try:
+            other = practised(subsystem, forcing, end)
+            figure_changes.append(_scaled(_figures(other, end)) - _scaled(figures))
+            ratio = other.error_response(s) / C
+            response_changes.append([np.log(np.abs(ratio)), np.unwrap(np.angle(ratio))])
+        except Unflyable:
+            figure_changes.append(np.array([0, 0, math.inf, math.inf]))
+            response_changes.append([np.zeros(len(s))] * 2)
     figure_changes += [np.array([0, sign * _MARGIN_MISS_DEG, 0, 0]) for sign in (-1, 1)]
     low, high = (_unscaled(_scaled(figures) + side) for side in _spread(np.array(figure_changes)))
     log_gain, phase = _spread(np.array(response_changes)).swapaxes(0, 1)
@@ -134,15 +136,16 @@ def _crossover(law: OptimalControl) -> tuple[float, float]:
     return float(hertz), math.degrees(margin)
 
 
-def _ends(traits: Traits, half: Doubt) -> list[list[Traits]]:
+def _ends(traits: Traits, half: Uncertainty) -> list[Traits]:
+    """The low end and the high end of each trait, in turn."""
     signs = np.array([-1, 1])
     weights = traits.rate_weight * np.exp(signs * half.log_rate_weight)
     delays_s = np.maximum(traits.delay_s + signs * half.delay_s, 0)
     noises = traits.noise_factor * np.exp(signs * half.log_noise_factor)
     return [
-        [replace(traits, rate_weight=weight) for weight in weights],
-        [replace(traits, delay_s=delay_s) for delay_s in delays_s],
-        [replace(traits, noise_factor=noise) for noise in noises],
+        *(replace(traits, rate_weight=weight) for weight in weights),
+        *(replace(traits, delay_s=delay_s) for delay_s in delays_s),
+        *(replace(traits, noise_factor=noise) for noise in noises),
     ]
 
 
