@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -165,8 +165,10 @@ def _tests(results: dict[int, SavedResult], quantity: Quantity) -> list[tuple[in
     rows = []
     for index, saved in results.items():
         if (value := saved.values.get(quantity)) and value.interval:
-            middle = _scaled(quantity, value.estimate)
-            errors = [abs(_scaled(quantity, end) - middle) for end in value.interval]
+            # A negative gain's ends change places on this scale.
+            scaled = value.mapped(partial(_scaled, quantity))
+            middle = scaled.estimate
+            errors = [abs(end - middle) for end in scaled.ends]
             result = saved.result
             rows.append(
                 (index, middle, *map(result.standard_error, errors), result.degrees_of_freedom)

@@ -145,3 +145,19 @@ def test_bad_input_names_its_cause(text, more, message):
     Path("a.json").write_text(text)
     outcome = run("compare", "a.json", *more.split())
     assert (outcome.exit_code, message in outcome.stderr) == (2, True), outcome.stderr
+
+
+def test_a_gain_is_tested_alike_whichever_sign_the_plant_gives_it():
+    template, gain = (
+        SavedResult.of(RELEASED, load_result(RELEASED)),
+        Quantity("classical_gain", "x"),
+    )
+
+    def p_value(sign):
+        # The lesser gain has no upper bound, so it may well equal the greater.
+        values = Value(1.0, (0.9, math.inf)), Value(3.0, (2.7, 3.3))
+        results = [replace(template, values={gain: v.mapped(lambda g: sign * g)}) for v in values]
+        (pair,) = compare(results).differences
+        return pair.p_value
+
+    assert p_value(-1) == p_value(1) == 1
