@@ -37,7 +37,7 @@ def synthetic_flight(style, seed):
     return {
         "ending": f"{flown.outcome}, {result.estimator} {result.status} {flown.reason}",
         **against_truth(result, q, delay_s),
-        "extended": [result.has_extended],
+        "extended": [bool(result.extended_delay)],
         "warned": [bool(result.all_warnings())],
         **{f"likelihood: {key}": value for key, value in by_likelihood.items()},
         "rhso error": np.abs(np.diag(raw.Q)[POSE] / np.diag(raw.R) / q - 1),
@@ -91,7 +91,7 @@ def varying_pilot(seed):
     ]
     result = learn_trials(linear_pilots.SLIDER, trials)
     return against_truth(result, [q], delay_s) | {
-        "extended": [result.has_extended],
+        "extended": [bool(result.extended_delay)],
         "flagged": [any(trial.flag for trial in result.trials)],
         "trend": [any("over the trials" in warning for warning in result.warnings)],
     }
