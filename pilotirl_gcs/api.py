@@ -163,9 +163,8 @@ class LearnedCost:
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures, by the names that it saves them under."""
-        from .ui.report.learning_curve import learning_curve
         from .ui.report.page import drawn
-        from .ui.report.pilot_charts import pilot_charts
+        from .ui.report.pilot_charts import learning_curve, pilot_charts
 
         charts = [*pilot_charts(self._result), *learning_curve({"": [self._result]})]
         return {chart.name: drawn(chart) for chart in charts}

@@ -1,7 +1,5 @@
 """`pilotirl bridge`: the loop, its display, and when it may quit."""
 
-import os
-import sys
 import threading
 from contextlib import closing, suppress
 from functools import partial
@@ -15,6 +13,7 @@ from ..tracebacks import keeping_tracebacks
 from ..ui.dashboard.background import drawing_process, in_background
 from ..ui.dashboard.bridge_display import TABLE, follow_bridge
 from ..ui.summaries.blocks import Line
+from ..ui.summaries.terminal import is_yes, typed_line
 from .attended import landing_on_signals
 from .output import Output
 
@@ -45,17 +44,14 @@ class QuitRequest:
 
     def _listen(self) -> None:
         """With no keyboard to answer from, the request stands."""
-        answer = b""
-        # Not input(): a thread left waiting in it would crash the interpreter's exit.
         with suppress(OSError, ValueError, AttributeError):
-            while byte := os.read(sys.stdin.fileno(), 1):
-                answer += byte
-                if byte == b"\n":
-                    if answer.strip().lower() in (b"y", b"yes"):
-                        self._operator.confirmed = True
-                    else:
-                        self._operator.stop_reason, self._listener = None, None
-                    return
+            answer = typed_line()
+            if not answer.endswith(b"\n"):
+                return
+            if is_yes(answer):
+                self._operator.confirmed = True
+            else:
+                self._operator.stop_reason, self._listener = None, None
 
 
 def run_bridge(config: Config, output: Output, *, live: bool) -> None:

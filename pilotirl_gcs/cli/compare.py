@@ -40,7 +40,6 @@ def command(
     """
     from ..analysis.compare import compare_files
     from ..ui import comparison_csv
-    from ..ui.summaries.blocks import Line
     from ..ui.summaries.comparison import comparison_blocks
     from .output import Output, check_outputs, write_file
 
@@ -48,14 +47,13 @@ def command(
     comparison = compare_files(results, kinds)
     blocks = comparison_blocks(comparison)
     if csv:
-        write_file(csv, comparison_csv.comparison_csv(comparison))
+        blocks.append(write_file(csv, comparison_csv.comparison_csv(comparison)))
     if trials_csv:
-        write_file(trials_csv, comparison_csv.trials_csv(comparison))
+        blocks.append(write_file(trials_csv, comparison_csv.trials_csv(comparison)))
     if report:
         from ..ui.report.comparison_charts import comparison_page
 
-        write_file(report, comparison_page(comparison))
-    blocks += [Line(f"Wrote {path}") for path in (csv, trials_csv, report) if path]
+        blocks.append(write_file(report, comparison_page(comparison)))
     has_contrasts = bool(comparison.by_condition and comparison.by_condition.contrasts)
     succeeded = has_contrasts or bool(comparison.quantities)
     Output(as_json).finish(blocks, comparison.as_json(), succeeded=succeeded)

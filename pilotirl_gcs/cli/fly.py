@@ -17,10 +17,6 @@ if TYPE_CHECKING:
     from ..results.result import Result
     from ..ui.summaries.blocks import Block
 
-window_option = click.option(
-    "--window/--no-window", default=None, help="The pilot's window. [default: for a person]"
-)
-
 
 @click.command("fly")
 @options.config
@@ -36,7 +32,7 @@ window_option = click.option(
 @options.condition
 @options.save
 @options.yes
-@window_option
+@options.window
 @options.no_dashboard
 @options.as_json
 def command(
@@ -71,7 +67,6 @@ def command(
     from ..results.status import Status
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.flight import aftermath_blocks, ending_blocks, flown_path_blocks
-    from ..ui.summaries.person import display_blocks
     from ..ui.summaries.result import result_blocks
     from .attended import fly_attended, pilots_window
     from .output import Output, check_outputs, save_result
@@ -110,7 +105,7 @@ def command(
         succeeded = flown.succeeded
     else:
         if report.ending.outcome != "refused":
-            blocks = result_blocks(result) + display_blocks(result.display)
+            blocks = result_blocks(result)
         blocks += ending_blocks(report, settings.is_simulated)
         has_cost = result.status == Status.CONVERGED
         succeeded = report.ending.outcome == "completed" and has_cost and not path_flight
@@ -157,15 +152,14 @@ def _attributed(report: "FlightReport", settings: "Config", name: str | None) ->
 
 
 def _as_json(result: "Result", report: "FlightReport", flown: "FlownPath | None") -> dict[str, Any]:
-    from ..results.json_writer import result_json
-    from ..ui.summaries.flight import ending_json, following_json
+    from ..ui.summaries.flight import flight_json
 
-    flight = {
-        **ending_json(report.ending, flown),
+    data = flight_json(result, report.ending, flown)
+    data["flight"] |= {
         "log": str(report.log),
         "tracebacks": str(report.tracebacks) if report.tracebacks else None,
         "disarmed": report.disarmed,
         "worst_gap_s": report.worst_gap_s,
         "checks": [asdict(check) for check in report.checks],
     }
-    return {"flight": flight, **result_json(result), "following": following_json(flown)}
+    return data

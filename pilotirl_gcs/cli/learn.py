@@ -48,8 +48,6 @@ def command(
     from ..config.model_file import load_model
     from ..results.json_writer import result_json
     from ..results.status import Status
-    from ..ui.summaries.blocks import Line
-    from ..ui.summaries.person import display_blocks
     from ..ui.summaries.result import result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
@@ -66,14 +64,12 @@ def command(
         condition=condition,
     )
     data = result_json(result)
-    blocks = [*result_blocks(result), *display_blocks(result.display)]
+    blocks = result_blocks(result)
     if report:
-        from ..ui.report.pilot_charts import pilot_charts
         from ..ui.report.result_page import result_page
 
         title = f"Pilot {name}" if name else "The pilot's cost"
-        write_file(report, result_page(title, result, blocks, pilot_charts(result)))
-        blocks.append(Line(f"Wrote {report}"))
+        blocks.append(write_file(report, result_page(title, result, blocks)))
     if save:
         blocks.append(save_result(save, data))
     Output(as_json).finish(blocks, data, succeeded=result.status == Status.CONVERGED)

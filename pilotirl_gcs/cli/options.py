@@ -63,6 +63,9 @@ as_json = click.option(
 )
 report = click.option("--report", type=FILE, help="Write a self-contained HTML report.")
 save = click.option("--save", type=FILE, help="Save the result as JSON, to predict from or fly.")
+window = click.option(
+    "--window/--no-window", default=None, help="The pilot's window. [default: for a person]"
+)
 no_dashboard = click.option("--no-dashboard", is_flag=True, help="Print plain progress lines.")
 start = click.option(
     "--start", metavar="S", callback=_seconds, help="Seconds from the log's first record."
@@ -104,7 +107,7 @@ def speed(help_text: str) -> Callable[[Command], Command]:
     return click.option("--speed", metavar="X|max", callback=_speed, help=help_text)
 
 
-def window(start_s: float | None, end_s: float | None) -> tuple[float, float]:
+def time_span(start_s: float | None, end_s: float | None) -> tuple[float, float]:
     span = start_s or 0.0, math.inf if end_s is None else end_s
     if not 0 <= span[0] < span[1]:
         raise click.UsageError("--start must be 0 or more, and --end must be after it")

@@ -22,7 +22,7 @@ _KEPT_KINDS = (".tlog", ".ulg")
 class Output:
     """With --json, stdout carries the JSON alone."""
 
-    def __init__(self, as_json: bool = False) -> None:
+    def __init__(self, as_json: bool) -> None:
         self._as_json = as_json
         self.console = make_console(stderr=as_json)
 
@@ -52,28 +52,28 @@ def check_outputs(*paths: Path | None, inputs: Iterable[Path | None] = ()) -> No
             raise InputError(f"cannot write {path}: {nearest} is not a writable folder")
 
 
-def write_file(path: Path, text: str) -> None:
-    """Whole or not at all."""
+def write_file(path: Path, text: str) -> Line:
+    """Whole or not at all. It gives the summary's line for it."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         if path.exists() and not path.is_file():
             path.write_text(text, encoding="utf-8")  # A pipe or a device is not replaced.
-            return
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        else:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
     except OSError as error:
         with suppress(OSError):
             draft.unlink()
         raise InputError(f"cannot write {path}: {error.strerror}. Pick another place") from None
+    return Line(f"Wrote {path}")
 
 
 def save_result(path: Path, result: dict[str, Any]) -> Line:
     """Writes the result, unless that would put one with no cost in place of one that has."""
     if _axes_with_cost(result) < _axes_with_cost(_saved_before(path)):
         return Line(f"Kept {path} as it was: it holds a cost, and this run gave none.", "warn")
-    write_file(path, json_text(result))
-    return Line(f"Wrote {path}")
+    return write_file(path, json_text(result))
 
 
 def _saved_before(path: Path) -> dict[str, Any]:

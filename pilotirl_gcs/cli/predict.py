@@ -35,7 +35,6 @@ def command(
     """
     from ..analysis.predict import predict_files
     from ..config.model_file import load_model
-    from ..ui.summaries.blocks import Line
     from ..ui.summaries.prediction import prediction_blocks
     from .output import Output, check_outputs, write_file
 
@@ -53,6 +52,6 @@ def command(
         from ..ui.report.prediction_charts import prediction_charts
 
         title = f"{prediction.source.name or result.name} on another plant"
-        write_file(report, page(title, blocks, prediction_charts(prediction), prediction.source))
-        blocks.append(Line(f"Wrote {report}"))
+        text = page(title, blocks, prediction_charts(prediction), prediction.source)
+        blocks.append(write_file(report, text))
     Output(as_json).finish(blocks, prediction.as_json(), succeeded=not prediction.reason)

@@ -57,8 +57,7 @@ def command(
         from ..ui.report.path_charts import path_charts
 
         title = f"A path through {course.name} for {result.name}"
-        write_file(report, page(title, blocks, path_charts(advice, layout)))
-        blocks.append(Line(f"Wrote {report}"))
+        blocks.append(write_file(report, page(title, blocks, path_charts(advice, layout))))
     if out and advice.best:
         write_file(out, path_csv(advice.best.path))
         flags = (f"--config {config} " if config else "") + f"--course {course} --path {out}"

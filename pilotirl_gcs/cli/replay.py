@@ -73,24 +73,21 @@ def command(
     from ..logs.flight_log import Span
     from ..logs.reading import read_log
     from ..model.state import Pose
-    from ..results.json_writer import result_json
     from ..results.status import Status
     from ..ui.summaries.blocks import Line
     from ..ui.summaries.flight import (
-        ending_json,
         ending_line,
+        flight_json,
         flown_path_blocks,
-        following_json,
         foreign_ending_line,
     )
-    from ..ui.summaries.person import display_blocks
-    from ..ui.summaries.result import result_blocks
+    from ..ui.summaries.result import display_blocks, result_blocks
     from .output import Output, check_outputs, save_result, write_file
 
     check_outputs(csv, report, save, inputs=[log, model])
     wanted = ReplayOptions(
         model=load_model(model) if model else None,
-        window=Span(*options.window(start, end)),
+        window=Span(*options.time_span(start, end)),
         target=Pose(*target) if target else None,
         estimator=estimator,
         observer={key: value for key, value in observer.items() if value is not None},
@@ -120,12 +117,10 @@ def command(
     result = labelled(
         result, [as_flown if replay.log.own and replay.log.own.header else None], condition
     )
-    data = {"flight": ending_json(ending, flown), **result_json(result)}
-    data["following"] = following_json(flown)
+    data = flight_json(result, ending, flown)
     has_cost = result.status == Status.CONVERGED
     # A path is flown without excitation, so it need not give a cost.
-    blocks = result_blocks(result) if has_cost or not flown else []
-    blocks += display_blocks(result.display)
+    blocks = result_blocks(result) if has_cost or not flown else display_blocks(result.display)
     bad_news = []
     if flown:
         blocks = flown_path_blocks(flown) + blocks
@@ -139,10 +134,11 @@ def command(
     if len(replay.table):
         first_s, last_s = replay.log_time_s[[0, -1]]
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
+    written = []
     if csv:
         from ..ui.csv_export import samples_csv
 
-        write_file(csv, samples_csv(replay))
+        written.append(write_file(csv, samples_csv(replay)))
     if report:
         from ..ui.report.flight_charts import flight_charts, path_flight_charts
         from ..ui.report.page import page
@@ -154,8 +150,7 @@ def command(
         else:
             charts = flight_charts(replay, result, learner.trace)
             text = result_page(title, result, blocks, charts, bad_news)
-        write_file(report, text)
-    blocks += [Line(f"Wrote {path}") for path in (csv, report) if path]
+        written.append(write_file(report, text))
     if save:
-        blocks.append(save_result(save, data))
-    output.finish(blocks, data, succeeded=flown.succeeded if flown else has_cost)
+        written.append(save_result(save, data))
+    output.finish([*blocks, *written], data, succeeded=flown.succeeded if flown else has_cost)

@@ -11,8 +11,8 @@ from ..flight.session import FlightReport
 from ..ui.summaries.blocks import Line
 from ..ui.summaries.flight import ending_blocks
 from ..ui.summaries.terminal import show
-from ..ui.window import prompts
 from ..ui.window.remote import PilotWindow
+from ..ui.window.staging import rest_prompt
 from .attended import fly_attended
 
 
@@ -82,7 +82,7 @@ class Sitting:
     def _rest(self, seconds: float, title: str, is_repeat: bool) -> None:
         if self.window:
             for left_s in range(math.ceil(seconds), 0, -1):
-                self.window.show_notice(prompts.rest(left_s, title, is_repeat), 1.0)
+                self.window.show_notice(rest_prompt(left_s, title, is_repeat), 1.0)
 
     def _stopped(self) -> click.ClickException:
         return click.ClickException(f"the study stopped. {self.how_to_resume}")

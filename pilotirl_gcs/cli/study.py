@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from . import options
-from .fly import window_option
 
 
 @click.command("study")
@@ -21,7 +20,7 @@ from .fly import window_option
 @click.option("--out", type=options.FOLDER, help="Where the tlogs go. [default: in flights/]")
 @click.option("--workers", type=click.IntRange(1, 61), metavar="N", help="[default: one a core]")
 @options.yes
-@window_option
+@options.window
 @options.name
 @options.condition
 @options.report

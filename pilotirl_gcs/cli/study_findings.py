@@ -12,8 +12,8 @@ from ..errors import InputError
 from ..results.json_writer import RESULT_FORMAT, result_json
 from ..results.result import Result
 from ..results.status import Status
-from ..ui.summaries.blocks import Block, Line
-from ..ui.summaries.person import display_blocks, plain_words
+from ..ui.summaries.blocks import Block, Line, warning
+from ..ui.summaries.plain_words import plain_words
 from ..ui.summaries.result import result_blocks
 from ..ui.summaries.study import participant_blocks, study_blocks, unfinished_blocks
 from ..ui.window.debriefing import debrief
@@ -40,27 +40,28 @@ class Findings:
             self._pooled = learn_files(self._logs, pilot_name=name, condition=condition)
         except InputError as error:
             self._why_not_pooled = str(error)
+        # The pooled result, where it and not the paper's table is the study's answer.
+        self._inexact: Result | None = None
+        self._all_learned = all(flight.rhso.cost for flight in flights)
+        if self._pooled and not self._all_learned and (self.by_person or not self._pooled.is_exact):
+            self._inexact = self._pooled
 
     @property
     def succeeded(self) -> bool:
-        has_cost = all(flight.rhso.cost for flight in self._flights)
-        if inexact := self._inexact_pilot():
-            has_cost = inexact.status == Status.CONVERGED
+        has_cost = self._inexact.status == Status.CONVERGED if self._inexact else self._all_learned
         return has_cost and all(flight.is_whole for flight in self._flights)
 
     def last_screen(self) -> Debrief | None:
-        inexact = self._inexact_pilot()
-        return debrief([inexact], self._logs) if inexact else None
+        return debrief([self._inexact], self._logs) if self._inexact else None
 
     def written(self, report: Path | None, save: Path | None) -> list[Block]:
         """The summary, once the files that were asked for are written."""
         blocks = self._blocks()
-        if report:
-            write_file(report, self._page(blocks))
-        if inexact := self._inexact_pilot():
+        written = [write_file(report, self._page(blocks))] if report else []
+        if self._inexact:
             blocks.append(Line("In plain words:", "good"))
-            blocks += [Line(f"  {line}") for line in plain_words(inexact)]
-        blocks += [Line(f"Wrote {report}")] if report else []
+            blocks += [Line(f"  {line}") for line in plain_words(self._inexact)]
+        blocks += written
         if save:
             unsaved = Line(f"Not saved: {save}", "bad")
             blocks.append(save_result(save, result_json(self._pooled)) if self._pooled else unsaved)
@@ -78,31 +79,24 @@ class Findings:
             "pilot": result_json(self._pooled) if self._pooled else None,
         }
 
-    def _inexact_pilot(self) -> Result | None:
-        """The pooled result, where it and not the paper's table is the study's answer."""
-        if not self._pooled or all(flight.rhso.cost for flight in self._flights):
-            return None
-        return self._pooled if self.by_person or not self._pooled.is_exact else None
-
     def _blocks(self) -> list[Block]:
         notes = unfinished_blocks(self._flights)
         notes += [Line(f"Left out: {problem}", "warn") for problem in self._left_out]
         if not self._pooled:
             notes.append(Line(f"The trials were not pooled: {self._why_not_pooled}", "warn"))
-        if not (inexact := self._inexact_pilot()):
-            return study_blocks(self._flights) + notes
-        return [*result_blocks(inexact), *display_blocks(inexact.display), *notes]
+        if self._inexact:
+            return result_blocks(self._inexact) + notes
+        return study_blocks(self._flights) + notes
 
     def _page(self, blocks: list[Block]) -> str:
-        from ..ui.report.pilot_charts import pilot_charts
         from ..ui.report.result_page import result_page
         from ..ui.report.study_charts import observers_page
 
         title = f"Trials in {self._folder.resolve().name}"
-        if not (inexact := self._inexact_pilot()):
+        if not self._inexact:
             return observers_page(title, blocks, self._flights)
         title = f"Pilot {self._name}" if self._name else title
-        return result_page(title, inexact, blocks, pilot_charts(inexact))
+        return result_page(title, self._inexact, blocks)
 
 
 class ConditionFindings:
@@ -145,9 +139,9 @@ class ConditionFindings:
 
     def written(self, report: Path | None, save: Path | None) -> list[Block]:
         """Each block's folder also gets its own result, for the commands that take only one."""
-        problems = [Line(f"Warning: {problem}", "warn") for problem in self._problems]
+        problems = [warning(problem) for problem in self._problems]
         summary = [*participant_blocks(self._listed()), *problems]
-        blocks = summary
+        blocks = list(summary)
         if self._is_blind:
             hidden = f"The results are not shown here. To see them: pilotirl study {self._folder}"
             blocks = [Line("The study is over. Thank you.", "good"), Line(hidden), *problems]
@@ -156,12 +150,11 @@ class ConditionFindings:
         if save:
             for number, result in self._by_block.items():
                 save_result(block_folder(self._folder, number) / "result.json", result_json(result))
-            blocks = [*blocks, save_result(save, self.as_json())]
+            blocks.append(save_result(save, self.as_json()))
         if report:
             from ..ui.report.result_page import participant_page
 
-            write_file(report, participant_page(self._listed(), summary))
-            blocks = [*blocks, Line(f"Wrote {report}")]
+            blocks.append(write_file(report, participant_page(self._listed(), summary)))
         return [*blocks, Line(f"Flights: {self._folder}")]
 
     def as_json(self) -> dict[str, Any]:

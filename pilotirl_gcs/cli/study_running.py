@@ -17,7 +17,7 @@ from ..analysis.study_folder import Slot, block_folder, for_participant, plan_st
 from ..config.schema import Config
 from ..errors import InputError
 from ..flight.session import check_only
-from ..ui.summaries.blocks import Line
+from ..ui.summaries.blocks import warning
 from ..ui.summaries.terminal import show
 from ..ui.window.messages import Prompt
 from ..ui.window.remote import PilotWindow
@@ -30,8 +30,8 @@ _RUN_AGAIN = "Run the same command again to resume"
 # How long the window stays open with a person's last screen, unless they close it.
 _LAST_SCREEN_S = 120
 _OPERATOR_SEES = (
-    "Warning: the operator needs this terminal for a real flight, and it can tell which condition "
-    "is flown. Keep it out of the participant's sight."
+    "the operator needs this terminal for a real flight, and it can tell which condition is "
+    "flown. Keep it out of the participant's sight."
 )
 
 
@@ -67,7 +67,11 @@ class Study:
         if conditions := config.protocol.conditions:
             self._fly_conditions({each: load(condition=each) for each in conditions}, out)
             return
-        folder, how_to_resume = self._place(config, out)
+        if out or config.pilot.is_person:
+            folder, how_to_resume = self._place(config.condition, True, out)
+        else:
+            folder = study_folder.default_folder(for_participant(config, self.name))
+            how_to_resume = _RUN_AGAIN
         if load_participant(folder):
             raise InputError(f"{folder} holds a study of conditions. Give --out a new folder")
         slots = self._plan(config, self.name, folder)
@@ -82,8 +86,8 @@ class Study:
         shared = next(iter(configs.values()))
         is_person, is_blind = shared.pilot.is_person, shared.pilot.is_person and shared.is_simulated
         if is_person and not is_blind:
-            show(self.output.console, [Line(_OPERATOR_SEES, "warn")])
-        folder, how_to_resume = self._personal_place(None, is_person, out)
+            show(self.output.console, [warning(_OPERATOR_SEES)])
+        folder, how_to_resume = self._place(None, is_person, out)
         participant = participant_for(folder, self.name, tuple(configs), is_person)
 
         def plan() -> list[list[Slot]]:
@@ -111,21 +115,12 @@ class Study:
         trials = self.trials or config.protocol.trials
         return plan_study(for_participant(config, name), trials, folder)
 
-    def _place(self, config: Config, out: Path | None) -> tuple[Path, str]:
-        """The study's folder, and what to tell someone who stops halfway."""
-        if out or config.pilot.is_person:
-            return self._personal_place(config.condition, True, out)
-        return study_folder.default_folder(for_participant(config, self.name)), _RUN_AGAIN
-
-    def _personal_place(
-        self, condition: str | None, is_person: bool, out: Path | None
-    ) -> tuple[Path, str]:
+    def _place(self, condition: str | None, is_person: bool, out: Path | None) -> tuple[Path, str]:
+        """A participant's folder, and what to tell someone who stops halfway."""
         folder = out or study_folder.personal_folder(self.name, condition, is_person)
-        is_found_again = out or self.name
-        return (
-            folder,
-            _RUN_AGAIN if is_found_again else f"To resume, run it again with --out {folder}",
-        )
+        if out or self.name:
+            return folder, _RUN_AGAIN
+        return folder, f"To resume, run it again with --out {folder}"
 
     def _open_window(
         self, slots: list[Slot], *, is_blind: bool = False

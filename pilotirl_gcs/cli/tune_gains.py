@@ -54,15 +54,15 @@ def command(
         from ..config.model_file import load_model
 
         before = load_model(model)
-    job = tune_on_logs(list(logs), validate, Span(*options.window(start, end)), before)
+    job = tune_on_logs(list(logs), validate, Span(*options.time_span(start, end)), before)
     blocks, fit, usable = tuning_blocks(job), job.tuning.paper, not job.tuning.refusal()
 
     if report:
         from ..ui.report.page import page
         from ..ui.report.tuning_charts import tuning_charts
 
-        write_file(report, page(f"Fit to {logs[0].name}", blocks, tuning_charts(job.tuning)))
-        blocks.append(Line(f"Wrote {report}"))
+        text = page(f"Fit to {logs[0].name}", blocks, tuning_charts(job.tuning))
+        blocks.append(write_file(report, text))
     if out and usable:
         from ..config.model_file import model_text
 

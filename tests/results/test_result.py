@@ -13,7 +13,7 @@ from pilotirl_gcs.config.schema import Pilot
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.results.json_writer import json_text, result_json
-from pilotirl_gcs.ui.summaries.person import plain_words
+from pilotirl_gcs.ui.summaries.plain_words import plain_words
 
 EXTENDED = ROOT / "tests" / "formats" / "1" / "result-extended.json"
 

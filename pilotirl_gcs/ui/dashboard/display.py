@@ -1,6 +1,5 @@
 """Showing a flight on the terminal. Whatever goes wrong here, the flight goes on."""
 
-import os
 import sys
 import threading
 import time
@@ -13,7 +12,7 @@ from ...flight.status import Phase
 from ...processes import Child
 from ..summaries.blocks import Line
 from ..summaries.flight import checks_blocks
-from ..summaries.terminal import show
+from ..summaries.terminal import is_yes, show, typed_line
 from .background import feed_process
 from .view import FlightViewer, View, progress_line
 
@@ -68,10 +67,7 @@ def follow_flight(
 def _confirm(console: Console, hovering: bool) -> bool:
     action = "Take over the hovering vehicle" if hovering else "Arm and take off"
     console.print(f"{action}? Clear the arena, then type yes: ", end="")
-    # Not input(): a thread left waiting in it would crash the interpreter's exit.
-    answer = b""
-    while (byte := os.read(sys.stdin.fileno(), 1)) not in (b"", b"\n"):
-        answer += byte
-    if not (byte and sys.stdin.isatty()):
+    answer = typed_line()
+    if not (answer.endswith(b"\n") and sys.stdin.isatty()):
         console.print()
-    return answer.strip().lower() in (b"y", b"yes")
+    return is_yes(answer)

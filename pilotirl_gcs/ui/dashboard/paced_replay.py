@@ -12,8 +12,7 @@ from ...link.clock import VirtualClock
 from ...model.state import POSE, ned_state
 from .background import drawing_process, in_background
 from .display import DASHBOARD, follow
-from .progress import Progress
-from .view import View
+from .view import Progress, View
 
 _REFRESH_S = 0.5
 

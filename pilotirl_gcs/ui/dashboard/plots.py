@@ -9,8 +9,7 @@ import numpy as np
 from rich.text import Text
 from uniplot import plot_to_string
 
-from .progress import RatioPoint
-from .view import View
+from .view import RatioPoint, View
 
 _LOG_LABEL_WIDTH = 10
 _RATIO_LABEL_WIDTH = 5

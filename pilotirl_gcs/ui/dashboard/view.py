@@ -2,19 +2,80 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from ...arrays import Array
 from ...config.schema import Arena
+from ...learning.learner import TracePoint
 from ...link.dialect import mode_name
+from ...model.lqr import LqrSolution, gain_error
 from ...model.state import POSE, Pose, Sample
 from ...results.result import Result
 from ..summaries.blocks import number
-from .progress import Progress
 
 if TYPE_CHECKING:
     from ...flight.session import Flight
+
+_MOST_POINTS = 240
+
+
+class ObserverPoint(NamedTuple):
+    time_s: float
+    residual: float
+    gain_error: float | None
+
+
+class RatioPoint(NamedTuple):
+    """The q/r that was reported for one axis, and its interval."""
+
+    time_s: float
+    ratio: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How the learning has gone so far, as the few numbers that the dashboard plots."""
+
+    observed: tuple[ObserverPoint, ...] = ()
+    raw_ratios: tuple[float | None, ...] = (None,) * len(POSE)
+    estimator: str = ""
+    reported: tuple[tuple[RatioPoint, ...], ...] = ((),) * len(POSE)
+    """For each axis, what `estimator` has said of it."""
+
+    def updated(
+        self, trace: list[TracePoint], result: Result | None, truth: LqrSolution | None
+    ) -> "Progress":
+        """It works only on what is new, since it shares the flight loop's interpreter."""
+        latest_s = self.observed[-1].time_s if self.observed else -np.inf
+        new = [point for point in trace if point.time_s > latest_s]
+        progress = self._with_trace(new, truth) if new else self
+        return progress._with_result(result) if result else progress
+
+    def _with_trace(self, points: list[TracePoint], truth: LqrSolution | None) -> "Progress":
+        new = [
+            ObserverPoint(p.time_s, p.residual, gain_error(p.raw.K, truth.K) if truth else None)
+            for p in points
+        ]
+        raw = points[-1].raw
+        weights = zip(np.diag(raw.Q)[POSE].tolist(), np.diag(raw.R).tolist(), strict=True)
+        raw_ratios = tuple(q / r if r else None for q, r in weights)
+        return replace(self, observed=(*self.observed, *new), raw_ratios=raw_ratios)
+
+    def _with_result(self, result: Result) -> "Progress":
+        earlier = self.reported if result.estimator == self.estimator else Progress().reported
+        reported = []
+        for points, axis in zip(earlier, result.axes, strict=True):
+            is_new = not points or result.duration_s > points[-1].time_s
+            if is_new and axis.ratio and axis.interval:
+                kept = points if len(points) < _MOST_POINTS else points[::2]
+                points = (*kept, RatioPoint(result.duration_s, axis.ratio, *axis.interval))
+            reported.append(points)
+        return replace(self, estimator=result.estimator, reported=tuple(reported))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,15 +171,13 @@ class FlightViewer:
                 for name in ("LOCAL_POSITION_NED", "ATTITUDE")
             )
             self._rates = f"position {position:.0f} Hz, attitude {attitude:.0f} Hz"
-
-        def ms(seconds: float | None) -> str:
-            return (
-                f"{1000 * max(seconds, 0):.0f} ms"
-                if seconds is not None and math.isfinite(seconds)
-                else "-"
-            )
-
         return (
-            f"{self._rates}, age {ms(t.state_age_s(now_s))}, round trip {ms(t.round_trip_s)}, "
-            f"gap {ms(link.worst_gap_s)}"
+            f"{self._rates}, age {_ms(t.state_age_s(now_s))}, round trip {_ms(t.round_trip_s)}, "
+            f"gap {_ms(link.worst_gap_s)}"
         )
+
+
+def _ms(seconds: float | None) -> str:
+    if seconds is None or not math.isfinite(seconds):
+        return "-"
+    return f"{1000 * max(seconds, 0):.0f} ms"

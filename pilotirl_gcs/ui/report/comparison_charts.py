@@ -12,11 +12,10 @@ from ...analysis.conditions import ConditionComparison
 from ...analysis.contrasts import is_ratio
 from ...results.result import Quantity, Result
 from ..summaries.blocks import Block, Line
-from ..summaries.comparison import comparison_blocks
-from ..summaries.conditions import other_means_blocks
+from ..summaries.comparison import comparison_blocks, other_means_blocks
 from ..summaries.methods import comparison_methods
-from .learning_curve import learning_curve
 from .page import COLOURS, Chart, literal, page, plain_log_ticks
+from .pilot_charts import learning_curve
 
 _GROUPS = (
     ("paper-cost", "Each result", False),

@@ -16,15 +16,14 @@ from ...pilot_model.cost import Regulator, Weights
 from ...results.result import Result
 from .page import COLOURS, Chart, legend_above
 from .path_charts import flown_path_charts
-from .pilot_charts import pilot_charts
 
 _TRIAL_TIME = "time in the trial (s)"
 _EXCERPT_S = 30.0
+GAIN_ERROR_LABEL = r"$\Vert\hat K - K\Vert_2$ (SI units)"
 COST_ERROR_LABELS = (r"$\Vert\hat Q - Q\Vert_2$", r"$\Vert\hat R - R\Vert_2$")
 
 
 def flight_charts(replay: Replay, result: Result, trace: list[TracePoint]) -> Iterator[Chart]:
-    yield from pilot_charts(result)
     if any(axis.ratio for axis in result.axes):
         yield Chart(
             "commands",
@@ -98,7 +97,7 @@ def _observer_charts(truth: LqrSolution | None, trace: list[TracePoint]) -> Iter
             "gain-error",
             "The observer's gain error",
             "Of the raw weights, against the true pilot. It says nothing of the aircraft's model.",
-            partial(_log_trace, times, errors, r"$\Vert\hat K - K\Vert_2$ (SI units)"),
+            partial(_log_trace, times, errors, GAIN_ERROR_LABEL),
         )
         yield Chart(
             "cost-error",

@@ -117,8 +117,8 @@ def drawn(chart: Chart) -> Figure:
     return figure
 
 
-def legend_above(axes: Any) -> None:
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2)
+def legend_above(axes: Any, columns: int = 4) -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.2)
 
 
 def plain_log_ticks(axis: Any) -> None:

@@ -9,15 +9,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...analysis.predict import AxisPrediction, PilotPrediction
-from ...arrays import Array, ComplexArray
+from ...arrays import ComplexArray
 from ...pilot_model.loop import Loop
 from ...pilot_model.ocm.adaptation import RESPONSE_HZ, Prediction
 from ...results.result import MeasuredResponse
 from .page import COLOURS, Chart, plain_log_ticks
+from .response_chart import mark_critical_point, nearest_turn, phase_deg
 
 _SHOWN = (RESPONSE_HZ >= 0.03) & (RESPONSE_HZ <= 3)
 _HERTZ = RESPONSE_HZ[_SHOWN]
-_GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": ":", "linewidth": 1}
 
 
 def prediction_charts(prediction: PilotPrediction) -> Iterator[Chart]:
@@ -45,14 +45,13 @@ def _draw(axis: AxisPrediction, after: Prediction, figure: Figure) -> None:
         C, L = found.response[_SHOWN], Loop.of(found.law).loop_gain(1j * math.tau * _HERTZ)[:, 0]
         for panels, response in ((plant, L / C), (pilot, C), (loop, L)):
             panels[0].loglog(_HERTZ, np.abs(response), color=colour, lw=1.5, label=label)
-            panels[1].plot(_HERTZ, _phase_deg(response), color=colour, lw=1.5)
+            panels[1].plot(_HERTZ, phase_deg(response), color=colour, lw=1.5)
             if found is after and panels is not plant:
                 _band(panels, response, found, colour)
         if measured:
             _points(loop, measured, L, colour, f"{label}, measured")
 
-    loop[0].axhline(1, **_GUIDE)
-    loop[1].axhline(-180, **_GUIDE)
+    mark_critical_point(*loop)
     for panels, title in ((plant, "plant"), (pilot, "pilot"), (loop, "open loop")):
         panels[0].set(title=title)
         panels[1].set(xlabel="frequency (Hz)", xlim=_HERTZ[[0, -1]])
@@ -63,17 +62,11 @@ def _draw(axis: AxisPrediction, after: Prediction, figure: Figure) -> None:
     figure.legend(*loop[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
 
 
-def _phase_deg(response: ComplexArray) -> Array:
-    """Unwrapped, from within half a turn of -90°, where one integrator would start."""
-    degrees = np.degrees(np.unwrap(np.angle(response)))
-    return np.asarray(degrees - 360 * np.round((degrees[0] + 90) / 360))
-
-
 def _band(panels: Any, response: ComplexArray, prediction: Prediction, colour: str) -> None:
     style = {"color": colour, "alpha": 0.15, "linewidth": 0}
     factors = (prediction.gain_range / np.abs(prediction.response))[:, _SHOWN]
     panels[0].fill_between(_HERTZ, *(np.abs(response) * factors), **style)
-    phases = _phase_deg(response) + prediction.phase_range_deg[:, _SHOWN]
+    phases = phase_deg(response) + prediction.phase_range_deg[:, _SHOWN]
     panels[1].fill_between(_HERTZ, *phases, **style)
 
 
@@ -83,7 +76,7 @@ def _points(
     """A phase is known only to whole turns, and is drawn nearest the model's."""
     if measured.open_loop is None or not len(hertz := measured.frequency_hz):
         return
-    degrees = np.angle(measured.open_loop, deg=True)
-    degrees -= 360 * np.round((degrees - np.interp(hertz, _HERTZ, _phase_deg(modelled))) / 360)
+    expected = np.interp(hertz, _HERTZ, phase_deg(modelled))
+    degrees = nearest_turn(np.angle(measured.open_loop, deg=True), expected)
     panels[0].plot(hertz, np.abs(measured.open_loop), "o", ms=3, color=colour, label=label)
     panels[1].plot(hertz, degrees, "o", ms=3, color=colour)

@@ -76,8 +76,7 @@ def _draw(result: Result, place: int, response: MeasuredResponse, figure: Figure
         response, response.measured, {k: plant(hertz) / (1 + L) for k, L in loops.items()}, closed
     )
     _bode(response, open_loop, loops, opened)
-    opened[0].axhline(1, **_GUIDE)
-    opened[1].axhline(-180, **_GUIDE)
+    mark_critical_point(opened[0], opened[1])
     if response.crossover_hz and response.phase_margin_deg is not None:
         _mark_margin(response.crossover_hz, response.phase_margin_deg, opened[0], opened[1])
 
@@ -102,14 +101,12 @@ def _bode(
     gain.set_yscale("log")
     hertz, expected = _curve_hz(response), np.full(len(measured), -90.0)
     for name, fit in fits.items():
-        degrees = np.degrees(np.unwrap(np.angle(fit)))
-        # Integrators start a loop near -180°, where `angle` could as well give +180°.
-        degrees += _nearest_turn(degrees[:1], -90.0) - degrees[0]
+        degrees = phase_deg(fit)
         gain.plot(hertz, np.abs(fit), color=COLOUR_OF[name], lw=1.5, label=name)
         phase.plot(hertz, degrees, color=COLOUR_OF[name], lw=1.5)
         expected = np.interp(np.log(response.frequency_hz), np.log(hertz), degrees)
     _points(gain, response, np.abs(measured))
-    _points(phase, response, _nearest_turn(np.angle(measured, deg=True), expected))
+    _points(phase, response, nearest_turn(np.angle(measured, deg=True), expected))
 
 
 def _points(panel: Any, response: MeasuredResponse, values: Array) -> None:
@@ -139,5 +136,19 @@ def _curve_hz(response: MeasuredResponse) -> Array:
     return np.geomspace(low / _CURVE_OVERHANG, high * _CURVE_OVERHANG, _CURVE_POINTS)
 
 
-def _nearest_turn(degrees: Array, near: Array | float) -> Array:
+def mark_critical_point(gain: Any, phase: Any) -> None:
+    gain.axhline(1, **_GUIDE)
+    phase.axhline(-180, **_GUIDE)
+
+
+def phase_deg(response: ComplexArray) -> Array:
+    """Unwrapped, from within half a turn of -90°.
+
+    Integrators start a loop near -180°, where `angle` could as well give +180°.
+    """
+    degrees = np.degrees(np.unwrap(np.angle(response)))
+    return np.asarray(degrees - 360 * np.round((degrees[0] + 90) / 360))
+
+
+def nearest_turn(degrees: Array, near: Array) -> Array:
     return np.asarray(degrees - 360 * np.round((degrees - near) / 360))

@@ -6,26 +6,24 @@ from dataclasses import replace
 from ...results.result import Result
 from ..summaries.blocks import Block, Grid, Line, number
 from ..summaries.methods import result_methods
-from ..summaries.opening import opening
-from ..summaries.person import display_blocks
+from ..summaries.plain_words import opening
 from ..summaries.result import result_blocks
-from .learning_curve import learning_curve
 from .page import Chart, page, source_blocks
-from .pilot_charts import pilot_charts
+from .pilot_charts import learning_curve, pilot_charts
 
 
 def result_page(
     title: str,
     result: Result,
     details: list[Block],
-    charts: Iterable[Chart],
+    more_charts: Iterable[Chart] = (),
     bad_news: Sequence[Block] = (),
 ) -> str:
     """`bad_news`, such as a flight that was aborted, comes even before the conclusion."""
     details = [block for block in details if block not in bad_news]
     verdict = [*bad_news, *opening(result), Line("Details", "heading"), *details]
-    contents = [*charts, *learning_curve({"": [result]}), *_measures_and_methods(result)]
-    return page(title, verdict, contents, result.source)
+    charts = [*pilot_charts(result), *more_charts, *learning_curve({"": [result]})]
+    return page(title, verdict, [*charts, *_measures_and_methods(result)], result.source)
 
 
 def participant_page(results: list[Result], summary: list[Block]) -> str:
@@ -33,7 +31,7 @@ def participant_page(results: list[Result], summary: list[Block]) -> str:
     contents: list[Chart | Block] = [*learning_curve({r.condition or "": [r] for r in results})]
     for place, result in enumerate(results, 1):
         contents += [Line(f"Condition: {result.condition}", "heading"), *opening(result)]
-        contents += [*result_blocks(result), *display_blocks(result.display)]
+        contents += result_blocks(result)
         contents += [replace(c, name=f"{c.name}-condition-{place}") for c in pilot_charts(result)]
         contents += _measures_and_methods(result)
         contents += source_blocks(result.source) if result.source else []

@@ -13,7 +13,7 @@ from ...analysis.study import PAPER_MEAN, Column, ObservedFlight
 from ...logs.reading import read_log
 from ..summaries.blocks import Block, Line
 from ..summaries.study import observers_opening
-from .flight_charts import COST_ERROR_LABELS, cost_errors, paper_charts, plottable
+from .flight_charts import COST_ERROR_LABELS, GAIN_ERROR_LABEL, cost_errors, paper_charts, plottable
 from .page import Chart, legend_above, page
 
 
@@ -49,7 +49,7 @@ def _gain_errors(flights: list[ObservedFlight], figure: Figure) -> None:
     for observer, marker in (("rhso", "o"), ("hso", "x")):
         errors = plottable(Column.of(flights, observer).gain_errors)
         axes.plot(numbers, errors, marker, label=observer.upper())
-    axes.set(yscale="log", xlabel="trial", ylabel=r"$\Vert\hat K - K\Vert_2$ (SI units)")
+    axes.set(yscale="log", xlabel="trial", ylabel=GAIN_ERROR_LABEL)
     axes.xaxis.set_major_locator(MaxNLocator(13, integer=True))
     axes.margins(x=0.04)
     legend_above(axes)

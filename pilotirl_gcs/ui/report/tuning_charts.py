@@ -89,18 +89,9 @@ def _frequency_response(tuning: Tuning, figure: Figure) -> None:
         # A held command acts, on average, half a period after it is sent.
         measured = (cross / uu)[band] * np.exp(1j * math.pi * hertz * PERIOD_S)
         alpha = np.where(shared > _COHERENT, 0.9, 0.12)
-        gain.scatter(
-            hertz,
-            20 * np.log10(np.abs(measured) + 1e-9),
-            6,
-            "0.3",
-            alpha=alpha,
-            lw=0,
-            label="measured",
-        )
-        phase.scatter(
-            hertz, (np.angle(measured, deg=True) - 60) % 360 - 300, 6, "0.3", alpha=alpha, lw=0
-        )
+        points = {"s": 6, "c": "0.3", "alpha": alpha, "lw": 0}
+        gain.scatter(hertz, 20 * np.log10(np.abs(measured) + 1e-9), label="measured", **points)
+        phase.scatter(hertz, (np.angle(measured, deg=True) - 60) % 360 - 300, **points)
         coherence.plot(hertz, shared, color="0.3", lw=0.7)
         for name, model in _models(tuning).items():
             response = model.response(axis).outputs(1j * math.tau * hertz)[0]

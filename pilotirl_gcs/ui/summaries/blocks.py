@@ -1,6 +1,7 @@
 """Summaries as plain blocks, so that the terminal and a report say the same words."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,6 +30,27 @@ def number(value: float | None, layout: str = ".3g", unit: str = "") -> str:
     if value is None or math.isnan(value):
         return "-"
     return f"{value:{layout}} {unit}".rstrip()
+
+
+def two_digits(value: float) -> str:
+    """As 120, where the layout ".2g" gives 1.2e+02."""
+    return f"{float(f'{value:.2g}'):g}"
+
+
+def span(interval: tuple[float, float] | None, layout: str = ".3g") -> str:
+    return " to ".join(number(end, layout) for end in interval) if interval else "-"
+
+
+def warning(text: str) -> Line:
+    return Line(f"Warning: {text}", "warn")
+
+
+def grouped(remarks: Iterable[tuple[str, str]]) -> list[Line]:
+    """Each remark once, after the names of all that it holds for. It takes (name, remark)."""
+    names_by_remark: dict[str, list[str]] = {}
+    for name, remark in remarks:
+        names_by_remark.setdefault(remark, []).append(name)
+    return [Line(f"{', '.join(names)}: {remark}") for remark, names in names_by_remark.items()]
 
 
 def sentence(text: str) -> str:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 from ...flight.preflight.check import Check
 from ...flight.status import Ending
 from ...planning.path import BAND_SHARE
-from .blocks import Block, Grid, Line, Tone, sentence
+from ...results.json_writer import result_json
+from ...results.result import Result
+from .blocks import Block, Grid, Line, Tone, sentence, warning
 
 if TYPE_CHECKING:
     from ...analysis.path_following import FlownPath, Following
@@ -86,24 +88,22 @@ def flown_path_blocks(flown: "FlownPath") -> list[Block]:
     elif not flown.reached_goal:
         blocks.append(Line("The path's time ran out before the vehicle reached the goal.", "bad"))
     if flown.other_pilot:
-        blocks.append(Line(f"Warning: {flown.other_pilot}.", "warn"))
+        blocks.append(warning(f"{flown.other_pilot}."))
     if flown.following:
         blocks += _following_blocks(flown.following, flown.path.time_s[-1])
     return blocks
 
 
-def ending_json(ending: Ending | None, flown: "FlownPath | None") -> dict[str, Any]:
-    """What `fly` and `replay` both say under `flight`. A log that was cut short has no outcome."""
-    return {
+def flight_json(result: Result, ending: Ending | None, flown: "FlownPath | None") -> dict[str, Any]:
+    """What `fly` and `replay` both say. A log that was cut short has no outcome."""
+    flight = {
         "outcome": ending.outcome if ending else None,
         "reason": ending.reason if ending else None,
         "contact": asdict(flown.contact) if flown and flown.contact else None,
         "reached_goal": flown.reached_goal if flown else None,
     }
-
-
-def following_json(flown: "FlownPath | None") -> dict[str, Any] | None:
-    return asdict(flown.following) if flown and flown.following else None
+    following = asdict(flown.following) if flown and flown.following else None
+    return {"flight": flight, **result_json(result), "following": following}
 
 
 def _following_blocks(kept: "Following", duration_s: float) -> list[Block]:

@@ -10,7 +10,7 @@ from ...planning.course import Course
 from ...planning.path import BAND_SHARE
 from ...planning.pilot import LearnedPilot
 from ...planning.recommendation import Advice, Recommendation, TightSpot
-from .blocks import Block, Grid, Line, sentence
+from .blocks import Block, Grid, Line, sentence, two_digits, warning
 
 _BAND = f"{100 * BAND_SHARE:g} % band"
 # A smaller chance than this rests on tails that no recording has shown.
@@ -36,7 +36,7 @@ def advice_blocks(
         *_conclusion(advice.best, checks),
         _figures(advice.best, advice.ways_tried, course),
         *(Line(f"Ruled out: {text}.") for text in spots),
-        *(Line(f"Warning: {text}.", "warn") for text in _warnings(advice.best, pilot, checks)),
+        *(warning(f"{text}.") for text in _warnings(advice.best, pilot, checks)),
         Line(
             "The data cannot weigh one axis against another, so 1 m/s of command is taken to "
             "cost the same on each.",
@@ -78,7 +78,7 @@ def _conclusion(best: Recommendation, checks: list[Check]) -> list[Block]:
     if refusals := _refusals(checks):
         return [
             Line(f"{found}, but it cannot be flown as things are.", "bad"),
-            *(Line(f"Warning: {text}.", "warn") for text in refusals),
+            *(warning(f"{text}.") for text in refusals),
         ]
     why = "Of the ways that leave this pilot room to stray, it best suits how they like to fly."
     return [Line(f"{found}.", "good"), Line(why)]
@@ -97,16 +97,14 @@ def _figures(best: Recommendation, ways_tried: int, course: Course) -> Grid:
     length_m = np.linalg.norm(np.diff(path.position, axis=0), axis=1).sum()
     band = ", ".join(f"{axis} ±{m:.2f}" for axis, m in zip("xyz", path.band.max(0), strict=True))
     ways = f", the least of {ways_tried} ways round" if ways_tried > 1 else ""
+    abort = f"{_chance(best.stop_risk)} (an upper bound), for want of room to stop"
     rows: list[list[str | Line]] = [
         ["length", f"{length_m:.1f} m, at up to {path.speed.max():.2f} m/s"],
         ["cost", f"{best.cost:.4g} m²/s{ways}"],
         ["least clearance", f"{best.clearance_m:.2f} m, to {nearest}"],
         [_BAND, f"{band} m at its widest"],
         ["chance of touching", f"{_chance(best.risk)} ({_chance(course.risk)} is allowed)"],
-        [
-            "chance of an abort",
-            f"{_chance(best.stop_risk)} (an upper bound), for want of room to stop",
-        ],
+        ["chance of an abort", abort],
     ]
     return Grid([], rows)
 
@@ -148,4 +146,4 @@ def _too_tight(spot: TightSpot, course: Course) -> str:
 def _chance(chance: float) -> str:
     if chance < _SMALLEST_CHANCE:
         return f"under {100 * _SMALLEST_CHANCE:g} %"
-    return f"{float(f'{100 * chance:.2g}'):g} %"
+    return f"{two_digits(100 * chance)} %"

@@ -4,7 +4,7 @@ import math
 
 from ...analysis.predict import ASSUMPTION, TRACK_RECORD, AxisPrediction, PilotPrediction, Score
 from ...pilot_model.ocm.adaptation import Figures, Prediction
-from .blocks import Block, Grid, Line, number, sentence
+from .blocks import Block, Grid, Line, number, sentence, warning
 
 # By the fields of `Figures`: each one's title and layout.
 _FIGURES = {
@@ -23,7 +23,7 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
     if predicted:
         headline = _headline(predicted, names_axes=len(prediction.axes) > 1)
         blocks += [headline, Line(ASSUMPTION, "lead"), Line(TRACK_RECORD, "lead")]
-    blocks += [Line(f"Warning: {warning}", "warn") for warning in prediction.warnings]
+    blocks += map(warning, prediction.warnings)
     for axis, after in predicted:
         blocks += [Line(f"The two plants: {axis.name}", "heading"), _side_by_side(axis, after)]
         blocks += [_score_line(axis.score)] if axis.score else []

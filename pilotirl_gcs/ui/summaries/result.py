@@ -7,9 +7,9 @@ from ...learning.findings import Refusal
 from ...learning.response.folds import FEWEST_FOLDS
 from ...model.state import AXES, POSE_UNITS, RATE_UNITS
 from ...pilot_model.cost import ERROR, INTEGRAL, TERMS, Term
-from ...results.result import DESCRIPTIONS, AxisResult, Interval, Result, Value
+from ...results.result import DESCRIPTIONS, AxisResult, Display, Interval, Result, Value
 from ...results.status import Status
-from .blocks import Block, Grid, Line, number, sentence
+from .blocks import Block, Grid, Line, grouped, number, sentence, warning
 
 _NAMES = {
     "rhso": "RHSO",
@@ -40,19 +40,24 @@ _OWN_ADVICE = {
     Refusal.NOT_A_COST.value: "Quote the classical description, or try --velocity-penalty.",
 }
 _POOR_OCM = "this model does not describe the pilot, so its parameters say little."
-_TRADE_OFF = (
+_WEIGHTS_TRADE_OFF = (
+    "the two weights trade off, since both raise the gain on the error. Quote them together: q/r "
+    "alone is poorly determined."
+)
+_OCM_TRADE_OFF = (
     "the weight and the delay trade off: more of one and less of the other fits nearly as well. "
     "Quote the two together."
 )
 _UNITS = {"_s": "s", "_hz": "Hz"}
+_SMOOTH_FRAMES_PER_S = 50
 
 Column = Callable[[AxisResult], str]
 
 
 def result_blocks(result: Result) -> list[Block]:
-    warnings = [Line(f"Warning: {warning}", "warn") for warning in result.all_warnings()]
+    closing = [*map(warning, result.all_warnings()), *display_blocks(result.display)]
     if not result.samples:
-        return [Line(f"No cost ({result.status}): there are no samples.", "bad"), *warnings]
+        return [Line(f"No cost ({result.status}): there are no samples.", "bad"), *closing]
     blocks: list[Block] = [_headline(result), _basis(result)]
     if any(axis.ratio for axis in result.axes):
         blocks += _paper_cost(result)
@@ -63,7 +68,20 @@ def result_blocks(result: Result) -> list[Block]:
         blocks += _explained(result)
     elif any(axis.fit_percent is not None for axis in result.axes):
         blocks.append(_command_fits(result))
-    return [*blocks, *_target_lines(result), *_refusals(result), *_details(result), *warnings]
+    return [*blocks, *_target_lines(result), *_refusals(result), *_details(result), *closing]
+
+
+def display_blocks(display: Display | None) -> list[Block]:
+    if not display:
+        return []
+    rate = display.frames_per_s
+    words = f"The window's own delay was {display.delay_s:.3f} s, at {rate:.0f} frames a second"
+    if display.pilot_delay_s is not None:
+        words += f", which leaves {display.pilot_delay_s:.2f} s of the delay as the pilot's"
+    blocks: list[Block] = [Line(f"{words}.")]
+    if rate < _SMOOTH_FRAMES_PER_S:
+        blocks.append(warning("the picture was not smooth. Close other programs."))
+    return blocks
 
 
 def _headline(result: Result) -> Line:
@@ -110,8 +128,8 @@ def _with_range(value: Value | None) -> str:
     return number(value.estimate) + (f" ({_range(value.interval)})" if value.interval else "")
 
 
-def _figure(name: str, spec: str, unit: str) -> Column:
-    return lambda axis: number(getattr(axis.loop, name, None), spec, unit)
+def _bandwidth(axis: AxisResult) -> str:
+    return number(axis.loop.bandwidth_hz if axis.loop else None, ".2f", "Hz")
 
 
 def _seconds(value: Value) -> str:
@@ -142,7 +160,7 @@ def _paper_cost(result: Result) -> list[Block]:
         columns["95 %"] = lambda axis: _range(axis.interval)
     columns["equal in cost"] = worth
     if not result.extended_delay:
-        columns["bandwidth"] = _figure("bandwidth_hz", ".2f", "Hz")
+        columns["bandwidth"] = _bandwidth
     costs = [axis.paper for axis in result.axes if axis.paper]
     for term in TERMS:
         if term != ERROR and any(term in cost.ratios for cost in costs):
@@ -168,22 +186,12 @@ def _extended_cost(result: Result, delay_s: Value) -> list[Block]:
 
     fitted = {term for axis in result.axes if axis.extended for term in axis.extended.ratios}
     columns = {f"{term.weight}/r (95 %)": ratio(term) for term in TERMS if term in fitted}
-    columns["bandwidth"] = _figure("bandwidth_hz", ".2f", "Hz")
-    blocks: list[Block] = [
-        Line(
-            "A cost that also weighs accumulated error, q_integral (∫x)², predicts better:", "good"
-        ),
-        _table(result, columns),
-        _delay_line(delay_s),
-    ]
-    if names := [a.name for a in result.axes if a.extended and a.extended.trades_off]:
-        blocks.append(
-            Line(
-                f"{', '.join(names)}: the two weights trade off, since both raise the gain on the "
-                "error. Quote them together: q/r alone is poorly determined."
-            )
-        )
-    return blocks
+    columns["bandwidth"] = _bandwidth
+    heading = "A cost that also weighs accumulated error, q_integral (∫x)², predicts better:"
+    remarks = grouped(
+        (a.name, _WEIGHTS_TRADE_OFF) for a in result.axes if a.extended and a.extended.trades_off
+    )
+    return [Line(heading, "good"), _table(result, columns), _delay_line(delay_s), *remarks]
 
 
 def _descriptions(result: Result) -> list[Block]:
@@ -209,12 +217,12 @@ def _descriptions(result: Result) -> list[Block]:
 
 
 def _ocm_remarks(result: Result) -> list[Line]:
-    names_by_remark: dict[str, list[str]] = {}
-    for axis in result.axes:
-        ocm = axis.descriptions.get("ocm")
-        if ocm and (not ocm.holds or ocm.details.get("trades_off")):
-            names_by_remark.setdefault(_TRADE_OFF if ocm.holds else _POOR_OCM, []).append(axis.name)
-    return [Line(f"{', '.join(names)}: {remark}") for remark, names in names_by_remark.items()]
+    fits = {a.name: a.descriptions["ocm"] for a in result.axes if "ocm" in a.descriptions}
+    return grouped(
+        (name, _OCM_TRADE_OFF if ocm.holds else _POOR_OCM)
+        for name, ocm in fits.items()
+        if not ocm.holds or ocm.details.get("trades_off")
+    )
 
 
 def _reaction_line(reaction_time: Value) -> Line:
@@ -270,13 +278,9 @@ def _target_lines(result: Result) -> list[Block]:
                     "take the answer to the target as measured."
                 )
             )
-    if names := [axis.name for axis in result.axes if axis.paper and axis.paper.on_error_rate]:
-        lines.append(
-            Line(
-                f"{', '.join(names)}: the cost acts on the error's rate, in place of the velocity."
-            )
-        )
-    return lines
+    remark = "the cost acts on the error's rate, in place of the velocity."
+    on_rate = [axis for axis in result.axes if axis.paper and axis.paper.on_error_rate]
+    return [*lines, *grouped((axis.name, remark) for axis in on_rate)]
 
 
 def _command_fits(result: Result) -> Grid:
@@ -298,13 +302,12 @@ def _command_fits(result: Result) -> Grid:
     )
 
 
-def _refusals(result: Result) -> list[Block]:
-    names_by_text: dict[str, list[str]] = {}
-    for axis in result.learned_axes:
-        if axis.reason:
-            text = f"{_VERDICTS.get(axis.status, 'no ratio')}: {axis.reason}"
-            names_by_text.setdefault(text, []).append(axis.name)
-    return [Line(f"{', '.join(names)}: {text}") for text, names in names_by_text.items()]
+def _refusals(result: Result) -> list[Line]:
+    return grouped(
+        (axis.name, f"{_VERDICTS.get(axis.status, 'no ratio')}: {axis.reason}")
+        for axis in result.learned_axes
+        if axis.reason
+    )
 
 
 def _details(result: Result) -> list[Block]:

@@ -7,7 +7,7 @@ from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, ObservedFlight
 from ...results.result import Result
 from ...results.status import Status
 from ...results.tables import fitted_values, measured_values
-from .blocks import Block, Grid, Line, number
+from .blocks import Block, Grid, Line, number, warning
 
 
 def observers_opening(flights: list[ObservedFlight]) -> list[Block]:
@@ -79,9 +79,7 @@ def study_blocks(flights: list[ObservedFlight]) -> list[Block]:
         ),
     ]
     if any(flight.truth is None for flight in flights):
-        blocks.append(
-            Line("Warning: a gain error needs a true pilot, and some logs have none.", "warn")
-        )
+        blocks.append(warning("a gain error needs a true pilot, and some logs have none."))
     return blocks
 
 
@@ -90,5 +88,5 @@ def unfinished_blocks(flights: list[ObservedFlight]) -> list[Block]:
     for flight in flights:
         if not flight.is_whole:
             reason = f": {flight.reason}" if flight.reason else ""
-            blocks.append(Line(f"Warning: {flight.log.name} was {flight.outcome}{reason}", "warn"))
+            blocks.append(warning(f"{flight.log.name} was {flight.outcome}{reason}"))
     return blocks

@@ -1,5 +1,7 @@
 """Blocks on a terminal. Nothing is read as markup, so text from outside stays text."""
 
+import os
+import sys
 from collections.abc import Iterable
 
 from rich import box
@@ -35,6 +37,19 @@ def show(console: Console, blocks: Iterable[Block]) -> None:
             console.print(as_text(block), soft_wrap=not console.is_terminal)
         else:
             console.print(as_table(block))
+
+
+def typed_line() -> bytes:
+    """With its newline, unless the input ended first."""
+    line = b""
+    # Not input(): a thread left waiting in it would crash the interpreter's exit.
+    while not line.endswith(b"\n") and (byte := os.read(sys.stdin.fileno(), 1)):
+        line += byte
+    return line
+
+
+def is_yes(answer: bytes) -> bool:
+    return answer.strip().lower() in (b"y", b"yes")
 
 
 def as_text(cell: str | Line) -> Text:

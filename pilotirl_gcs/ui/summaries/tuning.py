@@ -33,7 +33,7 @@ _MEANINGS = {
 def tuning_blocks(job: TuningJob) -> list[Block]:
     t = job.tuning
     blocks: list[Block] = [_headline(t), *_conclusion(job)]
-    blocks += [Line(sentence(f"Warning: {warning}"), "warn") for warning in job.warnings()]
+    blocks += [Line(sentence(f"Warning: {text}"), "warn") for text in job.warnings()]
     for use in job.uses:
         source = f"{use.usable_s:.0f} s of {use.command_source}"
         blocks.append(Line(f"{use.role.capitalize()}: {use.log}, {source}."))

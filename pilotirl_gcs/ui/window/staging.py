@@ -1,20 +1,34 @@
-"""What the window is told of a flight: once at the start, and then at every step."""
+"""What the window is told of a flight: its layout at the start, then each scene and prompt."""
 
 import math
 import time
 
 import numpy as np
 
+from ...config import schema
 from ...flight.path_flight import PathFlight
 from ...flight.session import Flight
-from ...flight.status import Phase
+from ...flight.status import FlightStatus, Phase
 from ...model.state import POSE, Pose
+from ...pilots.desk import pointer_axes
 from ...planning import course
-from .messages import Layout, Point, Prism, Scene
-from .prompts import flight_prompt, legend
+from ..summaries.blocks import sentence
+from .messages import Layout, Point, Prism, Prompt, Scene
 
 _CYLINDER_CORNERS = 32
 _PATH_DOT_SPACING_M = 0.12
+_MOTIONS = ("forward, back", "left, right", "up, down", "turn")
+_KEYS = ("↑ ↓", "← →", "W  S", "A  D")
+_HOVER_TASK = "Keep the blue vehicle on the amber target, against the gusts."
+_PATH_TASK = "Chase the amber target with the blue vehicle. It runs ahead of you on purpose."
+_TO_FLY = {
+    "mouse": (
+        "Put the pointer in the middle ring and hold the left button. "
+        "Then move it the way that you want to go: further is faster."
+    ),
+    "keyboard": "Let go of the other keys, then hold Space to fly.",
+    "gamepad": "Centre the sticks, then hold the dead-man button to fly.",
+}
 
 
 def layout_of(flight: Flight, title: str) -> Layout:
@@ -31,7 +45,7 @@ def layout_of(flight: Flight, title: str) -> Layout:
         frame_yaw=config.target.yaw,
         range_m=config.window.range_m,
         flown=config.pilot.flown,
-        legend=legend(config.pilot),
+        legend=_legend(config.pilot),
         needs_focus=config.pilot.at_desk,
         obstacles=[_outlined(obstacle) for obstacle in path.course.obstacles] if path else [],
         path=_dots(path) if path else [],
@@ -47,7 +61,7 @@ def scene_of(flight: Flight) -> Scene:
         vehicle=Pose(*pose) if is_known else None,
         target=status.target,
         left_s=0.0 if status.ending else max(flight.config.duration_s - (status.trial_s or 0), 0),
-        prompt=flight_prompt(status, flight.config.pilot, on_path=bool(flight.path)),
+        prompt=_flight_prompt(status, flight.config.pilot, on_path=bool(flight.path)),
         awaits_pilot=status.phase == Phase.PAUSED,
     )
 
@@ -73,3 +87,48 @@ def _dots(path: PathFlight) -> list[Point]:
         (float(np.interp(at_m, along_m, north)), float(np.interp(at_m, along_m, east)))
         for at_m in np.arange(0, along_m[-1], _PATH_DOT_SPACING_M)
     ]
+
+
+def _legend(pilot: schema.Pilot) -> list[tuple[str, str]]:
+    if pilot.kind == "gamepad":
+        return [("Dead-man", "hold to fly"), ("Land button", "land"), ("Esc", "land and stop")]
+    if not pilot.at_desk:
+        return [("Esc", "land and stop")]
+    controls = list(_KEYS)
+    for axis, movement in zip(pointer_axes(pilot), ("Mouse ↕", "Mouse ↔"), strict=True):
+        if axis is not None:
+            controls[axis] = movement
+    dead_man = "Hold button" if pilot.kind == "mouse" else "Hold Space"
+    steering = [(controls[axis], _MOTIONS[axis]) for axis in pilot.flown]
+    return [(dead_man, "fly"), *steering, ("Esc", "land and stop")]
+
+
+def _flight_prompt(status: FlightStatus, pilot: schema.Pilot, *, on_path: bool) -> Prompt | None:
+    task = _PATH_TASK if on_path else _HOVER_TASK
+    to_fly = _TO_FLY.get(pilot.kind, "A synthetic pilot is flying.")
+    match status.phase:
+        case Phase.TRIAL:
+            return None
+        case Phase.PREFLIGHT | Phase.ARMING:
+            return Prompt("Getting ready", [task])
+        case Phase.CONFIRMING:
+            return Prompt("Waiting for the operator", ["They start the flight at the terminal."])
+        case Phase.TAKEOFF | Phase.TO_START:
+            return Prompt("Going to the start", [task])
+        case Phase.PAUSED if status.trial_s is None:
+            return Prompt("Ready when you are", [task, to_fly])
+        case Phase.PAUSED:
+            return Prompt("Paused" if on_path else "Paused, with the clock running", [to_fly])
+    ending = status.ending
+    if status.phase == Phase.HANDED_OVER:
+        return Prompt("The flight was taken over", ["Your controls do nothing now."])
+    if ending and ending.outcome != "completed":
+        return Prompt("The flight was stopped", [sentence(ending.reason or "it was not completed")])
+    return Prompt("Done", ["You can let go. The vehicle lands by itself."])
+
+
+def rest_prompt(left_s: int, next_title: str, is_repeat: bool) -> Prompt:
+    lines = [f"{next_title} gets ready in {left_s} s, and starts when you do."]
+    if is_repeat:
+        lines.insert(0, "That trial was cut short, so you will fly it again.")
+    return Prompt("Rest your hand", lines)

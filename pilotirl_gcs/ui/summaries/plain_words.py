@@ -1,0 +1,138 @@
+"""A result in words that need no control theory: for a report's opening, and for the participant.
+
+q x² equals r u² where u = sqrt(q/r) x, which makes each ratio a rate of exchange.
+"""
+
+import math
+from collections.abc import Iterator
+
+from ...pilot_model.cost import ERROR
+from ...results.result import AxisResult, Result, Value
+from ...results.status import Status
+from ...results.tables import measured_values
+from .blocks import Block, Line, listed, number, sentence, span, two_digits
+
+_WHY_NONE = {
+    Status.NOT_ENOUGH_DATA: "There is too little data to tell how this pilot steers",
+    Status.POOR_FIT: "No cost describes how this pilot steers",
+    Status.DIVERGED: "The learning ran away, and does not tell how this pilot steers",
+}
+_MOTIONS = {"x": "Forward and back", "y": "Left and right", "z": "Up and down", "yaw": "Turning"}
+# An error that is easy to picture, in centimetres or in degrees.
+_EXAMPLE_ERROR = 10
+_WIDE_RANGE = 3
+
+
+def opening(result: Result) -> list[Block]:
+    """The conclusion, with which a report opens."""
+    with_cost = [axis for axis in result.learned_axes if axis.ratio]
+    if result.status != Status.CONVERGED:
+        lacking = [axis.name for axis in result.learned_axes if not axis.ratio]
+        where = f" on {listed(lacking)}" if with_cost else ""
+        headline = Line(f"{_WHY_NONE[result.status]}{where}.", "bad")
+    elif with_cost:
+        headline = Line(_exchange(result, with_cost[0]), "good")
+    else:
+        headline = Line("The pilot's cost was learned. It has no single q/r for an axis.", "good")
+    return [headline, *(Line(words, "lead") for words in _findings(result, with_cost))]
+
+
+def _exchange(result: Result, axis: AxisResult) -> str:
+    rate = math.sqrt(axis.ratio or 0)
+    error, command = "an error of 1", f"a command of {two_digits(rate)}"
+    if result.model:
+        unit = _unit(axis.name)
+        error, command = f"being 10{unit} off", f"steering at {two_digits(10 * rate)}{unit}/s"
+    where = f"On {axis.name}, this" if len(result.axes) > 1 else "This"
+    return f"{where} pilot steers as if {error} cost as much as {command}."
+
+
+def _findings(result: Result, with_cost: list[AxisResult]) -> Iterator[str]:
+    if result.reason:
+        yield sentence(result.reason)
+    if with_cost:
+        yield f"Their q/r is {listed([_ratio(result, axis) for axis in with_cost])}."
+    if own := _own_reaction_time(result):
+        (low, high), ends = own.ends, span(own.ends, ".2f")
+        if high - low < own.estimate:
+            yield f"Their reaction time is {own.estimate:.2f} s ({ends} s)."
+        else:
+            yield f"The data show their reaction time only loosely: {ends} s."
+    errors = [
+        f"{_with_unit(result, quantity.axis, value.estimate)} on {quantity.axis}"
+        for quantity, value in measured_values(result).items()
+        if quantity.kind == "rms_error"
+    ]
+    if errors:
+        yield f"They were typically off the target by {listed(errors)}."
+    if scores := [axis.explained for axis in with_cost if axis.explained]:
+        least = min(scores, key=lambda score: score.paper)
+        where = ", on the axis where it does worst" if len(scores) > 1 else ""
+        share, ceiling = (100 * max(score, 0) for score in (least.paper, least.any_linear))
+        yield (
+            f"The cost predicts {share:.0f} % of their motion{where}. No linear model could "
+            f"predict much more than {ceiling:.0f} %."
+        )
+    if count := len(result.all_warnings()):
+        warnings = "warning" if count == 1 else f"{count} warnings"
+        yield f"Read the {warnings} below before you quote this."
+
+
+def _ratio(result: Result, axis: AxisResult) -> str:
+    words = f"{number(axis.ratio)} on {axis.name}"
+    if result.is_exact or not axis.interval:
+        return words
+    return f"{words} (95 % interval {span(axis.interval)})"
+
+
+def _with_unit(result: Result, axis: str | None, error: float) -> str:
+    if not result.model:
+        return two_digits(error)
+    return two_digits(math.degrees(error) if axis == "yaw" else 100 * error) + _unit(axis)
+
+
+def plain_words(result: Result) -> list[str]:
+    """For the participant."""
+    lines = [_participants_exchange(axis) for axis in result.learned_axes]
+    if not any(axis.ratio for axis in result.learned_axes):
+        return [*lines, "More trials may settle it. Try to fly each one in the same way."]
+    lines.append("A higher speed means a pilot who works harder to stay close. Neither is better.")
+    if result.extended_delay:
+        lines.append("An error that lasts also counts for more than one that passes.")
+    if own := _own_reaction_time(result):
+        window_s = _window_delay_s(result)
+        aside = f", not counting the window's own {window_s:.2f} s" if window_s else ""
+        lines.append(f"Reaction time: {own.estimate:.2f} s ({span(own.ends, '.2f')}){aside}.")
+    return lines
+
+
+def _window_delay_s(result: Result) -> float:
+    """0 for a pilot who did not look at a window."""
+    display = result.display
+    return display.delay_s if display and display.pilot_delay_s is not None else 0.0
+
+
+def _own_reaction_time(result: Result) -> Value | None:
+    if not result.reaction_time:
+        return None
+    return result.reaction_time.mapped(lambda delay_s: max(delay_s - _window_delay_s(result), 0.0))
+
+
+def _unit(axis: str | None) -> str:
+    return "°" if axis == "yaw" else " cm"
+
+
+def _participants_exchange(axis: AxisResult) -> str:
+    ratio = axis.reported.ratios[ERROR] if axis.reported else None
+    if not (ratio and ratio.interval):
+        return f"{_MOTIONS[axis.name]}: these trials do not show a cost."
+    unit = _unit(axis.name)
+    speed, low, high = (_EXAMPLE_ERROR * math.sqrt(r) for r in (ratio.estimate, *ratio.interval))
+    # Enough to tell the ends apart.
+    digits = 1 if high - low >= _WIDE_RANGE / 10 else 2
+    if high - low >= _WIDE_RANGE and low >= _EXAMPLE_ERROR:
+        digits = 0
+    return (
+        f"{_MOTIONS[axis.name]}: being {_EXAMPLE_ERROR}{unit} off costs as much as steering at "
+        f"{speed:.{digits}f}{unit}/s ({low:.{digits}f} to {high:.{digits}f})."
+    )
