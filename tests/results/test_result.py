@@ -60,3 +60,10 @@ def test_one_bad_number_is_named_by_its_key(tmp_path, key, value):
     (tmp_path / "r.json").write_text(json.dumps(saved))
     outcome = run("compare", tmp_path / "r.json", EXTENDED)
     assert (outcome.exit_code, f"r.json: {key}: must be" in outcome.stderr) == (2, True)
+
+
+def test_compare_words_an_interval_that_has_no_upper_end(tmp_path):
+    saved = json.loads(EXTENDED.read_text())
+    saved["extended"]["delay_interval_s"] = [0.05, None]
+    (tmp_path / "open.json").write_text(json.dumps(saved))
+    assert "0.05 or more" in run("compare", EXTENDED, tmp_path / "open.json").output

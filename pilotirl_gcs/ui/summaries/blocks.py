@@ -37,8 +37,16 @@ def two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 
 
-def span(interval: tuple[float, float] | None, layout: str = ".3g") -> str:
-    return " to ".join(number(end, layout) for end in interval) if interval else "-"
+def span(interval: tuple[float, float] | None, layout: str = ".3g", unit: str = "") -> str:
+    """An end is infinite where the data set no bound."""
+    if not interval:
+        return "-"
+    low, high = interval
+    if math.isinf(low):
+        return f"{number(high, layout, unit)} or less"
+    if math.isinf(high):
+        return f"{number(low, layout, unit)} or more"
+    return f"{number(low, layout)} to {number(high, layout, unit)}"
 
 
 def warning(text: str) -> Line:

@@ -53,11 +53,11 @@ def _findings(result: Result, with_cost: list[AxisResult]) -> Iterator[str]:
     if with_cost:
         yield f"Their q/r is {listed([_ratio(result, axis) for axis in with_cost])}."
     if own := _own_reaction_time(result):
-        (low, high), ends = own.ends, span(own.ends, ".2f")
+        (low, high), ends = own.ends, span(own.ends, ".2f", "s")
         if high - low < own.estimate:
-            yield f"Their reaction time is {own.estimate:.2f} s ({ends} s)."
+            yield f"Their reaction time is {own.estimate:.2f} s ({ends})."
         else:
-            yield f"The data show their reaction time only loosely: {ends} s."
+            yield f"The data show their reaction time only loosely: {ends}."
     errors = [
         f"{_with_unit(result, quantity.axis, value.estimate)} on {quantity.axis}"
         for quantity, value in measured_values(result).items()

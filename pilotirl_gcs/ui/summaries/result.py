@@ -7,9 +7,9 @@ from ...learning.findings import Refusal
 from ...learning.response.folds import FEWEST_FOLDS
 from ...model.state import AXES, POSE_UNITS, RATE_UNITS
 from ...pilot_model.cost import ERROR, INTEGRAL, TERMS, Term
-from ...results.result import DESCRIPTIONS, AxisResult, Display, Interval, Result, Value
+from ...results.result import DESCRIPTIONS, AxisResult, Display, Result, Value
 from ...results.status import Status
-from .blocks import Block, Grid, Line, grouped, number, sentence, warning
+from .blocks import Block, Grid, Line, grouped, number, sentence, span, warning
 
 _NAMES = {
     "rhso": "RHSO",
@@ -113,19 +113,10 @@ def _table(result: Result, columns: dict[str, Column]) -> Grid:
     return Grid(["axis", *columns], rows)
 
 
-def _range(interval: Interval | None) -> str:
-    if not interval:
-        return "-"
-    low, high = interval
-    if math.isinf(low) or math.isinf(high):
-        return f"{high:.3g} or less" if math.isinf(low) else f"{low:.3g} or more"
-    return f"{low:.3g} to {high:.3g}"
-
-
 def _with_range(value: Value | None) -> str:
     if value is None:
         return "-"
-    return number(value.estimate) + (f" ({_range(value.interval)})" if value.interval else "")
+    return number(value.estimate) + (f" ({span(value.interval)})" if value.interval else "")
 
 
 def _bandwidth(axis: AxisResult) -> str:
@@ -133,9 +124,7 @@ def _bandwidth(axis: AxisResult) -> str:
 
 
 def _seconds(value: Value) -> str:
-    low, high = value.ends
-    span = f"{low:.2f} s or more" if value.is_open else f"{low:.2f} to {high:.2f} s"
-    return f"{value.estimate:.2f} s ({span})"
+    return f"{value.estimate:.2f} s ({span(value.ends, '.2f', 's')})"
 
 
 def _delay_line(delay_s: Value) -> Line:
@@ -157,7 +146,7 @@ def _paper_cost(result: Result) -> list[Block]:
         "q/r": lambda axis: number(axis.ratio, ".6g" if result.is_exact else ".3g")
     }
     if not result.is_exact:
-        columns["95 %"] = lambda axis: _range(axis.interval)
+        columns["95 %"] = lambda axis: span(axis.interval)
     columns["equal in cost"] = worth
     if not result.extended_delay:
         columns["bandwidth"] = _bandwidth
