@@ -281,7 +281,10 @@ def learn_cost(
     check_distinct(trials)
     axes = common_axes({t.name: each.axes for t, each in zip(trials, given, strict=True)}, system)
     with single_threaded_maths():
-        return _learned(learn_trials(system, trials, estimator, settings, axes))
+        result = learn_trials(system, trials, estimator, settings, axes)
+    if isinstance(described, TransferPlant):
+        result = replace(result, warnings=(*result.warnings, *described.warnings(trials)))
+    return _learned(result)
 
 
 def _learned(result: Result) -> LearnedCost:
