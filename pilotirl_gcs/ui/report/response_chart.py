@@ -50,7 +50,7 @@ def response_chart(result: Result, place: int, response: MeasuredResponse) -> Ch
 
 def _draw(result: Result, place: int, response: MeasuredResponse, figure: Figure) -> None:
     closed, opened = figure.subplots(3, 2, sharex=True, height_ratios=[3, 3, 2]).T
-    subsystem = next(each for each in result.plant.subsystems() if place in each.axes)
+    subsystem = result.plant.subsystem(place)
     axis, own = result.axes[place], subsystem.axes.tolist().index(place)
 
     def plant(hertz: Array) -> ComplexArray:

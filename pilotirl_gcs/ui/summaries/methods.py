@@ -35,7 +35,7 @@ def comparison_methods(study: ConditionComparison) -> str:
     people = {name for names in study.participants.values() for name in names}
     groups = [f"{condition} (n = {len(names)})" for condition, names in study.participants.items()]
     design = f"The study had {len(people)} participants, in the conditions {listed(groups)}."
-    if all(result.source and result.source.block for result in results):
+    if all(result.block for result in results):
         design += " Each condition was flown as one block, in orders drawn from a Williams design."
     if changes := dict.fromkeys(chain(*study.plant_changes.values())):
         design += f" The conditions differed in {listed(list(changes))}."

@@ -6,7 +6,7 @@ from ...analysis.conditions import DEFAULT_FAMILY
 from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, ObservedFlight
 from ...results.result import Result
 from ...results.status import Status
-from ...results.tables import fitted_values, measured_values
+from ...results.tables import all_values
 from .blocks import Block, Grid, Line, number, warning
 
 
@@ -27,12 +27,12 @@ def participant_blocks(results: list[Result]) -> list[Block]:
     """A column for each condition."""
     learned = sum(result.status == Status.CONVERGED for result in results)
     headline = f"Learned {results[0].name}'s cost in {learned} of {len(results)} conditions."
-    values = [fitted_values(result) | measured_values(result) for result in results]
+    values = [all_values(result) for result in results]
     quantities = dict.fromkeys(
         q for kind in DEFAULT_FAMILY for v in values for q in v if q.kind == kind
     )
     rows: list[list[str | Line]] = [
-        ["flown as block", *(str(r.source.block if r.source else "-") for r in results)],
+        ["flown as block", *(str(result.block or "-") for result in results)],
     ]
     for quantity in quantities:
         cells = [number(each[quantity].estimate) if quantity in each else "-" for each in values]
