@@ -23,6 +23,8 @@ _OWN_SPACE_M = 0.2
 _VAGUE_M = 1.0
 # After a longer gap the prediction is too vague to tell bodies apart, and EKF2 has stopped fusing.
 _LONGEST_GAP_S = 0.5
+# EKF2 allows for a steady delay. It takes one that grows for a change of velocity, and drifts.
+_MOST_ADDED_LAG_S = 0.08
 # On the ground, a jump that lasts this long is taken as the new truth.
 _SETTLE_S = 0.25
 # Without an IMU, all that a returning body can show is that it stays for this long.
@@ -73,6 +75,7 @@ class Gate:
         self._candidate: _Candidate | None = None
         self._previous: Sighting | None = None
         self._arrived_s, self._queue_s = math.inf, 0.0
+        self._usual_age_s = math.inf
         self._is_frozen = False
         self._parked_down_m = math.inf
         self._wrong_sway: Tracking | None = None
@@ -81,10 +84,12 @@ class Gate:
 
     def judge(self, sighting: Sighting, armed: bool, imu: Imu) -> Tracking:
         """The sighting must be in the vehicle's axes, unless `imu` has been given nothing."""
-        if sighting.exposed_s is None:
+        if not (is_stamped := sighting.exposed_s is not None):
             sighting = self._with_queue(sighting)
         if flaw := _flaw(sighting):
             return flaw
+        if is_stamped and self._has_fallen_behind(sighting, armed):
+            return Tracking.LATE
         if not armed:
             self._parked_down_m = sighting.position[2]
         if self._is_stale(sighting, armed, imu):
@@ -134,6 +139,12 @@ class Gate:
         self._arrived_s = sighting.arrived_s
         self._queue_s = min(max(silence_s, remembered_s), _LONGEST_QUEUE_S)
         return sighting._replace(queued_s=self._queue_s)
+
+    def _has_fallen_behind(self, sighting: Sighting, armed: bool) -> bool:
+        """Against the freshest pose since arming."""
+        age_s = sighting.arrived_s - sighting.time_s
+        self._usual_age_s = min(self._usual_age_s, age_s) if armed else age_s
+        return age_s > self._usual_age_s + _MOST_ADDED_LAG_S
 
     def _is_stale(self, sighting: Sighting, armed: bool, imu: Imu) -> bool:
         """Cameras jitter, so a pose that repeats exactly is old. But Motive can be set to hold a

@@ -187,6 +187,22 @@ def test_a_lag_that_no_stamp_shows_is_found_by_the_sway(lag_s, story, armed_from
     assert set(scene.verdicts[scene.during()]) == {story}
 
 
+@pytest.mark.parametrize(
+    ("added_s", "armed_from_s", "story"),
+    [(0.07, -math.inf, "GOOD"), (0.09, -math.inf, "GOOD LATE GOOD"), (0.09, math.inf, "GOOD")],
+)
+def test_in_flight_a_stamped_pose_may_be_little_later_than_usual(added_s, armed_from_s, story):
+    scene = Scene(2)
+    sightings = [
+        each._replace(
+            exposed_s=each.time_s,
+            arrived_s=each.time_s + 0.03 + added_s * (0.5 < each.time_s < 0.7),
+        )
+        for each in scene.sightings()
+    ]
+    assert scene.story(sightings, armed_from_s) == story
+
+
 def test_on_the_ground_a_lag_is_remembered_and_a_wrong_sway_is_not():
     swaying, time_s = hovering(seconds=5, sway_deg=6), np.arange(-2, 5, 0.02)
     slowing_s = np.where(time_s < 1, time_s, 2 - np.exp(2 - 2 * time_s) / 2 - 0.5)

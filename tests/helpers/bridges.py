@@ -75,6 +75,8 @@ def growing_lag(is_stamped):
 # Each fault, with words of the reason that must end the flight.
 FAULTS = {
     "hidden": (lambda since_s, seen: (None, 0), "is hidden"),
+    # From the moment at which the growing lag is withheld, to compare it with.
+    "hidden-later": (lambda since_s, seen: (seen(0) if since_s < 0.4 else None, 0), "is hidden"),
     "swap-0.4": (swap(0.4), "swapped"),
     "swap-1.2": (swap(1.2), "swapped"),
     "flip-90": (flip(90, 0, 0.3), "flipped"),
