@@ -11,6 +11,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from ...model.plant import Plant, Subsystem
 from ...pilot_model.cost import VELOCITY
 from ...results.result import AxisResult, PilotEstimate
@@ -26,6 +28,8 @@ from .prediction import missed_shares, predict
 from .spectra import Spectra, measure_spectra
 from .trials import blame_trials, compare_trials
 
+# A target jumps if it moves in under this share of the samples.
+_MOST_SHARE_OF_JUMPS = 0.05
 # An excitation that is refused for these may still be made up for by the targets.
 _TOO_LITTLE = (Refusal.WEAKLY_DRIVEN, Refusal.TOO_NOISY, Refusal.IMPRECISE)
 # With these, the pilot does feed the error back, and a description of that may hold.
@@ -57,7 +61,10 @@ def estimate_response(
             indices = range(len(pending))
             paper = fit_cost(data, integral=[False] * len(indices))
             refusals = [
-                None if weights.is_precise(paper, i) else Refusal.IMPRECISE for i in indices
+                None
+                if weights.is_precise(paper, i, _is_beside_jumps(folds, rows))
+                else Refusal.IMPRECISE
+                for i, rows in enumerate(pending)
             ]
         if not any(refusals):
             extended = fit_cost(data, integral=[True] * len(indices))
@@ -102,6 +109,15 @@ def _fit(folds: Folds, spectra: list[Spectra], settings: FitSettings) -> FitData
 
     on_velocity = fit_and_weigh(folds, spectra, settings, [False] * len(spectra))
     return min(on_error_rate, on_velocity, key=missed)
+
+
+def _is_beside_jumps(folds: Folds, spectra: Spectra) -> bool:
+    """Whether the excitation is being used alone, beside a target that moves only in jumps."""
+    if not (spectra.by_excitation and spectra.has_targets):
+        return False
+    axes = spectra.subsystem.axes
+    steps = np.vstack([np.diff(run.samples.targets[:, axes], axis=0) for run in folds.runs])
+    return bool(steps.any(axis=1).mean() < _MOST_SHARE_OF_JUMPS)
 
 
 def _agreements(data: FitData) -> list[verdict.Agreement]:

@@ -29,6 +29,9 @@ _NOISE_ALLOWANCE = 4.0
 _NOISE_DEVIATIONS = 3.0
 # The interval of q/r may span this factor, which is a factor of two in gain either way.
 _WIDEST_INTERVAL = 16.0
+# A target's jumps reach every band, and can drown the excitation. Then the jumps, which nobody can
+# foresee, are the better guide: so an excitation must do this well to be used beside them.
+_WIDEST_BESIDE_JUMPS = 2.0
 # Shares of the error's variance.
 WORTHWHILE_IMPROVEMENT, _NOTABLE_IMPROVEMENT = 0.01, 0.05
 # A law predicts badly if it falls short of any linear response by this share of that.
@@ -130,8 +133,9 @@ def obeys_plant(found: Agreement) -> bool:
     return found.plant_misfit <= _MOST_PLANT_MISFIT
 
 
-def is_precise(log_half_width: float) -> bool:
-    return 2 * log_half_width <= math.log(_WIDEST_INTERVAL)
+def is_precise(log_half_width: float, beside_jumps: bool = False) -> bool:
+    widest = _WIDEST_BESIDE_JUMPS if beside_jumps else _WIDEST_INTERVAL
+    return 2 * log_half_width <= math.log(widest)
 
 
 def predicts_better(

@@ -18,9 +18,10 @@ _LAG_BIAS = 0.04
 OfFit = Callable[[Fit], float]
 
 
-def is_precise(cost: Jackknife, index: int) -> bool:
+def is_precise(cost: Jackknife, index: int, beside_jumps: bool) -> bool:
     commands = range(len(cost.fit.families[index].gain_scale))
-    return all(verdict.is_precise(cost.half_width(_log_ratio(index, axis))) for axis in commands)
+    widest = max(cost.half_width(_log_ratio(index, axis)) for axis in commands)
+    return verdict.is_precise(widest, beside_jumps)
 
 
 def _log_ratio(index: int, axis: int) -> OfFit:
