@@ -79,7 +79,7 @@ def command(
             raise InputError("a path has a duration of its own: drop --duration")
         settings = path_flight.configured(settings)
     _check_speed(speed, settings)
-    log = out or Path("flights", f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.tlog")
+    log = out or _new_log()
     check_outputs(save, inputs=[config, model, log, course, path])
     output = Output(as_json)
     with pilots_window(settings, output.console, window) as pilots:
@@ -128,6 +128,16 @@ def _flown_path(report: "FlightReport") -> "FlownPath | None":
     except InputError:
         return None
     return flown if flown and flown.ending else None
+
+
+def _new_log() -> Path:
+    """Named for the time. A script may start two simulated flights within one second."""
+    stem = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}"
+    log, number = Path("flights", f"{stem}.tlog"), 1
+    while log.exists():
+        number += 1
+        log = log.with_name(f"{stem}-{number}.tlog")
+    return log
 
 
 def _check_speed(speed: float | None, settings: "Config") -> None:

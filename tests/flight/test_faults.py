@@ -34,7 +34,7 @@ def test_a_bad_link_is_flown_through(faulty):
     mess = {"reordering": 0.1, "duplicates": 0.1, "garbage": 0.1, "lost_acks": 0.5}
     flight = faulty(loss=0.2, jitter_s=0.05, bridge_heartbeat=True, **mess)
     assert (flight.outcome, flight.landed) == ("completed", True)
-    assert flight.result.gain_error(flight.truth) < 1e-10
+    assert np.linalg.norm(flight.result.cost.K - flight.truth.K, 2) < 1e-10
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ def same_cost(one, other):
 def test_a_trial_converges_lands_and_replays_bit_for_bit(flown, target):
     flight = flown(duration_s=12, target=target)
     assert (flight.outcome, flight.landed, flight.stayed_inside) == ("completed", True, True)
-    assert flight.result.gain_error(flight.truth) < 1e-10
+    assert np.linalg.norm(flight.result.cost.K - flight.truth.K, 2) < 1e-10
     assert flight.result.converged_at_s < 10
     assert flight.result.samples == 12 * 50
     assert np.array(flight.rig.path[-1][:2]) == pytest.approx(target[:2], abs=0.7)
