@@ -169,7 +169,8 @@ def twin_keys(result: Result) -> dict[str, Any]:
 
 
 def _has_other_weights(result: Result) -> bool:
-    if result.cost is None:
+    """Only the observer can find a weight that is none of the pilot model's terms."""
+    if result.cost is None or not result.is_exact:
         return False
     Q, R = result.cost.Q, result.cost.R
     if Q.shape != result.plant.A.shape or R.shape != (len(AXES), len(AXES)):
