@@ -84,7 +84,8 @@ class Gate:
 
     def judge(self, sighting: Sighting, armed: bool, imu: Imu) -> Tracking:
         """The sighting must be in the vehicle's axes, unless `imu` has been given nothing."""
-        if not (is_stamped := sighting.exposed_s is not None):
+        is_stamped = sighting.exposed_s is not None
+        if not is_stamped:
             sighting = self._with_queue(sighting)
         if flaw := _flaw(sighting):
             return flaw
