@@ -11,8 +11,9 @@ from ...pilot_model.law import Law
 from ...pilot_model.noise import Spectrum
 from ...results.result import FeedForward, MeasuredResponse, Value
 from .folds import Folds
+from .fourier import transform_and_slope
 from .jackknife import Jackknife, half_width
-from .spectra import Spectra, axis_signals, transform_and_slope
+from .spectra import Spectra, axis_signals
 
 # A band is shown if its drive stands this far above the noise, in power.
 _SHOWN_SIGNAL_TO_NOISE = 3.0

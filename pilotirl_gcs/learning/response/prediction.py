@@ -15,7 +15,8 @@ from ...pilot_model.law import Law
 from ...pilot_model.loop import Loop
 from ..trial import Trial
 from .folds import Folds
-from .spectra import Spectra, target_moves, transform
+from .fourier import transform
+from .spectra import Spectra, target_moves
 
 BY_EXCITATION, BY_TARGETS = 0, 1
 

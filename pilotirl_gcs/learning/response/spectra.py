@@ -1,15 +1,5 @@
-"""A subsystem's signals in the frequency domain, transformed piece by piece.
+"""A subsystem's signals in the frequency domain, scaled as `fourier` says."""
 
-A piece of N samples, dt apart, is multiplied by a window w whose mean square is 1, and
-
-    X(f) = sqrt(2 dt / N) Σ w(t) x(t) exp(-2πj f t)
-
-With that scale, the sum of |X|² is the signal's energy, and its mean over a band of noise is the
-one-sided power spectral density.
-"""
-
-import math
-from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -18,16 +8,14 @@ import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices, Mask
 from ...model.plant import Subsystem
-from ...pilot_model.forcing import HIGHEST_HZ
 from ...pilot_model.law import Law, StateFeedback
 from ...pilot_model.loop import Loop
 from ..trial import Trial
-from .folds import Folds, lead_rows
+from .folds import Folds
+from .fourier import row_labels, transform, transform_and_slope
 
 Values = TypeVar("Values", Array, ComplexArray)
 
-_TAPER_S = 1.0
-_NUDGE_S = 1e-3
 _BANDS_AN_OCTAVE = 4
 _FEWEST_ROWS_A_BAND = 8
 # The model is evaluated at s = jω + this, in 1/s, which keeps its integrators finite at ω = 0.
@@ -222,7 +210,7 @@ def _shares(energy: Array) -> Array:
 
 
 def measure_spectra(folds: Folds, subsystem: Subsystem) -> Spectra:
-    omega, fold, trial = _row_labels(folds)
+    omega, fold, trial = row_labels(folds)
     rows = transform(folds, lambda run: axis_signals(run, subsystem))
     errors, commands, excitation, targets = np.hsplit(rows, 4)
     s = _OFF_THE_AXIS + 1j * omega
@@ -345,63 +333,3 @@ def _bands(omega: Array) -> Indices:
         filled += count
     last = band if filled >= _FEWEST_ROWS_A_BAND else max(band - 1, 0)
     return np.asarray(np.minimum(band_of_step, last)[step_of_row])
-
-
-def transform(
-    folds: Folds, signals: Callable[[Trial], Array], early_s: float = 0.0
-) -> ComplexArray:
-    """A row for each frequency of each piece, for the columns that `signals` gives.
-
-    Each run's mean is removed, so an offset in the pilot's aim does no harm.
-    """
-    rows = []
-    for run in folds.runs:
-        values, period_s = signals(run.samples), run.samples.period_s
-        values = values - values[0]  # So that a constant leaves no rounding behind.
-        lead = lead_rows(run.samples, folds.max_delay_s)
-        cuts = [values[piece.rows.start - lead : piece.rows.stop] for piece in run.pieces]
-        windows = [_window(len(cut), lead, period_s, early_s) for cut in cuts]
-        total = sum(window @ cut for window, cut in zip(windows, cuts, strict=True))
-        mean = total / sum(window.sum() for window in windows)
-        for window, cut in zip(windows, cuts, strict=True):
-            spectrum = np.fft.rfft(window[:, None] * (cut - mean), axis=0)
-            spectrum[0] /= math.sqrt(2)  # Zero has no negative frequency to stand in for.
-            kept = len(_frequencies_hz(len(cut), period_s))
-            rows.append(spectrum[:kept] * math.sqrt(2 * period_s / len(cut)))
-    return np.vstack(rows)
-
-
-def transform_and_slope(
-    folds: Folds, signals: Callable[[Trial], Array], early_s: float = 0.0
-) -> tuple[ComplexArray, ComplexArray]:
-    """X, and its derivative X' by `early_s`. The signals' rates transform to jω X - X'."""
-    rows = transform(folds, signals, early_s)
-    return rows, (transform(folds, signals, early_s + _NUDGE_S) - rows) / _NUDGE_S
-
-
-def _row_labels(folds: Folds) -> tuple[Array, Indices, Indices]:
-    """Each row's frequency in rad/s, its fold and its trial."""
-    omega, fold, trial = [], [], []
-    for run in folds.runs:
-        lead = lead_rows(run.samples, folds.max_delay_s)
-        for piece in run.pieces:
-            length = piece.rows.stop - piece.rows.start + lead
-            omega.append(math.tau * _frequencies_hz(length, run.samples.period_s))
-            fold.append(np.full(len(omega[-1]), piece.fold))
-            trial.append(np.full(len(omega[-1]), run.trial))
-    return np.concatenate(omega), np.concatenate(fold), np.concatenate(trial)
-
-
-def _window(length: int, lead: int, period_s: float, early_s: float) -> Array:
-    """Zero over the lead, then flat between two raised-cosine ends."""
-    since_s = (np.arange(length) - lead) * period_s + early_s
-    span_s = (length - lead - 1) * period_s
-    rise = np.clip(np.minimum(since_s, span_s - since_s) / _TAPER_S, 0, 1)
-    # Each end has 3/8 of the energy that it would have if it were flat.
-    mean_square = (span_s - 2 * _TAPER_S * 5 / 8) / (length * period_s)
-    return np.asarray(np.sin(math.pi / 2 * rise) ** 2 / math.sqrt(mean_square))
-
-
-def _frequencies_hz(length: int, period_s: float) -> Array:
-    hertz = np.fft.rfftfreq(length, period_s)
-    return hertz[hertz <= HIGHEST_HZ]
