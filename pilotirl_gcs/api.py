@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .analysis.learn import check_distinct, common_axes
-from .analysis.replay import STATE
 from .analysis.trial_files import read_trials
 from .arrays import Array
 from .config import model_file, result_file
@@ -26,6 +25,7 @@ from .logs.tables.trials import SAMPLE_COLUMNS
 from .model.lqr import LqrSolution
 from .model.plant import Plant
 from .model.quadcopter import QuadcopterModel
+from .model.state import STATE
 from .results.json_writer import json_text, result_json
 from .results.result import DESCRIPTIONS, Result
 from .results.status import Status
@@ -186,7 +186,7 @@ def read_flight(path: str | os.PathLike[str]) -> Recording:
         ('x', 'y', 'z', 'yaw')
     """
     (file,) = read_trials(Path(path), str(path), None, None)
-    trial = file.trial
+    trial, config = file.trial, file.as_flown and file.as_flown.config
     if not len(trial.time_s):
         raise InputError(f"{path}: no trial was flown, so there are no samples")
     return Recording(
@@ -195,10 +195,10 @@ def read_flight(path: str | os.PathLike[str]) -> Recording:
         trial.commands,
         trial.excitation,
         trial.targets,
-        axes=file.task.axes if file.task else None,
+        axes=config.pilot.flown if config else None,
         axis_names=file.plant.axes,
         state_names=tuple(SAMPLE_COLUMNS[STATE]),
-        model=file.flown_on,
+        model=config.model if config else None,
         warnings=tuple(file.warnings),
     )
 

@@ -1,7 +1,8 @@
-"""Array types, and the run-finding that several packages need."""
+"""Array types, and the few operations on sequences that several packages need."""
 
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ Array = NDArray[np.floating[Any]]
 ComplexArray = NDArray[np.complexfloating[Any, Any]]
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
+
+Key = TypeVar("Key")
+Member = TypeVar("Member")
 
 # Added to what may be zero before a division or a logarithm. Its square does not underflow.
 TINY = 1e-100
@@ -27,3 +31,16 @@ def true_runs(mask: Mask, breaks: Mask | None = None) -> list[slice]:
 
 def rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values))))
+
+
+def interpolated(wanted_s: Array, time_s: Array, table: Array) -> Array:
+    """A table's rows at other times. The first and the last row hold beyond the ends."""
+    return np.column_stack([np.interp(wanted_s, time_s, column) for column in table.T])
+
+
+def grouped(pairs: Iterable[tuple[Key, Member]]) -> dict[Key, list[Member]]:
+    """Each key once, with all that were paired with it, in the order given."""
+    groups: dict[Key, list[Member]] = {}
+    for key, member in pairs:
+        groups.setdefault(key, []).append(member)
+    return groups

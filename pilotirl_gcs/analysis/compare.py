@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr
 
+from ..arrays import grouped
 from ..config.result_file import load_results
 from ..errors import InputError
 from ..learning.response.folds import FEWEST_FOLDS
@@ -238,10 +239,7 @@ def _cautions(
             f"{', '.join(few)}: under {FEWEST_FOLDS} trials do not show how much a person varies "
             "between trials, so a difference may not repeat. Pool more with `pilotirl learn`"
         )
-    holders = defaultdict(list)
-    for label, result in costed.items():
-        for digest in _hashes(result):
-            holders[digest].append(label)
+    holders = grouped((digest, label) for label, r in costed.items() for digest in _hashes(r))
     for sharers in sorted({" and ".join(each) for each in holders.values() if len(each) > 1}):
         yield f"{sharers} share a trial, but are tested as if they were independent"
 
@@ -252,13 +250,8 @@ def _hashes(result: Result) -> set[str]:
 
 def _groups(by_label: dict[str, Any]) -> str:
     """The labels, grouped by equal values. Empty where all are equal."""
-    groups: list[list[str]] = []
-    for label, value in by_label.items():
-        group = next((group for group in groups if by_label[group[0]] == value), None)
-        if group is None:
-            groups.append([label])
-        else:
-            group.append(label)
+    values = list(by_label.values())
+    groups = grouped((values.index(value), label) for label, value in by_label.items()).values()
     return " against ".join(", ".join(group) for group in groups) if len(groups) > 1 else ""
 
 

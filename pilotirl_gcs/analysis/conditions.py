@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import grouped
 from ..results.result import Quantity, Result
 from ..results.tables import all_values
 from .contrasts import (
@@ -90,9 +91,7 @@ class ConditionComparison:
 
 def compare_conditions(entries: list[Entry], kinds: Sequence[str] = ()) -> ConditionComparison:
     """`kinds` are the quantities to test."""
-    participants: dict[str, list[str]] = {}
-    for condition, name in dict.fromkeys((e.condition, e.participant) for e in entries):
-        participants.setdefault(condition, []).append(name)
+    participants = grouped(dict.fromkeys((entry.condition, entry.participant) for entry in entries))
     observations, pairs = _observations(entries, list(participants)), pairings(participants)
     family = [q for kind in kinds or DEFAULT_FAMILY for q in observations if q.kind == kind]
     return ConditionComparison(
@@ -153,10 +152,8 @@ def cautions(study: ConditionComparison) -> Iterator[str]:
             "cannot be paired. Give --name when you save a result"
         )
     for labels in ([entry.participant for entry in study.entries], list(study.participants)):
-        spellings: dict[str, set[str]] = defaultdict(set)
-        for label in labels:
-            spellings["".join(label.casefold().split())].add(label)
-        for alike in (sorted(each) for each in spellings.values() if len(each) > 1):
+        spellings = grouped(("".join(label.casefold().split()), label) for label in labels)
+        for alike in (sorted(set(each)) for each in spellings.values() if len(set(each)) > 1):
             yield f"{' and '.join(map(repr, alike))} are taken as different. Is one misspelt?"
 
 

@@ -6,6 +6,7 @@ from ..errors import InputError
 from ..logs.exclusions import Exclusion, Purpose, TimeUse, time_use
 from ..logs.flight_log import FlightLog, Span
 from ..logs.stretches import airborne_time, usable_stretches
+from ..logs.tlog.records import OWN_SAMPLES
 
 
 def inspect_log(log: FlightLog) -> dict[str, Any]:
@@ -54,7 +55,7 @@ def _own_samples(log: FlightLog) -> dict[str, Any] | None:
     use = time_use(log.flights, trial, [Exclusion("flight outside the trial", "", log.flights)])
     if not trial:
         return _verdict(use, None, [], "the flight ended before its trial began")
-    return _verdict(use, "the flight's own samples", trial)
+    return _verdict(use, OWN_SAMPLES, trial)
 
 
 def _serves(log: FlightLog, purpose: Purpose) -> dict[str, Any]:

@@ -2,24 +2,24 @@
 
 import hashlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..arrays import grouped
 from ..config.plant_file import PlantFile, load_plant_file
 from ..errors import InputError
 from ..learning.estimation import learn_trials
-from ..learning.settings import Estimator, Task
+from ..learning.settings import Estimator, FitSettings
 from ..learning.threads import single_threaded_maths
 from ..learning.trial import Trial
-from ..model.lqr import LqrSolution
 from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
 from ..results.result import Result
-from .provenance import labelled, pooled_display, source
+from .provenance import attributed, source
 from .trial_files import TrialFile, read_trials
 
 Axes = tuple[int, ...]
@@ -59,7 +59,8 @@ def read_trial_set(
             "`pilotirl inspect` shows how a flight ended"
         )
     _check_one_model(files)
-    axes = common_axes({f.trial.name: f.task.axes for f in files if f.task}, files[0].plant)
+    flown = {file.trial.name: file.as_flown.config.pilot.flown for file in files if file.as_flown}
+    axes = common_axes(flown, files[0].plant)
     warnings = [*_file_warnings(read), *_set_warnings(files)]
     if plant_file and (transfer := plant_file.transfer()):
         warnings += transfer.warnings([file.trial for file in files])
@@ -80,8 +81,8 @@ def learn_files(
     read = read_trial_set(paths, plant, model)
     check_distinct(read.trials)
     files = read.files
-    recorded = [file.task for file in files if file.task]
-    settings = replace((recorded[0] if recorded else Task()).likelihood, **(likelihood or {}))
+    recorded = (file.as_flown.config.likelihood for file in files if file.as_flown)
+    settings = replace(next(recorded, FitSettings()), **(likelihood or {}))
     target_known = any(file.target_known for file in files)
     with single_threaded_maths():
         result = learn_trials(read.plant, read.trials, estimator, settings, read.axes, target_known)
@@ -89,16 +90,10 @@ def learn_files(
     used = {"estimator": estimator, "likelihood": asdict(settings)}
     if read.plant_file:
         used["plant"] = asdict(read.plant_file)
-    by_person = all(file.as_flown and file.as_flown.config.pilot.is_person for file in files)
-    result = replace(
-        result,
-        warnings=(*read.warnings, *result.warnings),
-        truth=_common_truth(files),
-        command_source="; ".join(dict.fromkeys(file.command_source for file in files)),
-        source=source("learn", paths, used, pilot_name),
-        display=pooled_display([file.display for file in files], result, by_person),
-    )
-    return labelled(result, [file.as_flown for file in files], condition)
+    sources = "; ".join(dict.fromkeys(file.command_source for file in files))
+    result = replace(result, warnings=(*read.warnings, *result.warnings), command_source=sources)
+    origin = source("learn", paths, used, pilot_name)
+    return attributed(result, origin, [file.as_flown for file in files], condition)
 
 
 def check_distinct(trials: Sequence[Trial]) -> None:
@@ -114,7 +109,7 @@ def check_distinct(trials: Sequence[Trial]) -> None:
         seen[digest] = trial.name
 
 
-def common_axes(by_trial: dict[str, Axes | None], plant: Plant) -> Axes:
+def common_axes(by_trial: Mapping[str, Axes | None], plant: Plant) -> Axes:
     """The axes that the pilot flew, which must be the same in every trial. None is all."""
     every = tuple(range(len(plant.axes)))
     flown = {tuple(sorted(axes or every)): name for name, axes in by_trial.items()}
@@ -145,16 +140,18 @@ def _check_one_model(files: list[TrialFile]) -> None:
 
 def _file_warnings(files: list[TrialFile]) -> list[str]:
     """Each once, with the files that it is about."""
-    names_by_warning: dict[str, list[str]] = {}
-    for file in files:
-        warnings = file.warnings if len(file.trial.time_s) else ["left out: it has no samples"]
-        for warning in warnings:
-            names_by_warning.setdefault(warning, []).append(file.trial.name)
+    names_by_warning = grouped(
+        (warning, file.trial.name)
+        for file in files
+        for warning in (
+            file.warnings if len(file.trial.time_s) else ["left out: it has no samples"]
+        )
+    )
     return [f"{_some(names)}: {warning}" for warning, names in names_by_warning.items()]
 
 
 def _set_warnings(files: list[TrialFile]) -> Iterator[str]:
-    if len({file.flown_on for file in files if file.flown_on}) > 1:
+    if len({file.as_flown.config.model for file in files if file.as_flown}) > 1:
         yield "the flights record different models, and --model stands in for all of them"
     names = [file.trial.name for file in files]
     if names == sorted(names) and names != sorted(names, key=_by_number):
@@ -166,13 +163,6 @@ def _set_warnings(files: list[TrialFile]) -> Iterator[str]:
 
 def _by_number(name: str) -> list[str | int]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", name)]
-
-
-def _common_truth(files: list[TrialFile]) -> LqrSolution | None:
-    first = files[0].truth
-    if first and all(file.truth and np.allclose(file.truth.K, first.K) for file in files):
-        return first
-    return None
 
 
 def _some(names: list[str]) -> str:

@@ -13,9 +13,10 @@ from ..errors import InputError
 from ..flight.status import Ending
 from ..logs.flight_log import FlightLog, Span
 from ..logs.tlog.records import OwnFlight
+from ..model.state import STATE, TARGET, TIME
 from ..planning.course import Course
 from ..planning.path import TimedPath
-from .replay import STATE, TARGET, TIME, logged_ending
+from .replay import logged_ending
 
 # The vehicle has reached the goal if it ends this near, or else within the band.
 _AT_THE_GOAL_M = 0.5

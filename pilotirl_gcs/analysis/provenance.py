@@ -3,13 +3,17 @@
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from .. import __version__
 from ..config.schema import Config
 from ..flight.status import Ending
 from ..learning.settings import Task
+from ..model.lqr import LqrSolution
 from ..pilots.desk import full_stick
 from ..results.result import Display, Result, Source, SourceFile
 
@@ -20,6 +24,12 @@ class AsFlown:
 
     config: Config
     ending: Ending | None
+    timing: dict[str, float] | None = None
+    """What its window measured of itself, if it had one."""
+
+    @cached_property
+    def truth(self) -> LqrSolution | None:
+        return self.config.pilot.cost(self.config.model)
 
     @property
     def clock_s(self) -> float | None:
@@ -43,27 +53,37 @@ def task_settings(task: Task) -> dict[str, Any]:
     }
 
 
-def labelled(result: Result, flights: Sequence[AsFlown | None], condition: str | None) -> Result:
-    """With its condition, and what its flights agree on. `flights` has an entry for each trial."""
-    assert result.source
-    own = [flight.config for flight in flights if flight]
-    settings, warnings = dict(result.source.settings), result.warnings
-    flown = list(map(_flown_settings, own))
-    if len(own) == len(flights) and all(each == flown[0] for each in flown):
-        settings["flown"] = flown[0]
-    conditions = {config.condition for config in own}
+def attributed(
+    result: Result, origin: Source, flights: Sequence[AsFlown | None], condition: str | None = None
+) -> Result:
+    """With its source, and all that its flights agree on. `flights` has an entry for each trial."""
+    own = [flight for flight in flights if flight]
+    all_own, settings, warnings = len(own) == len(flights), origin.settings, result.warnings
+    flown = [_flown_settings(flight.config) for flight in own]
+    if all_own and all(each == flown[0] for each in flown):
+        settings = settings | {"flown": flown[0]}
+    conditions = {flight.config.condition for flight in own}
     if len(conditions - {None}) > 1:
         warnings += ("the flights are of different conditions. Learn each apart to compare them",)
     recorded = conditions.pop() if len(conditions) == 1 else None
+    displays = [f.timing | {"range_m": f.config.window.range_m} for f in own if f.timing]
+    by_person = all_own and all(flight.config.pilot.is_person for flight in own)
     trials = zip(result.measures, flights, strict=False)
     return replace(
         result,
-        source=replace(result.source, settings=settings, condition=condition or recorded),
-        measures=tuple(
-            trial.lasting(flight.clock_s) if flight else trial for trial, flight in trials
-        ),
+        source=replace(origin, settings=settings, condition=condition or recorded),
+        truth=_common_truth(own) if all_own else None,
+        display=pooled_display(displays, result, by_person),
+        measures=tuple(trial.lasting(f.clock_s) if f else trial for trial, f in trials),
         warnings=warnings,
     )
+
+
+def _common_truth(flights: list[AsFlown]) -> LqrSolution | None:
+    first = flights[0].truth
+    if first and all(each.truth and np.allclose(each.truth.K, first.K) for each in flights):
+        return first
+    return None
 
 
 def controlled_element(result: Result) -> dict[str, Any]:
@@ -104,10 +124,9 @@ def _flown_settings(config: Config) -> dict[str, Any]:
 
 
 def pooled_display(
-    displays: Iterable[dict[str, float] | None], result: Result, is_person: bool
+    measured: list[dict[str, float]], result: Result, is_person: bool
 ) -> Display | None:
     """Pools the flights' own measurements by their length. None where none had a window."""
-    measured = [display for display in displays if display]
     if not measured:
         return None
     seconds = sum(display["seconds"] for display in measured)

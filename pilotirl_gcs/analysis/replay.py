@@ -1,12 +1,11 @@
 """From a log to the samples that the learner takes, and the task that goes with them."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, grouped
 from ..config.loading import parse_config
 from ..config.schema import Config, Observer
 from ..config.validation import validate
@@ -14,23 +13,26 @@ from ..errors import InputError, blamed_on
 from ..flight.status import Ending
 from ..learning.learner import Learner
 from ..learning.settings import Estimator, LearningTask
-from ..learning.trial import Trial
 from ..logs.flight_log import FlightLog, Span
 from ..logs.stretches import WHOLE_LOG, Usable, states_at, usable_stretches
-from ..logs.tlog.records import OwnFlight
+from ..logs.tlog.records import OWN_SAMPLES, OwnFlight
 from ..model.lqr import LqrSolution
 from ..model.quadcopter import QuadcopterModel, has_paper_gains
-from ..model.state import YAW, Pose, Sample, ned_state, task_state, turned
-from ..results.result import Result
-
-# The columns of a table of samples, as the log stores them.
-TIME, STATE, COMMAND, EXCITATION, TARGET = (
-    0,
-    slice(1, 13),
-    slice(13, 17),
-    slice(17, 21),
-    slice(21, 25),
+from ..model.state import (
+    COMMAND,
+    EXCITATION,
+    POSE,
+    STATE,
+    TARGET,
+    TIME,
+    YAW,
+    Pose,
+    ned_state,
+    task_state,
+    turned,
 )
+from ..results.result import Result
+from .provenance import AsFlown
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,50 +55,34 @@ class Replay:
     table: Array
     log_time_s: Array
     source: str
-    truth: LqrSolution | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+    as_flown: AsFlown | None = None
+    """None for another program's log."""
 
-    def samples(self) -> Iterator[Sample]:
-        target, pose = None, self.task.target
-        for row in self.table:
-            if (now := row[TARGET].tolist()) != target:
-                target, pose = now, Pose(*now)
-            yield Sample(float(row[TIME]), row[STATE], row[COMMAND], row[EXCITATION], pose)
+    @property
+    def truth(self) -> LqrSolution | None:
+        return self.as_flown.truth if self.as_flown else None
 
     def ned_states(self) -> Array:
         states = ned_state(self.table[:, STATE], Pose(0, 0, 0, 0), self.task.target.yaw)
-        states[:, [0, 1, 2, YAW]] += self.table[:, TARGET]
+        states[:, POSE] += self.table[:, TARGET]
         return states
-
-    @property
-    def display(self) -> dict[str, float] | None:
-        """What the flight measured of its window, if it had one, and that window's range."""
-        ending = self.log.own and self.log.own.ending
-        measured = ending.get("display") if ending else None
-        return measured | {"range_m": self.config.window.range_m} if measured else None
 
     def learn(self, *, traced: bool = True) -> Learner:
         learner = Learner(self.task, traced=traced)
-        for sample in self.samples():
-            learner.add(sample)
+        learner.add(self.table)
         return learner
 
     def result(self, learner: Learner) -> Result:
         result = learner.result()
-        return replace(result, warnings=(*self.warnings, *result.warnings))
+        warnings = *self.warnings, *result.warnings
+        return replace(result, warnings=warnings, command_source=self.source)
 
 
 def logged_ending(log: FlightLog) -> Ending | None:
     """None for another program's log, and for one that was cut short."""
     ending = log.own and log.own.ending
     return Ending(ending.get("outcome", "aborted"), ending.get("reason")) if ending else None
-
-
-def table_trial(name: str, table: Array, frame_yaw: float) -> Trial:
-    """A table of samples, whose task frame is turned by `frame_yaw`."""
-    columns = (table[:, place] for place in (STATE, COMMAND, EXCITATION, TARGET))
-    states, commands, excitation, targets = columns
-    return Trial.of_flight(name, table[:, TIME], states, commands, excitation, targets, frame_yaw)
 
 
 def prepare_replay(log: FlightLog, options: ReplayOptions) -> Replay:
@@ -116,11 +102,12 @@ def prepare_replay(log: FlightLog, options: ReplayOptions) -> Replay:
 def _task(config: Config, options: ReplayOptions) -> LearningTask:
     # Another preset starts afresh. Other keys change the flight's own settings.
     kept = {} if "preset" in options.observer else vars(config.observer)
+    if options.observer:
+        config = replace(config, observer=validate(Observer, kept | options.observer, "observer."))
     return replace(
         config,
         model=options.model or config.model,
         estimator=options.estimator or config.estimator,
-        observer=validate(Observer, kept | options.observer, "observer."),
         likelihood=replace(config.likelihood, **options.likelihood),
     ).learning_task()
 
@@ -137,19 +124,11 @@ def _own(log: FlightLog, own: OwnFlight, config: Config, options: ReplayOptions)
     if ending := logged_ending(log):
         outcome, reason = ending.outcome, ending.reason
         warnings = [] if outcome == "completed" else [f"the flight was {outcome}: {reason}"]
-    replay = Replay(
-        log,
-        config,
-        _task(config, options),
-        own.samples[inside],
-        own.log_time_s[inside],
-        "the flight's own samples",
-        config.pilot.cost(config.model),
-        tuple(warnings),
-    )
-    if options.target in (None, config.target):
+    flown = AsFlown(config, ending, (own.ending or {}).get("display"))
+    task, table, time_s = _task(config, options), own.samples[inside], own.log_time_s[inside]
+    replay = Replay(log, config, task, table, time_s, OWN_SAMPLES, tuple(warnings), flown)
+    if not options.target or options.target == config.target:
         return replay
-    assert options.target
     table, turn = replay.table.copy(), config.target.yaw - options.target.yaw
     table[:, STATE] = task_state(replay.ned_states(), options.target, options.target.yaw)
     table[:, COMMAND] = turned(table[:, COMMAND], turn)
@@ -186,7 +165,7 @@ def _foreign(log: FlightLog, options: ReplayOptions) -> Replay:
         )
     if role == "controller":
         warnings.append("these commands include PX4's own position control, not only a pilot's")
-    return Replay(log, config, task, table, time_s, usable.source.name, None, tuple(warnings))
+    return Replay(log, config, task, table, time_s, usable.source.name, tuple(warnings))
 
 
 def _on_station(positions: Array) -> slice:
@@ -200,12 +179,8 @@ def _one_flight(log: FlightLog, usable: Usable) -> tuple[Usable, list[str]]:
     """Two flights may have two pilots, or two origins, so the longest is taken alone."""
     starts = [flight.start_s for flight in log.flights]
     flight_of = np.searchsorted(starts, [span.start_s for span in usable.spans()], side="right")
-    options = [
-        Usable(
-            usable.source, [s for s, f in zip(usable.stretches, flight_of, strict=True) if f == n]
-        )
-        for n in np.unique(flight_of)
-    ]
+    by_flight = grouped(zip(flight_of.tolist(), usable.stretches, strict=True))
+    options = [Usable(usable.source, stretches) for stretches in by_flight.values()]
     best = max(options, key=lambda option: option.duration_s)
     note = f"the log has {len(options)} usable flights: choose another with --start and --end"
     return best, [note] if len(options) > 1 else []

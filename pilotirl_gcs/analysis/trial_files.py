@@ -8,7 +8,6 @@ import numpy as np
 from ..arrays import Array
 from ..config.plant_file import PlantFile
 from ..errors import InputError
-from ..learning.settings import Task
 from ..learning.trial import Trial
 from ..logs.reading import read_log
 from ..logs.tables.array_file import is_array_file
@@ -20,11 +19,11 @@ from ..logs.tables.trials import (
     read_plant_samples,
     read_samples,
 )
-from ..model.lqr import LqrSolution
 from ..model.plant import Plant
 from ..model.quadcopter import QuadcopterModel
+from ..model.state import STATE, TARGET, TIME
 from .provenance import AsFlown
-from .replay import STATE, TARGET, TIME, ReplayOptions, logged_ending, prepare_replay, table_trial
+from .replay import ReplayOptions, prepare_replay
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,9 @@ class TrialFile:
     plant: Plant
     command_source: str
     warnings: list[str]
-    task: Task | None = None
-    """Of one of our own flights: its settings, and the axes that its pilot flew."""
     target_known: bool = True
-    truth: LqrSolution | None = None
-    display: dict[str, float] | None = None
     as_flown: AsFlown | None = None
-
-    @property
-    def flown_on(self) -> QuadcopterModel | None:
-        return self.as_flown.config.model if self.as_flown else None
+    """Of one of our own flights."""
 
 
 def read_trials(
@@ -64,21 +56,12 @@ def read_trials(
 
 def _from_log(path: Path, name: str, model: QuadcopterModel | None) -> TrialFile:
     replay = prepare_replay(read_log(path), ReplayOptions(model=model))
-    is_own = bool(replay.log.own and replay.log.own.header)
     warnings = list(replay.warnings)
     if not replay.task.target_known:
         warnings.append("the log records no target, so errors are taken from the mean position")
-    return TrialFile(
-        table_trial(name, replay.table, replay.task.target.yaw),
-        Plant.of_aircraft(replay.task.model),
-        replay.source,
-        warnings,
-        task=replay.task if is_own else None,
-        target_known=replay.task.target_known,
-        truth=replay.truth,
-        display=replay.display,
-        as_flown=AsFlown(replay.config, logged_ending(replay.log)) if is_own else None,
-    )
+    trial = Trial.of_flight(name, replay.table, replay.task.target.yaw)
+    plant, target_known = Plant.of_aircraft(replay.task.model), replay.task.target_known
+    return TrialFile(trial, plant, replay.source, warnings, target_known, replay.as_flown)
 
 
 def _from_plant_file(path: Path, name: str, plant_file: PlantFile) -> list[TrialFile]:
@@ -105,7 +88,7 @@ def _from_export(path: Path, name: str, model: QuadcopterModel | None) -> TrialF
         warnings.append(
             "a CSV export does not record its aircraft, so the paper's model is used: pass --model"
         )
-    trial = table_trial(name, samples.table, _frame_yaw(samples.table))
+    trial = Trial.of_flight(name, samples.table, _frame_yaw(samples.table))
     return TrialFile(trial, Plant.of_aircraft(model or QuadcopterModel()), "CSV export", warnings)
 
 

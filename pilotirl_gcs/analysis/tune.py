@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, interpolated
 from ..errors import blamed_on
 from ..logs.flight_log import FlightLog, Px4Parameter, Span, parameters_at
 from ..logs.reading import read_log
@@ -171,7 +171,7 @@ def tuning_segments(log: FlightLog, window: Span = WHOLE_LOG) -> tuple[list[Segm
     """A log's segments, evenly sampled on the vehicle's clock, by which its dynamics run."""
     with blamed_on(log.path):
         usable = usable_stretches(log, "tune-gains", window)
-    resample = _held if usable.source.role == "sent" else _interpolated
+    resample = _held if usable.source.role == "sent" else _glimpsed
     series, segments = usable.source.series, []
     for rows, span, commands in zip(
         usable.stretches, usable.spans(), _offboard_commands(log, usable), strict=True
@@ -188,9 +188,7 @@ def tuning_segments(log: FlightLog, window: Span = WHOLE_LOG) -> tuple[list[Segm
 
 def _states(log: FlightLog, span: Span, vehicle_s: Array) -> Array:
     streams = state_streams(log, span)
-    return np.column_stack(
-        [np.interp(vehicle_s, s.vehicle_s, column) for s in streams for column in s.values.T]
-    )
+    return np.hstack([interpolated(vehicle_s, each.vehicle_s, each.values) for each in streams])
 
 
 def _offboard_commands(log: FlightLog, usable: Usable) -> list[Array]:
@@ -234,7 +232,7 @@ def _held(edges: Array, time_s: Array, command: Array) -> Array:
     return np.asarray(np.diff(np.interp(edges, time_s, integral)) / PERIOD_S)
 
 
-def _interpolated(edges: Array, time_s: Array, command: Array) -> Array:
+def _glimpsed(edges: Array, time_s: Array, command: Array) -> Array:
     """A logged setpoint is a glimpse of a faster signal."""
     return np.asarray(np.interp(edges[:-1] + PERIOD_S / 2, time_s, command))
 

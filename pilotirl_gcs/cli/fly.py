@@ -1,7 +1,7 @@
 import math
 import os
 import time
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -62,6 +62,7 @@ def command(
       pilotirl fly --config kakute-h7.yaml --model tuned.yaml
       pilotirl fly --config person.yaml
     """
+    from ..analysis.provenance import AsFlown, attributed, source, task_settings
     from ..config.loading import load_config
     from ..flight.path_flight import PathFlight
     from ..results.status import Status
@@ -96,7 +97,8 @@ def command(
         )
 
     flown = _flown_path(report) if path_flight else None
-    result = _attributed(report, settings, name)
+    origin = source("fly", [report.log], task_settings(settings.learning_task()), name)
+    result = attributed(report.result, origin, [AsFlown(settings, report.ending, report.display)])
     data = _as_json(result, report, flown)
     blocks: list[Block] = []
     if flown:
@@ -147,18 +149,6 @@ def _check_speed(speed: float | None, settings: "Config") -> None:
         raise InputError(f"--speed is for `link: sim`. {settings.link} runs in real time: drop it")
     if settings.pilot.at_desk:
         raise InputError(f"a person flies the {settings.pilot.kind} in real time: drop --speed")
-
-
-def _attributed(report: "FlightReport", settings: "Config", name: str | None) -> "Result":
-    from ..analysis.provenance import AsFlown, labelled, pooled_display, source, task_settings
-
-    result = replace(
-        report.result,
-        truth=settings.pilot.cost(settings.model),
-        source=source("fly", [report.log], task_settings(settings.learning_task()), name),
-        display=pooled_display([report.display], report.result, settings.pilot.is_person),
-    )
-    return labelled(result, [AsFlown(settings, report.ending)], None)
 
 
 def _as_json(result: "Result", report: "FlightReport", flown: "FlownPath | None") -> dict[str, Any]:

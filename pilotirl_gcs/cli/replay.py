@@ -66,7 +66,7 @@ def command(
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
     from ..analysis.path_following import flown_path
-    from ..analysis.provenance import AsFlown, labelled, pooled_display, source, task_settings
+    from ..analysis.provenance import attributed, source, task_settings
     from ..analysis.replay import ReplayOptions, logged_ending, prepare_replay
     from ..config.model_file import load_model
     from ..learning.threads import single_threaded_maths
@@ -104,19 +104,13 @@ def command(
             learner = learn_paced(replay, speed or 1, output.console, live=not no_dashboard)
         result = replay.result(learner)
 
-    result = replace(
-        result,
-        truth=replay.truth,
-        command_source=replay.source,
-        source=source("replay", [log], task_settings(replay.task) | wanted.window._asdict(), name),
-        display=pooled_display([replay.display], result, replay.config.pilot.is_person),
-    )
+    origin = source("replay", [log], task_settings(replay.task) | wanted.window._asdict(), name)
+    as_flown = replay.as_flown
+    if as_flown and (start, end) != (None, None):
+        # A part of a trial does not last as long as its clock.
+        as_flown = replace(as_flown, ending=None)
+    result = attributed(result, origin, [as_flown], condition)
     flown, ending = flown_path(replay.log), logged_ending(replay.log)
-    # A part of a trial does not last as long as its clock.
-    as_flown = AsFlown(replay.config, ending if start is None and end is None else None)
-    result = labelled(
-        result, [as_flown if replay.log.own and replay.log.own.header else None], condition
-    )
     data = flight_json(result, ending, flown)
     has_cost = result.status == Status.CONVERGED
     # A path is flown without excitation, so it need not give a cost.

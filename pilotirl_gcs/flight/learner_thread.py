@@ -1,21 +1,34 @@
-"""The learner in a thread of its own. It takes every sample, however far behind it falls."""
+"""Learning in flight. The learner has a thread, and takes every sample however far behind it falls.
+
+The result so far, for whoever watches, can take a second to fit. In that thread it would hold the
+interpreter whenever the system paused it, and a setpoint would wait. So a second learner is given
+the same samples, in a process of its own. Nothing but the screen depends on it.
+"""
 
 import queue
 import threading
+import time
 from collections import deque
 
+import numpy as np
+
+from ..arrays import Array
 from ..learning.learner import Learner, TracePoint
 from ..learning.settings import LearningTask
+from ..learning.threads import single_threaded_maths
 from ..model.state import Sample
+from ..processes import Channel, Child
 from ..results.result import Result
 from ..tracebacks import LOGGER
-from .running_result import RefreshTimer, RunningResult
 
 # A breach is noticed a little after it begins, so samples wait this long before they count.
 QUARANTINE_S = 1.5
 
 _BATCH = 10
 _BATCH_IN_STEP = 250
+_REFRESH_S = 0.5
+# Fitting may take this share of the time.
+_REFRESH_SHARE = 0.2
 
 
 class LearnerThread:
@@ -31,7 +44,7 @@ class LearnerThread:
         self._batch = _BATCH_IN_STEP if in_step else _BATCH
         self._learner = Learner(task)
         self._timer = RefreshTimer()
-        self._running = RunningResult(task) if watched and on_time else None
+        self._child = Child(f"{__name__}:_fit_for_screen", task) if watched and on_time else None
         self._quarantine: deque[Sample] = deque()
         self._queue: queue.Queue[list[Sample] | None] = queue.Queue()
         self.latest: Result | None = None
@@ -63,8 +76,8 @@ class LearnerThread:
         self._queue.put(list(self._quarantine))
         self._queue.put(None)
         self._thread.join()
-        if self._running:
-            self._running.close()
+        if self._child:
+            self._child.kill()
         try:
             self.latest = None if self.failure else self._learner.result()
         except Exception as error:
@@ -85,9 +98,35 @@ class LearnerThread:
         self.latest, self.failure = None, repr(error)
 
     def _learn(self, batch: list[Sample]) -> None:
-        for sample in batch:
-            self._learner.add(sample)
-        if self._running:
-            self.latest = self._running.exchange(batch) or self.latest
+        samples = np.array([sample.as_row() for sample in batch])
+        self._learner.add(samples)
+        if self._child:
+            self._child.channel.send(samples)
+            if results := self._child.receive():
+                self.latest = results[-1]
         elif self._watched:
             self.latest = self._timer.result_if_due(self._learner) or self.latest
+
+
+class RefreshTimer:
+    def __init__(self) -> None:
+        self._due_s = 0.0
+
+    def result_if_due(self, learner: Learner) -> Result | None:
+        began_s = time.monotonic()
+        if began_s < self._due_s:
+            return None
+        result = learner.result()
+        self._due_s = began_s + max(_REFRESH_S, (time.monotonic() - began_s) / _REFRESH_SHARE)
+        return result
+
+
+def _fit_for_screen(channel: Channel, task: LearningTask) -> None:
+    with single_threaded_maths():
+        timer, learner = RefreshTimer(), Learner(task)
+        while not channel.closed:
+            batches: list[Array] = channel.receive(wait_s=_REFRESH_S)
+            for samples in batches:
+                learner.add(samples)
+            if batches and (result := timer.result_if_due(learner)):
+                channel.offer(result)

@@ -43,7 +43,7 @@ class FlightReport:
     disarmed: bool
     interrupted: bool
     display: dict[str, float] | None = None
-    """The window's own delay, frame rate and range, if the pilot flew by it."""
+    """The window's own delay and frame rate, if the pilot flew by it."""
     tracebacks: Path | None = None
     """The file that holds them, if anything raised an exception."""
 
@@ -154,7 +154,7 @@ class Flight:
             worst_gap_s=self.link.worst_gap_s,
             disarmed=not self.link.telemetry.armed,
             interrupted=bool(self.operator.stop_reason),
-            display=display | {"range_m": self.config.window.range_m} if display else None,
+            display=display,
             tracebacks=kept.path,
         )
 

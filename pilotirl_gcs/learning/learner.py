@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..arrays import Array
 from ..model.lqr import LqrSolution
 from ..model.plant import Plant
-from ..model.state import Pose, Sample, ned_state
+from ..model.state import COMMAND, STATE, TARGET, TIME, Pose, ned_state
 from ..results.result import Result
 from .estimation import learn
 from .findings import Caveat
@@ -37,20 +38,22 @@ class Learner:
         """`traced` keeps the observer's progress in `trace`, for a plot."""
         self._task, self._plant = task, Plant.of_aircraft(task.model)
         self._rhso = Rhso(self._plant.A, self._plant.B, task.observer_settings(), seed=task.seed)
-        self._store = SampleStore(*self._plant.B.shape)
+        self._store = SampleStore()
         self._next_point_s = -math.inf if traced else math.inf
         self.trace: list[TracePoint] = []
 
-    def add(self, sample: Sample) -> None:
-        self._rhso.update(sample.time_s, sample.state, sample.command)
-        self._store.add(sample)
-        if sample.time_s >= self._next_point_s:
-            raw, residual = self._rhso.raw()
-            kept = self.trace if len(self.trace) < _MOST_TRACE_POINTS else self.trace[::2]
-            # A new list each time, so that another thread can read the old one.
-            self.trace = [*kept, TracePoint(sample.time_s, residual, raw)]
-            step_s = max(_SHORTEST_TRACE_STEP_S, _TRACE_GROWTH * sample.time_s)
-            self._next_point_s = sample.time_s + step_s
+    def add(self, samples: Array) -> None:
+        """A table, whose rows are as from `Sample.as_row`."""
+        for row in samples:
+            time_s = float(row[TIME])
+            self._rhso.update(time_s, row[STATE], row[COMMAND])
+            self._store.add(row)
+            if time_s >= self._next_point_s:
+                raw, residual = self._rhso.raw()
+                kept = self.trace if len(self.trace) < _MOST_TRACE_POINTS else self.trace[::2]
+                # A new list each time, so that another thread can read the old one.
+                self.trace = [*kept, TracePoint(time_s, residual, raw)]
+                self._next_point_s = time_s + max(_SHORTEST_TRACE_STEP_S, _TRACE_GROWTH * time_s)
 
     def result(self) -> Result:
         task, trial = self._task, self._store.trial(self._task.target.yaw)
@@ -80,10 +83,8 @@ class SampleStore:
     What is left is spread evenly over the flight. To an estimator, a dropped block is a pause.
     """
 
-    def __init__(self, n: int, m: int) -> None:
-        # A row is the time, n states, and m each of commands, excitation and targets.
-        *self._splits, columns = np.cumsum([1, n, m, m, m]).tolist()
-        self._table = np.empty((_MOST_BLOCKS * _BLOCK_ROWS, columns))
+    def __init__(self) -> None:
+        self._table = np.empty((_MOST_BLOCKS * _BLOCK_ROWS, TARGET.stop))
         self._filled = 0
         self._keep_every = 1
         self.samples_seen = 0
@@ -92,14 +93,13 @@ class SampleStore:
     def is_thinned(self) -> bool:
         return self._keep_every > 1
 
-    def add(self, sample: Sample) -> None:
+    def add(self, row: Array) -> None:
         block = self.samples_seen // _BLOCK_ROWS
         self.samples_seen += 1
         if block == _MOST_BLOCKS * self._keep_every:
             self._drop_every_other_block()
         if block % self._keep_every == 0:
-            vectors = sample.state, sample.command, sample.excitation, sample.target.as_array()
-            self._table[self._filled] = np.concatenate([[sample.time_s], *vectors])
+            self._table[self._filled] = row
             self._filled += 1
 
     def _drop_every_other_block(self) -> None:
@@ -111,8 +111,4 @@ class SampleStore:
 
     def trial(self, frame_yaw: float) -> Trial:
         """It shares the store's memory, so use it before adding another sample."""
-        time_s, *tables = np.hsplit(self._table[: self._filled], self._splits)
-        states, commands, excitation, targets = tables
-        return Trial.of_flight(
-            "the flight", time_s[:, 0], states, commands, excitation, targets, frame_yaw
-        )
+        return Trial.of_flight("the flight", self._table[: self._filled], frame_yaw)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, Mask, true_runs
+from ..arrays import Array, Mask, interpolated, true_runs
 from ..model.plant import Plant
-from ..model.state import turned
+from ..model.state import COMMAND, EXCITATION, STATE, TARGET, TIME, turned
 
 # A silence is a pause once it is longer than both of these.
 _PAUSE_S = 0.15
@@ -31,18 +31,11 @@ class Trial:
     """N by m: where each weighted state should be, in the frame of `states`."""
 
     @classmethod
-    def of_flight(
-        cls,
-        name: str,
-        time_s: Array,
-        states: Array,
-        commands: Array,
-        excitation: Array,
-        targets_ned: Array,
-        frame_yaw: float,
-    ) -> "Trial":
-        """A flight keeps its targets in local NED, and all else in the task frame."""
-        return cls(name, time_s, states, commands, excitation, turned(targets_ned, -frame_yaw))
+    def of_flight(cls, name: str, table: Array, frame_yaw: float) -> "Trial":
+        """A table of samples keeps its targets in local NED, and all else in the task frame."""
+        columns = (table[:, place] for place in (TIME, STATE, COMMAND, EXCITATION))
+        time_s, states, commands, excitation = columns
+        return cls(name, time_s, states, commands, excitation, turned(table[:, TARGET], -frame_yaw))
 
     @cached_property
     def period_s(self) -> float:
@@ -82,12 +75,8 @@ class Trial:
         for axis, state in enumerate(plant.weighted):
             if state in plant.angles:
                 targets[:, axis] = np.unwrap(targets[:, axis])
-
-        def resampled(table: Array) -> Array:
-            return np.column_stack([np.interp(even_s, time_s, column) for column in table.T])
-
         tables = self.states, self.commands, self.excitation, targets
-        return Trial(self.name, even_s, *map(resampled, tables))
+        return Trial(self.name, even_s, *(interpolated(even_s, time_s, each) for each in tables))
 
 
 def _are_pauses(steps_s: Array) -> Mask:

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Indices, Mask, true_runs
+from ..arrays import Array, Indices, Mask, interpolated, true_runs
 from ..model.state import euler_rates, wrap
 from .interventions import Event
 from .tlog.records import OwnFlight
@@ -56,7 +56,7 @@ class Series:
         """Interpolated rows. They are NaN where the stream had been silent for too long."""
         if not len(self):
             return np.full((len(time_s), self.values.shape[1]), np.nan)
-        rows = np.column_stack([np.interp(time_s, self.time_s, c) for c in self.values.T])
+        rows = interpolated(time_s, self.time_s, self.values)
         rows[np.abs(time_s - self.time_s[self.latest(time_s)]) > longest_gap_s] = np.nan
         return rows
 

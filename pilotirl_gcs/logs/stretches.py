@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Mask, true_runs
+from ..arrays import Array, Mask, interpolated, true_runs
 from ..errors import InputError
 from .exclusions import (
     LONGEST_COMMAND_GAP_S,
@@ -85,13 +85,8 @@ def states_at(log: FlightLog, time_s: Array, *, as_seen: bool = False) -> Array:
     """States in local NED within one stretch: interpolated, or as they had last arrived."""
     if as_seen:
         return np.hstack([s.values[s.latest(time_s)] for s in (log.position, log.attitude)])
-    return np.column_stack(
-        [
-            np.interp(time_s, stream.time_s, column)
-            for stream in state_streams(log, Span(time_s[0], time_s[-1]))
-            for column in stream.values.T
-        ]
-    )
+    streams = state_streams(log, Span(time_s[0], time_s[-1]))
+    return np.hstack([interpolated(time_s, each.time_s, each.values) for each in streams])
 
 
 def state_streams(log: FlightLog, span: Span) -> list[Series]:

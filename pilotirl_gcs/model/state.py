@@ -28,6 +28,10 @@ AXIS_STATES = ([0, 3, PITCH, 10], [1, 4, ROLL, 9], [2, 5], [YAW, 11])
 
 SETPOINT_PERIOD_S = 0.02
 
+# The columns of a table of samples, as a log keeps them.
+TIME, STATE, COMMAND = 0, slice(1, 13), slice(13, 17)
+EXCITATION, TARGET = slice(17, 21), slice(21, 25)
+
 Angle = TypeVar("Angle", float, Array)
 
 
@@ -53,6 +57,10 @@ class Sample:
     command: Array
     excitation: Array
     target: Pose
+
+    def as_row(self) -> list[float]:
+        vectors = *self.state.tolist(), *self.command.tolist(), *self.excitation.tolist()
+        return [self.time_s, *vectors, *vars(self.target).values()]
 
 
 def wrap(angle: Angle) -> Angle:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Mask
+from ..arrays import Array, Mask, interpolated
 
 PATH_STEP_S = 0.05
 LONGEST_PATH_S = 180.0
@@ -61,11 +61,9 @@ class TimedPath:
 
     def at(self, time_s: Array) -> "TimedPath":
         """Straight lines join the rows. The first and the last row hold beyond the ends."""
-
-        def sampled(rows: Array) -> Array:
-            return np.column_stack([np.interp(time_s, self.time_s, column) for column in rows.T])
-
-        return TimedPath(time_s, sampled(self.position), sampled(self.marker), sampled(self.band))
+        tables = self.position, self.marker, self.band
+        position, marker, band = (interpolated(time_s, self.time_s, each) for each in tables)
+        return TimedPath(time_s, position, marker, band)
 
     def holds(self, flown: Array) -> Mask:
         """Whether the band holds each flown position. There is one for each row."""

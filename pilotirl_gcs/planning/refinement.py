@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, interpolated
 from .candidate import Candidate, Judge, check_duration
 from .course import Course
 from .dynamics import KNOT_STEP_S
@@ -129,7 +129,7 @@ class Refiner:
         duration_s = self._duration_s(route, pace)
         check_duration(duration_s)
         time_s = _FIRST_PACE * pace * np.arange(0, duration_s + 2 * KNOT_STEP_S, KNOT_STEP_S)
-        position = np.column_stack([np.interp(time_s, route.time_s, c) for c in route.corners.T])
+        position = interpolated(time_s, route.time_s, route.corners)
         return position, np.diff(position, axis=0, append=position[-1:]) / KNOT_STEP_S
 
     def _planes(

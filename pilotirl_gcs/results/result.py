@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, ComplexArray
+from ..arrays import Array, ComplexArray, grouped
 from ..model.lqr import LqrSolution, gain_error
 from ..model.plant import Plant, Subsystem
 from ..model.quadcopter import QuadcopterModel
@@ -387,10 +387,7 @@ class Result(PilotEstimate):
         return value.estimate if high == math.inf else self.standard_error((high - low) / 2)
 
     def all_warnings(self) -> list[str]:
-        axes_by_warning: dict[str, list[str]] = {}
-        for axis in self.axes:
-            for warning in axis.warnings:
-                axes_by_warning.setdefault(warning, []).append(axis.name)
+        axes_by_warning = grouped((text, axis.name) for axis in self.axes for text in axis.warnings)
         return [*self.warnings, *(f"{', '.join(a)}: {w}" for w, a in axes_by_warning.items())]
 
 

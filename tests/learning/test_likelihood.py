@@ -39,7 +39,7 @@ def learn(style=steady, *, K=K, noise=0.05, aim=None, unseen=0.0, seconds=120, s
         coloured = memory * coloured + noise * np.sqrt(1 - memory**2) * rng.normal(size=4)
         command, extra = style(time_s, -K @ seen, coloured, command), excitation.at(time_s)
         logged = states[-1] + unseen * rng.normal(size=12)
-        learner.add(Sample(time_s, logged, command, extra, Pose()))
+        learner.add(np.array([Sample(time_s, logged, command, extra, Pose()).as_row()]))
         states.append(step @ np.r_[states[-1], command + extra])
     return learner.result()
 

@@ -246,9 +246,9 @@ def test_the_simulation_by_fft_agrees_with_stepping_in_time():
 
 def test_a_long_flight_is_thinned_evenly_in_bounded_memory(monkeypatch):
     monkeypatch.setattr(learner, "_BLOCK_ROWS", 10)
-    store = learner.SampleStore(12, 4)
+    store = learner.SampleStore()
     for tick in range(2005):
-        store.add(Sample(tick, np.zeros(12), np.zeros(4), np.zeros(4), Pose()))
+        store.add(Sample(tick, np.zeros(12), np.zeros(4), np.zeros(4), Pose()).as_row())
     kept = store.trial(0).time_s
     assert list(kept) == [tick for tick in range(2005) if tick % 160 < 10]
 

@@ -12,7 +12,6 @@ from helpers import unsteady
 from helpers.courses import ENVELOPE, box, course, fly_path, forest, pillar, wall_with_gap
 from helpers.support import CONFIGS, PILOTIRL, ROOT, fly
 
-from pilotirl_gcs.cli.output import json_text
 from pilotirl_gcs.config.model_file import load_model
 from pilotirl_gcs.config.result_file import load_learned_pilot
 from pilotirl_gcs.config.schema import Pilot
@@ -24,7 +23,7 @@ from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import SETPOINT_PERIOD_S
 from pilotirl_gcs.planning.recommendation import recommend
 from pilotirl_gcs.planning.tracking_error import TrackingErrorModel
-from pilotirl_gcs.results.json_writer import result_json
+from pilotirl_gcs.results.json_writer import json_text, result_json
 
 from . import measure, report
 

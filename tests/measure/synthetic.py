@@ -7,9 +7,9 @@ import numpy as np
 from helpers import linear_pilots, unsteady
 from helpers.support import ROOT, fly, ratios
 
-from pilotirl_gcs.analysis.replay import table_trial
 from pilotirl_gcs.config.text_files import read_yaml
 from pilotirl_gcs.learning.estimation import learn_trials
+from pilotirl_gcs.learning.trial import Trial
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import POSE
 
@@ -31,7 +31,7 @@ def synthetic_flight(style, seed):
     pilot = {"q": q.tolist(), "r": [1] * 4, "delay_s": delay_s}
     with tempfile.TemporaryDirectory() as folder, unsteady.flying_with(style(rng, noise)):
         flown = fly(folder, seed=seed, pilot=pilot)
-        trial = table_trial("", read_log(flown.report.log).own.samples, 0)
+        trial = Trial.of_flight("", read_log(flown.report.log).own.samples, 0)
     result, raw = flown.result, flown.result.observer.raw
     by_likelihood = against_truth(learn_trials(result.plant, [trial], "likelihood"), q, delay_s)
     return {
@@ -57,7 +57,7 @@ def position_only_trials(airframe, seed):
     ):
         for number in range(keys["protocol"]["trials"]):
             flown = fly(folder, **keys, seed=5 * seed + number)
-            trials.append(table_trial(str(number), read_log(flown.report.log).own.samples, 0))
+            trials.append(Trial.of_flight(str(number), read_log(flown.report.log).own.samples, 0))
     return flown.result.plant, trials, gains, delay_s
 
 

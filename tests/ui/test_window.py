@@ -143,7 +143,6 @@ def test_the_displays_delay_is_the_mean_age_of_the_picture():
 def test_the_windows_delay_is_pooled_by_time_and_taken_off_a_persons_reaction_time():
     flights = [
         {"delay_s": 0.02, "frames_per_s": 60, "seconds": 30, "range_m": 1.2},
-        None,
         {"delay_s": 0.06, "frames_per_s": 40, "seconds": 10, "range_m": 1.2},
     ]
     result = load_result(ROOT / "tests" / "formats" / "1" / "result-window.json")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.integrate import cumulative_trapezoid
 from scipy.spatial.transform import Rotation
 
-from ...arrays import Array, Indices, Mask
+from ...arrays import Array, Indices, Mask, interpolated
 
 RATE_WINDOW_S = 0.1
 # Wide enough that a millimetre of noise is small beside the acceleration of a hand.
@@ -59,11 +59,11 @@ class ImuTrack:
 
     def mean_rate(self, time_s: Array, width_s: float) -> Array:
         turned = cumulative_trapezoid(self.rate_rad_s, self.time_s, axis=0, initial=0)
-        after = _at(time_s + width_s / 2, self.time_s, turned)
-        return (after - _at(time_s - width_s / 2, self.time_s, turned)) / width_s
+        after = interpolated(time_s + width_s / 2, self.time_s, turned)
+        return (after - interpolated(time_s - width_s / 2, self.time_s, turned)) / width_s
 
     def force_at(self, time_s: Array) -> Array:
-        return _at(time_s, self.time_s, self.force_m_s2)
+        return interpolated(time_s, self.time_s, self.force_m_s2)
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,9 @@ def body_rates(poses: PoseTrack) -> Rates:
     agrees = np.sum(poses.rotation[1:] * poses.rotation[:-1], axis=1) >= 0
     sides = np.cumprod(np.concatenate([[1], np.where(agrees, 1, -1)]))
     before, after = (
-        Rotation.from_quat(_at(time_s + shift_s, poses.time_s, poses.rotation * sides[:, None]))
+        Rotation.from_quat(
+            interpolated(time_s + shift_s, poses.time_s, poses.rotation * sides[:, None])
+        )
         for shift_s in (-RATE_WINDOW_S / 2, RATE_WINDOW_S / 2)
     )
     return Rates(time_s, (before.inv() * after).as_rotvec() / RATE_WINDOW_S, poses.step_s)
@@ -115,12 +117,8 @@ def accelerations(poses: PoseTrack) -> Accelerations:
 
 def _second_difference(wanted_s: Array, time_s: Array, path: Array) -> Array:
     h = _ACCELERATION_STEP_S
-    before, now, after = (_at(wanted_s + shift_s, time_s, path) for shift_s in (-h, 0, h))
+    before, now, after = (interpolated(wanted_s + shift_s, time_s, path) for shift_s in (-h, 0, h))
     return np.asarray((before - 2 * now + after) / h**2)
-
-
-def _at(wanted_s: Array, time_s: Array, values: Array) -> Array:
-    return np.column_stack([np.interp(wanted_s, time_s, column) for column in values.T])
 
 
 def _is_unbroken(time_s: Array, is_break: Mask, starts_s: Array, ends_s: Array) -> Mask:

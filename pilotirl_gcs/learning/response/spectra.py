@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...arrays import Array, ComplexArray, Indices, Mask
+from ...arrays import Array, ComplexArray, Indices, Mask, interpolated
 from ...model.plant import Subsystem
 from ...pilot_model.law import Law, StateFeedback
 from ...pilot_model.loop import Loop
@@ -264,18 +264,15 @@ def with_law(spectra: Spectra, folds: Folds, law: StateFeedback) -> Spectra:
 
     def past_targets(run: Trial) -> Array:
         moves = target_moves(run, subsystem)
-        return np.hstack([_delayed(run, moves, lag_s) for lag_s in _TARGET_LAGS_S])
+        return np.hstack(
+            [interpolated(run.time_s - lag_s, run.time_s, moves) for lag_s in _TARGET_LAGS_S]
+        )
 
     past, N = transform(folds, past_targets), spectra.remnant(law)
     taps = np.linalg.lstsq(
         np.vstack([past.real, past.imag]), np.vstack([N.real, N.imag]), _WEAKEST_TAP
     )[0]
     return replace(spectra, target_answer=past @ taps)
-
-
-def _delayed(run: Trial, table: Array, delay_s: float) -> Array:
-    """Before the run, each column is taken to hold its first value."""
-    return np.column_stack([np.interp(run.time_s - delay_s, run.time_s, each) for each in table.T])
 
 
 def _seen(folds: Folds, subsystem: Subsystem, delay_s: float) -> dict[str, Any]:
@@ -310,9 +307,8 @@ def _rates(
     def signals(run: Trial) -> Array:
         states = run.states[:, subsystem.states]
         states[:, subsystem.weighted] += target_moves(run, subsystem)
-        inputs = _delayed(
-            run, (run.commands + run.excitation)[:, subsystem.axes], subsystem.delay_s
-        )
+        given = (run.commands + run.excitation)[:, subsystem.axes]
+        inputs = interpolated(run.time_s - subsystem.delay_s, run.time_s, given)
         rates = np.gradient(states, run.period_s, axis=0)
         return np.hstack([rates, rates - states @ subsystem.A.T - inputs @ subsystem.B.T])
 

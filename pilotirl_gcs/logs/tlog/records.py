@@ -18,6 +18,7 @@ from ...link.framing import Encoder, FrameSplitter
 from ...model.state import Sample
 
 FLIGHT_FORMAT = 1
+OWN_SAMPLES = "the flight's own samples"
 # A component of their own keeps them out of the ground station's sequence numbers.
 RECORD_COMPONENT = 25
 HEADER, SAMPLE, DISCARD, ENDING, STICKS = range(0xC750, 0xC755)
@@ -33,7 +34,7 @@ _STICKS = struct.Struct("<5d")
 
 @dataclass(frozen=True)
 class OwnFlight:
-    """A row of `samples` is time, state (12), command (4), excitation (4) and target (4)."""
+    """`samples` is a table with the columns of `Sample.as_row`."""
 
     header: dict[str, Any] | None
     ending: dict[str, Any] | None
@@ -56,9 +57,8 @@ class RecordEncoder:
         pieces = [text[at : at + room] for at in range(0, len(text), room)]
         return [self._frame(kind, _PIECE.pack(i, len(pieces)) + p) for i, p in enumerate(pieces)]
 
-    def sample(self, s: Sample) -> bytes:
-        vectors = *s.state.tolist(), *s.command.tolist(), *s.excitation.tolist()
-        return self._frame(SAMPLE, _SAMPLE.pack(s.time_s, *vectors, *vars(s.target).values()))
+    def sample(self, sample: Sample) -> bytes:
+        return self._frame(SAMPLE, _SAMPLE.pack(*sample.as_row()))
 
     def sticks(self, time_s: float, sticks: Array) -> bytes:
         return self._frame(STICKS, _STICKS.pack(time_s, *sticks.tolist()))

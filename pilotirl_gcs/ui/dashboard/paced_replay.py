@@ -1,20 +1,18 @@
 """A replay at the flight's own pace, under the dashboard."""
 
-import time
 from dataclasses import replace
 from functools import partial
 
 from rich.console import Console
 
 from ...analysis.replay import Replay
+from ...flight.learner_thread import RefreshTimer
 from ...learning.learner import Learner
 from ...link.clock import VirtualClock
-from ...model.state import POSE, ned_state
+from ...model.state import COMMAND, EXCITATION, POSE, STATE, TARGET, TIME, Pose, Sample, ned_state
 from .background import drawing_process, in_background
 from .display import DASHBOARD, follow
 from .view import Progress, View
-
-_REFRESH_S = 0.5
 
 
 def learn_paced(replay: Replay, speed: float, console: Console, live: bool) -> Learner:
@@ -38,25 +36,20 @@ def learn_paced(replay: Replay, speed: float, console: Console, live: bool) -> L
         has_truth=replay.truth is not None,
         texts=list(replay.warnings),
     )
-    refresh_at_s = 0.0
+    timer = RefreshTimer()
     with (
         drawing_process(DASHBOARD, console, live) as dashboard,
         in_background(partial(follow, console, lambda: view, dashboard)),
     ):
-        for sample in replay.samples():
-            clock.sleep_until(sample.time_s - first_s)
-            learner.add(sample)
-            pose = ned_state(sample.state, sample.target, task.target.yaw)[POSE]
-            result, progress = view.result, view.progress
-            if time.monotonic() >= refresh_at_s:
-                result, refresh_at_s = learner.result(), time.monotonic() + _REFRESH_S
-                progress = progress.updated(learner.trace, result, replay.truth)
-            view = replace(
-                view,
-                sample=sample,
-                pose=pose,
-                target=sample.target,
-                result=result,
-                progress=progress,
+        for row in replay.table:
+            sample = Sample(
+                row[TIME], row[STATE], row[COMMAND], row[EXCITATION], Pose(*row[TARGET])
             )
+            clock.sleep_until(sample.time_s - first_s)
+            learner.add(row[None])
+            pose = ned_state(sample.state, sample.target, task.target.yaw)[POSE]
+            view = replace(view, sample=sample, pose=pose, target=sample.target)
+            if result := timer.result_if_due(learner):
+                progress = view.progress.updated(learner.trace, result, replay.truth)
+                view = replace(view, result=result, progress=progress)
     return learner

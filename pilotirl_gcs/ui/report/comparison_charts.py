@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from ...analysis.compare import Comparison
 from ...analysis.conditions import ConditionComparison
 from ...analysis.contrasts import is_ratio
-from ...results.result import Quantity, Result
+from ...arrays import grouped
+from ...results.result import Quantity
 from ..summaries.blocks import Block, Line
 from ..summaries.comparison import comparison_blocks, other_means_blocks
 from ..summaries.methods import comparison_methods
@@ -46,10 +47,7 @@ def _condition_contents(study: ConditionComparison) -> Iterator[Chart | Block]:
             partial(_panels, study.family, partial(_condition_panel, study), False),
             _rows(study.family) * _CONDITION_PANEL_IN,
         )
-    groups: dict[str, list[Result]] = {condition: [] for condition in study.participants}
-    for entry in study.entries:
-        groups[entry.condition].append(entry.result)
-    yield from learning_curve(groups)
+    yield from learning_curve(grouped((entry.condition, entry.result) for entry in study.entries))
     yield from other_means_blocks(study)
 
 

@@ -7,11 +7,22 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...analysis.path_following import FlownPath
-from ...analysis.replay import COMMAND, STATE, TIME, Replay
+from ...analysis.replay import Replay
 from ...arrays import Array
 from ...learning.learner import TracePoint
 from ...model.lqr import LqrSolution, gain_error, gain_errors
-from ...model.state import AXES, POSE, RATE_NAMES, RATE_UNITS, RATES, task_state, wrap
+from ...model.state import (
+    AXES,
+    COMMAND,
+    POSE,
+    RATE_NAMES,
+    RATE_UNITS,
+    RATES,
+    STATE,
+    TIME,
+    task_state,
+    wrap,
+)
 from ...pilot_model.cost import Regulator, Weights
 from ...results.result import Result
 from .page import COLOURS, Chart, legend_above

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from ...arrays import grouped
+
 Tone = Literal["plain", "good", "warn", "bad", "quiet", "lead", "heading"]
 """A `lead` line is part of a report's opening, after its first line."""
 
@@ -53,11 +55,9 @@ def warning(text: str) -> Line:
     return Line(f"Warning: {text}", "warn")
 
 
-def grouped(remarks: Iterable[tuple[str, str]]) -> list[Line]:
+def remarks_once(remarks: Iterable[tuple[str, str]]) -> list[Line]:
     """Each remark once, after the names of all that it holds for. It takes (name, remark)."""
-    names_by_remark: dict[str, list[str]] = {}
-    for name, remark in remarks:
-        names_by_remark.setdefault(remark, []).append(name)
+    names_by_remark = grouped((remark, name) for name, remark in remarks)
     return [Line(f"{', '.join(names)}: {remark}") for remark, names in names_by_remark.items()]
 
 

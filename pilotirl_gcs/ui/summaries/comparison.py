@@ -4,7 +4,7 @@ from ...analysis.compare import Comparison, Difference
 from ...analysis.conditions import ConditionComparison
 from ...analysis.contrasts import FALSE_ALARM_RATE, FEWEST_PARTICIPANTS, Contrast, Mean, is_ratio
 from ...results.result import Quantity
-from .blocks import Block, Grid, Line, grouped, number, span, warning
+from .blocks import Block, Grid, Line, number, remarks_once, span, warning
 
 _MOST_SPELT_OUT = 8
 _LEAST_P_SHOWN = 0.001
@@ -66,7 +66,7 @@ def _own_remarks(comparison: Comparison) -> list[Line]:
         result = saved.result
         failure = [f"no whole cost ({result.status}): {result.reason}"] if result.reason else []
         remarks += [(label, remark) for remark in (*failure, *result.all_warnings())]
-    return grouped(remarks)
+    return remarks_once(remarks)
 
 
 def _results_table(comparison: Comparison) -> Grid:

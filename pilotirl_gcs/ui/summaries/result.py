@@ -9,7 +9,7 @@ from ...model.state import AXES, POSE_UNITS, RATE_UNITS
 from ...pilot_model.cost import ERROR, INTEGRAL, TERMS, Term
 from ...results.result import DESCRIPTIONS, AxisResult, Display, Result, Value
 from ...results.status import Status
-from .blocks import Block, Grid, Line, grouped, number, sentence, span, warning
+from .blocks import Block, Grid, Line, number, remarks_once, sentence, span, warning
 
 _NAMES = {
     "rhso": "RHSO",
@@ -177,7 +177,7 @@ def _extended_cost(result: Result, delay_s: Value) -> list[Block]:
     columns = {f"{term.weight}/r (95 %)": ratio(term) for term in TERMS if term in fitted}
     columns["bandwidth"] = _bandwidth
     heading = "A cost that also weighs accumulated error, q_integral (∫x)², predicts better:"
-    remarks = grouped(
+    remarks = remarks_once(
         (a.name, _WEIGHTS_TRADE_OFF) for a in result.axes if a.extended and a.extended.trades_off
     )
     return [Line(heading, "good"), _table(result, columns), _delay_line(delay_s), *remarks]
@@ -207,7 +207,7 @@ def _descriptions(result: Result) -> list[Block]:
 
 def _ocm_remarks(result: Result) -> list[Line]:
     fits = {a.name: a.descriptions["ocm"] for a in result.axes if "ocm" in a.descriptions}
-    return grouped(
+    return remarks_once(
         (name, _OCM_TRADE_OFF if ocm.holds else _POOR_OCM)
         for name, ocm in fits.items()
         if not ocm.holds or ocm.details.get("trades_off")
@@ -269,7 +269,7 @@ def _target_lines(result: Result) -> list[Block]:
             )
     remark = "the cost acts on the error's rate, in place of the velocity."
     on_rate = [axis for axis in result.axes if axis.paper and axis.paper.on_error_rate]
-    return [*lines, *grouped((axis.name, remark) for axis in on_rate)]
+    return [*lines, *remarks_once((axis.name, remark) for axis in on_rate)]
 
 
 def _command_fits(result: Result) -> Grid:
@@ -292,7 +292,7 @@ def _command_fits(result: Result) -> Grid:
 
 
 def _refusals(result: Result) -> list[Line]:
-    return grouped(
+    return remarks_once(
         (axis.name, f"{_VERDICTS.get(axis.status, 'no ratio')}: {axis.reason}")
         for axis in result.learned_axes
         if axis.reason
