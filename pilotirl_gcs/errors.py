@@ -15,3 +15,13 @@ def blamed_on(culprit: object) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{culprit}: {error}" if culprit else str(error)) from None
+
+
+@contextmanager
+def reading(path: object) -> Iterator[None]:
+    """Any error of the system's, or any InputError, becomes one that names this file."""
+    try:
+        with blamed_on(path):
+            yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None

@@ -5,6 +5,7 @@ import gc
 import io
 import os
 import sys
+from importlib import import_module
 from typing import Any
 
 import click
@@ -12,23 +13,12 @@ import click
 from .. import __version__
 from ..errors import InputError
 from ..text import printable
-from . import (
-    bridge,
-    check,
-    compare,
-    fly,
-    gamepad,
-    init,
-    inspect,
-    learn,
-    predict,
-    recommend,
-    replay,
-    sim,
-    study,
-    tune_gains,
-)
 
+# Each has a module of its name, with a `command`.
+_COMMANDS = (
+    "init", "check", "fly", "replay", "learn", "compare", "predict", "recommend", "inspect",
+    "tune_gains", "study", "sim", "bridge", "gamepad",
+)  # fmt: skip
 _OBJECTS_A_COLLECTION = 300_000
 
 
@@ -59,23 +49,8 @@ def pilotirl() -> None:
     """
 
 
-for _module in (
-    bridge,
-    check,
-    compare,
-    fly,
-    gamepad,
-    init,
-    inspect,
-    learn,
-    predict,
-    recommend,
-    replay,
-    sim,
-    study,
-    tune_gains,
-):
-    pilotirl.add_command(_module.command)
+for _name in _COMMANDS:
+    pilotirl.add_command(import_module(f".{_name}", __name__).command)
 
 
 def main() -> None:

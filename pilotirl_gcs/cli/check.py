@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -6,22 +7,10 @@ from . import options
 
 
 @click.command("check")
-@options.config
-@options.link
-@options.model
-@options.duration
-@options.seed
+@options.flight
 @click.option("--condition", metavar="TEXT", help="One of the protocol's conditions.")
 @options.as_json
-def command(
-    config: Path | None,
-    link: str | None,
-    model: Path | None,
-    duration: float | None,
-    seed: int | None,
-    condition: str | None,
-    as_json: bool,
-) -> None:
+def command(config: Path | None, model: Path | None, as_json: bool, **keys: Any) -> None:
     """Run preflight: everything short of arming.
 
     \b
@@ -35,9 +24,7 @@ def command(
     from ..ui.summaries.flight import checks_blocks
     from .output import Output
 
-    settings = load_config(
-        config, model, link=link, duration_s=duration, seed=seed, condition=condition
-    )
+    settings = load_config(config, model, **keys)
     checks = check_only(settings)
     levels = [check.level for check in checks]
     ready = "fail" not in levels

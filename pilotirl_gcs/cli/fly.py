@@ -1,7 +1,6 @@
 import math
 import os
 import time
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,16 +13,10 @@ if TYPE_CHECKING:
     from ..analysis.path_following import FlownPath
     from ..config.schema import Config
     from ..flight.session import FlightReport
-    from ..results.result import Result
-    from ..ui.summaries.blocks import Block
 
 
 @click.command("fly")
-@options.config
-@options.link
-@options.model
-@options.duration
-@options.seed
+@options.flight
 @options.speed("Times real time, on the embedded simulator only. [default: 1]")
 @click.option("--out", type=options.FILE, help="The tlog to write. [default: in flights/]")
 @click.option("--course", type=options.FILE, help="A course, whose obstacles count as walls.")
@@ -37,21 +30,18 @@ if TYPE_CHECKING:
 @options.as_json
 def command(
     config: Path | None,
-    link: str | None,
     model: Path | None,
-    duration: float | None,
-    seed: int | None,
     speed: float | None,
     out: Path | None,
     course: Path | None,
     path: Path | None,
     name: str | None,
-    condition: str | None,
     save: Path | None,
     yes: bool,
     window: bool | None,
     no_dashboard: bool,
     as_json: bool,
+    **keys: Any,
 ) -> None:
     """Take off, fly one trial while learning its cost, and land. Ctrl-C lands.
 
@@ -67,16 +57,14 @@ def command(
     from ..flight.path_flight import PathFlight
     from ..results.status import Status
     from ..ui.summaries.blocks import Line
-    from ..ui.summaries.flight import aftermath_blocks, ending_blocks, flown_path_blocks
+    from ..ui.summaries.flight import aftermath_blocks, ending_line, flight_json, flown_path_blocks
     from ..ui.summaries.result import result_blocks
     from .attended import fly_attended, pilots_window
     from .output import Output, check_outputs, save_result
 
-    settings = load_config(
-        config, model, link=link, duration_s=duration, seed=seed, condition=condition
-    )
+    settings = load_config(config, model, **keys)
     if path_flight := PathFlight.load(course, path, name):
-        if duration is not None:
+        if keys["duration_s"] is not None:
             raise InputError("a path has a duration of its own: drop --duration")
         settings = path_flight.configured(settings)
     _check_speed(speed, settings)
@@ -99,18 +87,17 @@ def command(
     flown = _flown_path(report) if path_flight else None
     origin = source("fly", [report.log], task_settings(settings.learning_task()), name)
     result = attributed(report.result, origin, [AsFlown(settings, report.ending, report.display)])
-    data = _as_json(result, report, flown)
-    blocks: list[Block] = []
+    data = flight_json(result, report.ending, flown)
+    data["flight"] |= report.as_json()
     if flown:
         # With no excitation there is no cost to show, and none is needed.
-        blocks = flown_path_blocks(flown) + aftermath_blocks(report, settings.is_simulated)
-        succeeded = flown.succeeded
+        blocks, succeeded = flown_path_blocks(flown), flown.succeeded
     else:
-        if report.ending.outcome != "refused":
-            blocks = result_blocks(result)
-        blocks += ending_blocks(report, settings.is_simulated)
+        blocks = [] if report.ending.outcome == "refused" else result_blocks(result)
+        blocks.append(ending_line(report.ending))
         has_cost = result.status == Status.CONVERGED
         succeeded = report.ending.outcome == "completed" and has_cost and not path_flight
+    blocks += aftermath_blocks(report, settings.is_simulated)
     try:
         if save:
             blocks.append(save_result(save, data))
@@ -149,17 +136,3 @@ def _check_speed(speed: float | None, settings: "Config") -> None:
         raise InputError(f"--speed is for `link: sim`. {settings.link} runs in real time: drop it")
     if settings.pilot.at_desk:
         raise InputError(f"a person flies the {settings.pilot.kind} in real time: drop --speed")
-
-
-def _as_json(result: "Result", report: "FlightReport", flown: "FlownPath | None") -> dict[str, Any]:
-    from ..ui.summaries.flight import flight_json
-
-    data = flight_json(result, report.ending, flown)
-    data["flight"] |= {
-        "log": str(report.log),
-        "tracebacks": str(report.tracebacks) if report.tracebacks else None,
-        "disarmed": report.disarmed,
-        "worst_gap_s": report.worst_gap_s,
-        "checks": [asdict(check) for check in report.checks],
-    }
-    return data

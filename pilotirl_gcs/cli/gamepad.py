@@ -1,4 +1,5 @@
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import click
@@ -18,8 +19,6 @@ def command(config: Path | None, calibrate: bool) -> None:
       pilotirl gamepad --config gamepad.yaml
       pilotirl gamepad --calibrate
     """
-    from contextlib import suppress
-
     from rich.live import Live
 
     from ..config.loading import load_config

@@ -47,16 +47,16 @@ def _label(_: click.Context, __: click.Parameter, text: str | None) -> str | Non
 
 
 config = click.option("--config", type=FILE, help="A YAML config. Without one, the defaults.")
-link = click.option(
+_link = click.option(
     "--link", metavar="URL", help="udpin:HOST:PORT, udpout:..., tcp:..., DEVICE,BAUD or sim."
 )
-model = click.option("--model", type=FILE, help="A model file from tune-gains.")
-duration = click.option(
-    "--duration", type=float, metavar="S", help="The trial's length in seconds."
+_duration = click.option(
+    "--duration", "duration_s", type=float, metavar="S", help="The trial's length in seconds."
 )
-seed = click.option(
+_seed = click.option(
     "--seed", type=int, metavar="N", help="Decides the start, excitation and noise."
 )
+model = click.option("--model", type=FILE, help="A model file from tune-gains.")
 yes = click.option("--yes", is_flag=True, help="Arm without asking.")
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="JSON on stdout, all else on stderr."
@@ -90,6 +90,11 @@ max_delay = click.option("--max-delay", type=float, metavar="S", help="The longe
 velocity_penalty = click.option(
     "--velocity-penalty", is_flag=True, help="Let an inexact pilot's cost weigh velocity too."
 )
+
+
+def flight(command: Command) -> Command:
+    """A config, and what overrides it. A flag that is a key of it is named as that key."""
+    return config(_link(model(_duration(_seed(command)))))
 
 
 def likelihood_keys(max_delay_s: float | None, velocity_penalty: bool) -> dict[str, Any]:

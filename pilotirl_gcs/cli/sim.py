@@ -1,3 +1,5 @@
+from contextlib import ExitStack, closing, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,22 +36,17 @@ def command(
       pilotirl sim --airframe px4 --link udpout:127.0.0.1:14550    # for QGroundControl
       pilotirl sim --config bridge.yaml --mocap                    # to rehearse `bridge`
     """
-    from contextlib import ExitStack, closing, suppress
-    from dataclasses import replace
-
     from ..config.loading import load_config, load_signer
-    from ..sim.endpoints import Simulated, open_loopback, serve
+    from ..sim.endpoints import open_loopback, serve
+    from ..sim.lab import Lab
     from ..sim.simulator import Simulator
 
     settings = load_config(config)
-    settings = replace(
-        settings, sim=replace(settings.sim, airframe=airframe or settings.sim.airframe)
-    )
+    if airframe:
+        settings = replace(settings, sim=replace(settings.sim, airframe=airframe))
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        simulator: Simulated
+        simulator: Simulator | Lab
         if mocap or carried:
-            from ..sim.lab import Lab
-
             lab = stack.enter_context(closing(Lab(settings, is_carried=carried)))
             simulator, link = lab, link or lab.link_to_bridge()
             click.echo(f"Standing in for Motive at {settings.bridge.mocap.server}.")

@@ -9,7 +9,7 @@ from rich.console import Console
 from ..analysis.study_folder import Slot, is_long_enough, practice_slot
 from ..flight.session import FlightReport
 from ..ui.summaries.blocks import Line
-from ..ui.summaries.flight import ending_blocks
+from ..ui.summaries.flight import aftermath_blocks, ending_line
 from ..ui.summaries.terminal import show
 from ..ui.window.remote import PilotWindow
 from ..ui.window.staging import rest_prompt
@@ -70,7 +70,10 @@ class Sitting:
             window=self.window,
             title=title,
         )
-        show(self.console, ending_blocks(report, config.is_simulated))
+        show(
+            self.console,
+            [ending_line(report.ending), *aftermath_blocks(report, config.is_simulated)],
+        )
         if report.interrupted:
             raise self._stopped()
         if report.ending.outcome == "completed" and is_long_enough(config, report.result.samples):

@@ -1,6 +1,7 @@
 import os
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -9,14 +10,10 @@ from . import options
 
 @click.command("study")
 @click.argument("folder", required=False, type=options.FOLDER)
-@options.config
+@options.flight
 @click.option(
     "--trials", type=click.IntRange(1, 9999), metavar="N", help="[default: protocol.trials, or 13]"
 )
-@options.link
-@options.model
-@options.duration
-@options.seed
 @click.option("--out", type=options.FOLDER, help="Where the tlogs go. [default: in flights/]")
 @click.option("--workers", type=click.IntRange(1, 61), metavar="N", help="[default: one a core]")
 @options.yes
@@ -30,10 +27,7 @@ def command(
     folder: Path | None,
     config: Path | None,
     trials: int | None,
-    link: str | None,
     model: Path | None,
-    duration: float | None,
-    seed: int | None,
     out: Path | None,
     workers: int | None,
     yes: bool,
@@ -43,6 +37,7 @@ def command(
     report: Path | None,
     save: Path | None,
     as_json: bool,
+    **keys: Any,
 ) -> None:
     """Fly repeated trials, or take those in FOLDER, and pool them.
 
@@ -67,9 +62,9 @@ def command(
     workers = workers or min(os.cpu_count() or 1, 61)
     study = Study(Output(as_json), workers, name, report, save, trials, window, yes)
     if not folder:
-        load = partial(load_config, config, model, link=link, duration_s=duration, seed=seed)
+        load = partial(load_config, config, model, **keys)
         study.fly(load, condition, out)
-    elif config or link or model or duration or out or seed is not None:
+    elif config or model or out or any(value is not None for value in keys.values()):
         raise click.UsageError("FOLDER is studied as it was flown. Give it or a config, not both")
     else:
         study.read(folder, condition)

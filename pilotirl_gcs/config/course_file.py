@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, blamed_on
-from ..planning.course import Box, Course, Cylinder, Obstacle
+from ..model.bounds import Box
+from ..planning.course import Course, Cylinder, Obstacle
 from .text_files import read_yaml
 from .validation import check_format, validate
 

@@ -18,7 +18,7 @@ from ..learning.settings import (
     Structure,
 )
 from ..link.address import EMBEDDED_SIMULATOR
-from ..model.bounds import NonNegative, Positive
+from ..model.bounds import Box, Extent, NonNegative, Positive
 from ..model.lqr import LqrSolution
 from ..model.plant import Plant
 from ..model.px4_loops import SIH_LOOPS
@@ -36,7 +36,6 @@ CONFIG_FORMAT = 1
 FourWeights = tuple[NonNegative, NonNegative, NonNegative, NonNegative]
 NoiseFactor = Annotated[float, Ge(0), Le(1000)]
 Percent = Annotated[float, Ge(0), Le(100)]
-Coordinate = Annotated[float, Ge(-1e4), Le(1e4)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -191,26 +190,10 @@ class Window:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Arena:
-    """A box in local NED. Up is negative, so z runs from the ceiling to the floor."""
-
-    x: tuple[Coordinate, Coordinate] = (-3.0, 3.0)
-    y: tuple[Coordinate, Coordinate] = (-3.0, 3.0)
-    z: tuple[Coordinate, Coordinate] = (-3.5, -0.2)
-
-    def __post_init__(self) -> None:
-        for name, (low, high) in zip("xyz", (self.x, self.y, self.z), strict=True):
-            if low >= high:
-                raise InputError(f"{name} must be [low, high], as in [{high:g}, {low:g}]")
-
-    def bounds(self) -> Array:
-        """The low corner and the high corner."""
-        return np.array([self.x, self.y, self.z]).T
-
-    def clearance(self, position: Array) -> Array:
-        """The distance to the nearer wall on each axis: negative outside."""
-        low, high = self.bounds()
-        return np.asarray(np.minimum(position - low, high - position))
+class Arena(Box):
+    x: Extent = (-3.0, 3.0)
+    y: Extent = (-3.0, 3.0)
+    z: Extent = (-3.5, -0.2)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -97,7 +97,7 @@ def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[Loop]:
 def _near_target(config: Config, spread: tuple[float, ...], rng: np.random.Generator) -> Pose:
     centre = config.target.as_array()
     low, high = centre - spread, centre + spread
-    walls = config.arena.bounds()
+    walls = config.arena.spans().T
     low[:3] = np.maximum(low[:3], np.minimum(walls[0] + _WALL_MARGIN_M, centre[:3]))
     high[:3] = np.minimum(high[:3], np.maximum(walls[1] - _WALL_MARGIN_M, centre[:3]))
     x, y, z, yaw = rng.uniform(low, high).tolist()
@@ -140,7 +140,7 @@ def _room(config: Config, loops: list[Loop], excitation: Multisine, targets: lis
         )
     noise_m = _NOISE_SIGMAS * np.sqrt([max(variances[:2]), max(variances[:2]), variances[2]])
 
-    places, walls = np.array([t.as_array()[:3] for t in targets]), config.arena.bounds()
+    places, walls = np.array([t.as_array()[:3] for t in targets]), config.arena.spans().T
     available = np.array([places.min(axis=0) - walls[0], walls[1] - places.max(axis=0)])
     # Independent causes, whose peaks seldom coincide.
     needed = np.hypot(excitation.amplitude * reach, noise_m)

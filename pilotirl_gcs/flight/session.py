@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..config.loading import load_signer
 from ..config.schema import Config
@@ -46,6 +47,16 @@ class FlightReport:
     """The window's own delay and frame rate, if the pilot flew by it."""
     tracebacks: Path | None = None
     """The file that holds them, if anything raised an exception."""
+
+    def as_json(self) -> dict[str, Any]:
+        """What only `fly` can say of a flight, and not its replay."""
+        return {
+            "log": str(self.log),
+            "tracebacks": str(self.tracebacks) if self.tracebacks else None,
+            "disarmed": self.disarmed,
+            "worst_gap_s": self.worst_gap_s,
+            "checks": [asdict(check) for check in self.checks],
+        }
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,10 @@ import errno
 import os
 import select
 import socket
+from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any, Protocol
+from typing import Any
 
 from ..errors import InputError
 from .address import Address, parse_address
@@ -23,25 +24,33 @@ _CHUNK = 16384
 _MOST_QUEUED_BYTES = 1024
 
 
-class Transport(Protocol):
+class Transport(ABC):
+    @abstractmethod
     def receive(self) -> list[Packet]:
         """What has arrived, each piece with its sender."""
 
+    @abstractmethod
     def send(self, data: bytes) -> None: ...
 
-    def pin(self, sender: Hashable) -> None:
-        """Send to this sender from now on."""
+    def pin(self, sender: Hashable) -> None:  # noqa: B027
+        """Send to this sender from now on. Most links have only the one."""
 
-    def close(self) -> None: ...
+    def close(self) -> None: ...  # noqa: B027
 
 
-class OsTransport(Transport, Protocol):
+class OsTransport(Transport):
     """A transport that the operating system provides, and so one that can be waited on."""
 
-    is_broken: bool
+    _channel: Any
+    is_broken = False
     """The other end has gone, and only opening the link again can bring it back."""
 
-    def fileno(self) -> int: ...
+    def fileno(self) -> int:
+        """A serial port has none on Windows."""
+        return int(self._channel.fileno())
+
+    def close(self) -> None:
+        self._channel.close()
 
 
 def open_transport(link: str) -> OsTransport:
@@ -64,27 +73,25 @@ def open_transport(link: str) -> OsTransport:
         raise InputError(f"cannot open {link}: {cause}. {fix}") from error
 
 
-class _Udp:
-    is_broken = False
-
+class _Udp(OsTransport):
     def __init__(self, address: Address) -> None:
         place = socket.gethostbyname(address.place), address.number
         self._listening = address.scheme == "udpin"
         self._peer: Any = None if self._listening else place
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._channel = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         try:
             # No SO_REUSEADDR: sharing the port with another ground station must fail loudly.
-            (self._socket.bind if self._listening else self._socket.connect)(place)
+            (self._channel.bind if self._listening else self._channel.connect)(place)
         except OSError:
-            self._socket.close()
+            self._channel.close()
             raise
-        self._socket.setblocking(False)
+        self._channel.setblocking(False)
 
     def receive(self) -> list[Packet]:
         packets: list[Packet] = []
         for _ in range(_MOST_DATAGRAMS):
             try:
-                packets.append(self._socket.recvfrom(_CHUNK))
+                packets.append(self._channel.recvfrom(_CHUNK))
             except ConnectionError:
                 continue  # The echo of an earlier send to a closed port.
             except OSError:
@@ -94,31 +101,24 @@ class _Udp:
     def send(self, data: bytes) -> None:
         with suppress(OSError):
             if not self._listening:
-                self._socket.send(data)
+                self._channel.send(data)
             elif self._peer:
-                self._socket.sendto(data, self._peer)
+                self._channel.sendto(data, self._peer)
 
     def pin(self, sender: Hashable) -> None:
         self._peer = sender
 
-    def fileno(self) -> int:
-        return self._socket.fileno()
 
-    def close(self) -> None:
-        self._socket.close()
-
-
-class _Tcp:
+class _Tcp(OsTransport):
     def __init__(self, address: Address) -> None:
-        self._socket = socket.create_connection((address.place, address.number), timeout=5)
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * _MOST_QUEUED_BYTES)
-        self._socket.setblocking(False)
-        self.is_broken = False
+        self._channel = socket.create_connection((address.place, address.number), timeout=5)
+        self._channel.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._channel.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4 * _MOST_QUEUED_BYTES)
+        self._channel.setblocking(False)
 
     def receive(self) -> list[Packet]:
         try:
-            data = self._socket.recv(_CHUNK)
+            data = self._channel.recv(_CHUNK)
         except BlockingIOError:
             return []
         except OSError:
@@ -128,30 +128,20 @@ class _Tcp:
 
     def send(self, data: bytes) -> None:
         with suppress(OSError):
-            self._socket.send(data)
-
-    def pin(self, sender: Hashable) -> None:
-        """A connection has one peer already."""
-
-    def fileno(self) -> int:
-        return self._socket.fileno()
-
-    def close(self) -> None:
-        self._socket.close()
+            self._channel.send(data)
 
 
-class _Serial:
+class _Serial(OsTransport):
     def __init__(self, address: Address) -> None:
         import serial
 
-        self._port = serial.Serial(
+        self._channel = serial.Serial(
             address.place, address.number, timeout=0, write_timeout=0, exclusive=True
         )
-        self.is_broken = False
 
     def receive(self) -> list[Packet]:
         try:
-            data = self._port.read(_CHUNK)
+            data = self._channel.read(_CHUNK)
         except OSError:
             self.is_broken = True
             return []
@@ -160,16 +150,6 @@ class _Serial:
     def send(self, data: bytes) -> None:
         with suppress(OSError):
             # On POSIX, pyserial spins while the driver's buffer is full, even with no timeout.
-            has_room = os.name != "posix" or select.select([], [self._port], [], 0)[1]
-            if has_room and self._port.out_waiting < _MOST_QUEUED_BYTES:
-                self._port.write(data)
-
-    def pin(self, sender: Hashable) -> None:
-        """A wire has one peer already."""
-
-    def fileno(self) -> int:
-        """POSIX only."""
-        return self._port.fileno()
-
-    def close(self) -> None:
-        self._port.close()
+            has_room = os.name != "posix" or select.select([], [self._channel], [], 0)[1]
+            if has_room and self._channel.out_waiting < _MOST_QUEUED_BYTES:
+                self._channel.write(data)

@@ -4,13 +4,13 @@ import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, reading
 from .flight_log import FlightLog
 
 LARGEST_LOG_BYTES = 2 << 30
@@ -46,20 +46,14 @@ _MOST_NAMES_LISTED = 5
 
 
 def read_log(path: Path) -> FlightLog:
-    try:
+    with reading(path):
         # This raises the error for a file that is missing.
         path.stat()
         if not path.is_file():
             raise InputError("it is not a file. Give a .tlog or a .ulg")
-        with _unpacked(path, LARGEST_LOG_BYTES) as content:
-            damage = _blanks(content.file)
-            if content.is_cut_short:
-                damage = "the archive is cut short. Download it again"
-            return _read(path, content.file, damage)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        with _unpacked(path, LARGEST_LOG_BYTES) as (file, is_cut_short):
+            damage = "the archive is cut short. Download it again" if is_cut_short else None
+            return _read(path, file, damage or _blanks(file))
 
 
 def _read(path: Path, file: IO[bytes], damage: str | None) -> FlightLog:
@@ -118,29 +112,24 @@ def _blanks(file: IO[bytes]) -> str | None:
     )
 
 
-@dataclass(frozen=True)
-class _Unpacked:
-    file: IO[bytes]
-    is_cut_short: bool = False
-
-
 @contextmanager
-def _unpacked(path: Path, largest_bytes: int) -> Iterator[_Unpacked]:
-    """The file itself, or a temporary one that holds what it unpacks to."""
+def _unpacked(path: Path, largest_bytes: int) -> Iterator[tuple[IO[bytes], bool]]:
+    """The file itself or an unpacked copy of it, and whether its archive was cut short."""
     with ExitStack() as stack:
         file = stack.enter_context(path.open("rb"))
         start = file.read(len(_XZ))
         file.seek(0)
         if start.startswith((_GZIP, _XZ, _ZIP)):
             copy = stack.enter_context(tempfile.TemporaryFile())
-            yield _unpack(file, start, copy, largest_bytes)
+            yield copy, _unpack(file, start, copy, largest_bytes)
         elif (size := path.stat().st_size) > largest_bytes:
             raise _too_large(f"it is {size / 2**30:.1f} GiB", largest_bytes)
         else:
-            yield _Unpacked(file)
+            yield file, False
 
 
-def _unpack(packed: IO[bytes], start: bytes, copy: IO[bytes], largest_bytes: int) -> _Unpacked:
+def _unpack(packed: IO[bytes], start: bytes, copy: IO[bytes], largest_bytes: int) -> bool:
+    """Gives whether the archive is cut short."""
     import gzip
     import lzma
     import zipfile
@@ -172,7 +161,7 @@ def _unpack(packed: IO[bytes], start: bytes, copy: IO[bytes], largest_bytes: int
             "Unpack it elsewhere first"
         ) from None
     copy.seek(0)
-    return _Unpacked(copy, is_cut_short)
+    return is_cut_short
 
 
 def _only_log(names: list[str]) -> str:

@@ -6,8 +6,8 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
-from ..arrays import Array
 from ..errors import InputError
+from ..model.bounds import Box, Coordinate, Extent, check_span
 from .solids import Solids
 
 MOST_OBSTACLES = 50
@@ -22,24 +22,7 @@ _WALL_NAMES = (
     ("the ceiling", "the floor"),
 )
 
-Coordinate = Annotated[float, Ge(-1e4), Le(1e4)]
-Span = tuple[Coordinate, Coordinate]
 Point = tuple[Coordinate, Coordinate, Coordinate]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Box:
-    x: Span
-    y: Span
-    z: Span
-
-    def __post_init__(self) -> None:
-        for name, span in vars(self).items():
-            _check_span(name, span)
-
-    def spans(self) -> Array:
-        """A row of low and high for each of x, y and z."""
-        return np.array([self.x, self.y, self.z])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,10 +31,10 @@ class Cylinder:
 
     centre: tuple[Coordinate, Coordinate]
     radius_m: Annotated[float, Gt(0), Le(1e4)]
-    z: Span
+    z: Extent
 
     def __post_init__(self) -> None:
-        _check_span("z", self.z)
+        check_span("z", self.z)
 
 
 Obstacle = Box | Cylinder
@@ -119,9 +102,3 @@ class Course:
                     f"the arena is {high - low:g} m long in {name}, and a course may be "
                     f"{LONGEST_SIDE_M:g} m. Shrink it, or split the course"
                 )
-
-
-def _check_span(name: str, span: Span) -> None:
-    low, high = span
-    if low >= high:
-        raise InputError(f"{name} must be [low, high] with low under high, not [{low:g}, {high:g}]")

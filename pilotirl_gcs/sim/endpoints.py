@@ -1,7 +1,7 @@
 """The two ways to reach the simulator: in memory, and over loopback UDP."""
 
 from collections.abc import Hashable
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..link.address import is_loopback, parse_address
@@ -10,21 +10,13 @@ from ..link.transports import Packet, Transport, open_transport
 from .airframes import STEP_S
 from .simulator import Simulator
 
+if TYPE_CHECKING:
+    from .lab import Lab
+
 _PEER_TIMEOUT_S = 10.0
 
 
-class Simulated(Protocol):
-    """The simulator, alone or in its lab."""
-
-    @property
-    def now_s(self) -> float: ...
-
-    def feed(self, packet: bytes) -> None: ...
-
-    def run_until(self, time_s: float) -> list[bytes]: ...
-
-
-class EmbeddedTransport:
+class EmbeddedTransport(Transport):
     """Runs the simulator up to the flight's clock whenever the flight listens."""
 
     def __init__(self, simulator: Simulator, clock: Clock) -> None:
@@ -35,12 +27,6 @@ class EmbeddedTransport:
 
     def send(self, data: bytes) -> None:
         self._simulator.feed(data)
-
-    def pin(self, sender: Hashable) -> None:
-        """There is only the one."""
-
-    def close(self) -> None:
-        """Nothing is open."""
 
 
 def open_loopback(link: str) -> Transport:
@@ -54,7 +40,7 @@ def open_loopback(link: str) -> Transport:
     return open_transport(link)
 
 
-def serve(simulator: Simulated, transport: Transport) -> None:
+def serve(simulator: "Simulator | Lab", transport: Transport) -> None:
     """Run in real time until interrupted, and send to everyone who has spoken lately."""
     clock = WallClock()
     heard_s: dict[Hashable, float] = {}

@@ -89,7 +89,7 @@ def sit(tmp_path, monkeypatch):
             events.append("again" if "again" in notice.lines[0] else "rest")
 
         monkeypatch.setattr(sitting, "fly_attended", fly)
-        monkeypatch.setattr(sitting, "ending_blocks", lambda *_: [])
+        monkeypatch.setattr(sitting, "aftermath_blocks", lambda *_: [])
         config = load_config(CONFIGS / "gamepad.yaml", link=link)
         config = replace(config, protocol=replace(config.protocol, rest_s=1))
         window = SimpleNamespace(is_open=True, show_notice=show_notice)

@@ -93,7 +93,7 @@ class Flown:
     @property
     def stayed_inside(self):
         """The floor is left out: every flight starts and ends below it."""
-        path, (low, high) = np.array(self.rig.path), self.config.arena.bounds()
+        path, (low, high) = np.array(self.rig.path), self.config.arena.spans().T
         return bool((path >= low).all() and (path[:, :2] <= high[:2]).all())
 
     def logged(self, name):

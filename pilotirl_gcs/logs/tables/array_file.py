@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, reading
 from .csv_numbers import LARGEST_NUMBER
 from .csv_table import some_names
 from .mat_file import load_mat
@@ -30,7 +30,7 @@ def read_arrays(path: Path, names: Sequence[str], shared: Collection[str]) -> li
     A signal is a vector, a matrix with a row or a column for each trial, or a cell or struct array
     of vectors. Those in `shared` may be given once for all the trials.
     """
-    try:
+    with reading(path):
         wanted = {_unindexed(name)[0].split(".")[0] for name in names}
         _check_size("it", path.stat().st_size)
         if path.suffix.lower() == ".npz":
@@ -38,10 +38,6 @@ def read_arrays(path: Path, names: Sequence[str], shared: Collection[str]) -> li
         else:
             variables = load_mat(path, wanted, LARGEST_ARRAY_BYTES)
         return _tables({name: _arrays(name, variables) for name in names}, shared)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _load_npz(path: Path, wanted: set[str]) -> dict[str, Any]:

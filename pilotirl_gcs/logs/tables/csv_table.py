@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Array, Indices
 from ...config.text_files import UNREADABLE, decode_text
-from ...errors import InputError
+from ...errors import InputError, reading
 from .csv_numbers import BadCell, parse_numbers
 
 LARGEST_CSV_BYTES = 100_000_000
@@ -91,11 +91,8 @@ def read_label(path: Path, name: str) -> str:
 
 
 def _read_bytes(path: Path, most: int) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(most)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}. Check the path") from None
+    with reading(path), path.open("rb") as file:
+        return file.read(most)
 
 
 def _read_lines(path: Path) -> list[str]:

@@ -17,7 +17,7 @@ from ... import __version__
 from ...results.result import Source
 from ...text import printable
 from ..summaries.blocks import Block, Grid, Line
-from .terms import Glossary
+from .terms import MEANINGS, terms_in
 
 # Okabe and Ito's colours, which readers with any colour vision can tell apart.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
@@ -79,14 +79,16 @@ def page(
     title: str, verdict: list[Block], charts: Iterable[Chart | Block], source: Source | None = None
 ) -> str:
     """`verdict` opens with the conclusion. Words may stand among the charts."""
-    parts, glossary = [], Glossary()
+    parts, defined = [], set[str]()
     unread: list[str] = []
     contents = [*verdict, *charts]
     for part, following in zip(contents, [*contents[1:], None], strict=False):
         parts.append(_chart(part) if isinstance(part, Chart) else _block(part))
         unread += _words(part)
         if not _belong_together(part, following):
-            parts.append(_definitions(glossary, unread))
+            new = [term for term in terms_in(unread) if term not in defined]
+            parts.append(_definitions(new))
+            defined.update(new)
             unread = []
     if source:
         parts += map(_block, source_blocks(source))
@@ -187,10 +189,9 @@ def _belong_together(part: Chart | Block, following: Chart | Block | None) -> bo
     return opening_goes_on or part.tone == "heading" or part.text.endswith(":")
 
 
-def _definitions(glossary: Glossary, texts: list[str]) -> str:
+def _definitions(terms: list[str]) -> str:
     entries = "".join(
-        f"<div><dt>{_text(term.name)}:</dt> <dd>{_text(term.meaning)}</dd></div>"
-        for term in glossary.new_in(texts)
+        f"<div><dt>{_text(term)}:</dt> <dd>{_text(MEANINGS[term])}</dd></div>" for term in terms
     )
     return entries and f"<dl>{entries}</dl>"
 

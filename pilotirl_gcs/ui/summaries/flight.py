@@ -38,10 +38,6 @@ def ending_line(ending: Ending | None) -> Line:
     return Line(sentence(said), "good" if ending.outcome == "completed" else "bad")
 
 
-def ending_blocks(report: "FlightReport", simulated: bool) -> list[Block]:
-    return [ending_line(report.ending), *aftermath_blocks(report, simulated)]
-
-
 def aftermath_blocks(report: "FlightReport", simulated: bool) -> list[Block]:
     blocks: list[Block] = []
     if not report.disarmed:

@@ -9,9 +9,10 @@ from ...config import schema
 from ...flight.path_flight import PathFlight
 from ...flight.session import Flight
 from ...flight.status import FlightStatus, Phase
+from ...model.bounds import Box, Extent
 from ...model.state import POSE, Pose
 from ...pilots.desk import pointer_axes
-from ...planning import course
+from ...planning.course import Obstacle
 from ..summaries.blocks import sentence
 from .messages import Layout, Point, Prism, Prompt, Scene
 
@@ -33,7 +34,7 @@ _TO_FLY = {
 
 def layout_of(flight: Flight, title: str) -> Layout:
     config, path = flight.config, flight.path
-    low, high = config.arena.bounds()
+    low, high = config.arena.spans().T
     if path:
         inner_low, inner_high = path.course.arena.spans().T
         low, high = np.maximum(low, inner_low), np.minimum(high, inner_high)
@@ -66,8 +67,8 @@ def scene_of(flight: Flight) -> Scene:
     )
 
 
-def _outlined(solid: course.Obstacle) -> Prism:
-    if isinstance(solid, course.Box):
+def _outlined(solid: Obstacle) -> Prism:
+    if isinstance(solid, Box):
         return _box(solid.x, solid.y, solid.z)
     (x, y), radius = solid.centre, solid.radius_m
     angles = [math.tau * corner / _CYLINDER_CORNERS for corner in range(_CYLINDER_CORNERS)]
@@ -75,7 +76,7 @@ def _outlined(solid: course.Obstacle) -> Prism:
     return Prism(outline, solid.z)
 
 
-def _box(x: course.Span, y: course.Span, z: course.Span) -> Prism:
+def _box(x: Extent, y: Extent, z: Extent) -> Prism:
     (south, north), (west, east), (top, bottom) = x, y, z
     return Prism([(south, west), (north, west), (north, east), (south, east)], (top, bottom))
 
