@@ -23,7 +23,7 @@ _AT_THE_GOAL_M = 0.5
 
 
 @dataclass(frozen=True)
-class Track:
+class FlownTrack:
     """Where the vehicle went, from take-off to the end of the log. Times are the log's."""
 
     time_s: Array
@@ -65,7 +65,7 @@ class FlownPath:
     path: TimedPath
     ending: Ending | None
     """None if the log was cut short."""
-    track: Track
+    track: FlownTrack
     contact: Contact | None
     following: Following | None
     """None if the flight ended before the path set off."""
@@ -98,7 +98,7 @@ def flown_path(log: FlightLog) -> FlownPath | None:
     return FlownPath(course, path, logged_ending(log), track, contact, following, other_pilot)
 
 
-def _track(log: FlightLog, own: OwnFlight, course: Course) -> Track:
+def _track(log: FlightLog, own: OwnFlight, course: Course) -> FlownTrack:
     """Obstacles always count. The arena counts once the trial begins, and its floor until it ends.
 
     A vehicle may take off from outside the course's arena, and it lands through that floor.
@@ -117,10 +117,10 @@ def _track(log: FlightLog, own: OwnFlight, course: Course) -> Track:
     clearance_m = course.solids().along(before, position)[0] - course.vehicle_radius_m
     clearance_m[time_s < trial.start_s, len(course.obstacles) :] = np.inf
     clearance_m[time_s > trial.end_s, -1] = np.inf
-    return Track(time_s, position, trial, clearance_m)
+    return FlownTrack(time_s, position, trial, clearance_m)
 
 
-def _contact(track: Track, course: Course) -> Contact | None:
+def _contact(track: FlownTrack, course: Course) -> Contact | None:
     touching = (track.clearance_m <= 0).any(axis=1)
     if not touching.any():
         return None
@@ -134,7 +134,9 @@ def _contact(track: Track, course: Course) -> Contact | None:
     )
 
 
-def _following(own: OwnFlight, course: Course, path: TimedPath, track: Track) -> Following | None:
+def _following(
+    own: OwnFlight, course: Course, path: TimedPath, track: FlownTrack
+) -> Following | None:
     # What an abort withdrew from the learner is just where the flight went wrong.
     samples = np.vstack([own.samples, own.withdrawn])
     samples = samples[samples[:, TIME] + path.time_s[0] >= 0]

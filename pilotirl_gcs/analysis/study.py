@@ -50,7 +50,7 @@ class ObservedFlight:
 
 
 @dataclass(frozen=True)
-class Column:
+class ObserverErrors:
     """One observer over all trials. NaN stands where a trial gave no figure."""
 
     gain_errors: list[float]
@@ -59,7 +59,7 @@ class Column:
     invalid_raw_costs: int
 
     @classmethod
-    def of(cls, flights: list[ObservedFlight], observer: str) -> "Column":
+    def of(cls, flights: list[ObservedFlight], observer: str) -> "ObserverErrors":
         """The gain is that of the reported cost, or the raw one where there is no cost."""
         estimates: list[Estimate] = [getattr(flight, observer) for flight in flights]
 

@@ -1,18 +1,19 @@
-"""From sightings to the poses that EKF2 gets."""
+"""From sightings, in a motion-capture system's frames, to the poses that EKF2 gets."""
 
 import math
 import time
 from dataclasses import dataclass
 
-from ..config.bridge import Mocap
+from ..config.bridge import Mocap, axes_matrix
+from ..errors import InputError
 from ..link.bridge_report import TiltVerdict, Tracking
 from ..link.dialect import mav
 from . import geometry
-from .frames import Frames
 from .gate import Gate
+from .geometry import Vector
 from .hub import Hub
 from .imu import Imu
-from .mocap.source import QUALISYS_ANGLES, SILENCE_S, Sighting, Source, Vector
+from .mocap.source import QUALISYS_ANGLES, SILENCE_S, MocapSource, Sighting
 from .tilt_test import TiltTest
 from .vehicle import Vehicle
 
@@ -34,6 +35,35 @@ FIXES = {
 _UNKNOWN_COVARIANCE = [math.nan] * 21
 
 
+class Frames:
+    """p = W p_s, and R = W R_s Wᵀ M.
+
+    p_s (3,) and R_s (3, 3) are the body's position and rotation as the system gives them. p is in
+    north, east, down, and R takes the vehicle's forward, right, down axes there. W is `axes` as a
+    matrix, and M is the misalignment: the vehicle's attitude when R_s is the identity.
+    """
+
+    def __init__(self, settings: Mocap) -> None:
+        if settings.axes is None:
+            raise InputError(
+                "bridge.mocap.axes is needed, and a wrong guess would crash the vehicle. "
+                "`pilotirl bridge --calibrate` finds them"
+            )
+        self._W = axes_matrix(settings.axes).tolist()
+        self._M = geometry.from_angles(*map(math.radians, settings.misalignment_deg))
+
+    def to_vehicle(self, seen: Sighting) -> Sighting:
+        # W R Wᵀ is the same turn, about the axis that W gives.
+        x, y, z = self._turned(seen.rotation[:3])
+        attitude = geometry.product((x, y, z, seen.rotation[3]), self._M)
+        return seen._replace(position=self._turned(seen.position), rotation=attitude)
+
+    def _turned(self, v: Vector) -> Vector:
+        """W times a vector."""
+        north, east, down = self._W
+        return geometry.dot(north, v), geometry.dot(east, v), geometry.dot(down, v)
+
+
 @dataclass(frozen=True)
 class SentPose:
     position: Vector
@@ -42,7 +72,7 @@ class SentPose:
     """From exposure until it left, where the system gives the time of exposure."""
 
 
-def open_source(settings: Mocap) -> Source:
+def open_source(settings: Mocap) -> MocapSource:
     if settings.system == "optitrack":
         from .mocap.natnet_source import NatNetSource
 

@@ -12,7 +12,7 @@ from . import geometry
 from .imu import MEMORY_S, Imu
 from .mocap.source import Sighting
 from .sway import LATEST_S, Sway, compare_sway
-from .track import Miss, Prediction, Track
+from .track import Innovation, Miss, Track
 
 _UNIT_LENGTH_SLACK = 0.05
 # No room is this large.
@@ -47,7 +47,7 @@ class _Candidate:
 
     track: Track
     since_s: float
-    first: Prediction
+    first: Innovation
     sway: Sway = Sway.UNCLEAR
 
     @property
@@ -62,7 +62,7 @@ class _Candidate:
     def has_leapt(self) -> bool:
         return self.fault in (Tracking.JUMPED, Tracking.FLIPPED)
 
-    def agrees(self, latest: Prediction) -> bool:
+    def agrees(self, latest: Innovation) -> bool:
         return all(map(_has_returned, self.first.misses, latest.misses))
 
 
@@ -99,19 +99,19 @@ class Gate:
             self._trusted = Track(sighting)
             return Tracking.GOOD
         trusted = self._trusted
-        prediction = trusted.predict(sighting, imu)
-        step, is_unbroken = prediction.step, sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
+        innovation = trusted.predict(sighting, imu)
+        step, is_unbroken = innovation.step, sighting.time_s - trusted.newest_s <= _LONGEST_GAP_S
         if is_unbroken and step.allowed < _VAGUE_M:
-            prediction = prediction._replace(step=Miss(step.size, _OWN_SPACE_M))
+            innovation = innovation._replace(step=Miss(step.size, _OWN_SPACE_M))
         is_sure = is_unbroken and step.size <= _OWN_SPACE_M and not self._wrong_sway
-        if self._candidate or not (is_sure and prediction.is_met):
-            candidate = self._follow(trusted, sighting, prediction, imu)
-            agrees = candidate.agrees(prediction)
+        if self._candidate or not (is_sure and innovation.is_met):
+            candidate = self._follow(trusted, sighting, innovation, imu)
+            agrees = candidate.agrees(innovation)
             if not (is_sure and agrees):
                 return self._take_up(candidate, trusted, agrees, armed, imu)
         self._candidate = None
         if step.is_small:  # A glitch too small to do harm would still spoil the next prediction.
-            trusted.add(sighting, prediction)
+            trusted.add(sighting, innovation)
         return Tracking.GOOD
 
     def review(self, now_s: float, armed: bool, imu: Imu) -> None:
@@ -164,7 +164,7 @@ class Gate:
         return self._is_frozen or not sighting.is_tracked
 
     def _follow(
-        self, trusted: Track, sighting: Sighting, prediction: Prediction, imu: Imu
+        self, trusted: Track, sighting: Sighting, innovation: Innovation, imu: Imu
     ) -> _Candidate:
         """The same candidate for as long as it does not leap, and otherwise a new one."""
         if known := self._candidate:
@@ -172,11 +172,11 @@ class Gate:
             if own.turn.is_small and own.step.size <= _OWN_SPACE_M:
                 known.track.add(sighting, own)
                 return known
-        new = _Candidate(Track(sighting), sighting.time_s, prediction)
+        new = _Candidate(Track(sighting), sighting.time_s, innovation)
         if known is None and (new.fault == Tracking.UNLIKE or self._wrong_sway):
             # It has crept away, so its past is the trusted track's.
             new.track = trusted.copy()
-            new.track.add(sighting, prediction)
+            new.track.add(sighting, innovation)
         self._candidate = new
         return new
 

@@ -2,7 +2,8 @@
 
 import math
 
-from .mocap.source import Quaternion, Vector
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
 
 IDENTITY: Quaternion = (0.0, 0.0, 0.0, 1.0)
 ZERO: Vector = (0.0, 0.0, 0.0)

@@ -20,7 +20,7 @@ import numpy as np
 from ..arrays import Array, Mask
 from ..model.px4_loops import GRAVITY
 from . import geometry
-from .mocap.source import Quaternion, Vector
+from .geometry import Quaternion, Vector
 
 IMU_RATE_HZ = 50
 # Longer than a blind landing takes.

@@ -5,16 +5,35 @@ the axes agrees with the IMU both when the nose is dipped and when a side is.
 """
 
 import math
+from collections.abc import Sequence
 
 from ..link.bridge_report import TiltVerdict
-from .agreement import MOST_SKEW_S, MOST_TILT_APART_RAD, tilt_apart_rad
-from .mocap.source import Vector
+from .geometry import Vector
 
+# Above what a sound set-up shows, and well below what a wrong axis does.
+MOST_TILT_APART_RAD = math.radians(10)
+# The two reach the ground by different routes, so one may be this much older than the other.
+MOST_SKEW_S = 0.15
 _TELLING_TILT_RAD = math.radians(12)
 _AGREED_RAD = math.radians(6)
 # Beyond this, roll and pitch no longer stand for two distinct directions.
 _STEEPEST_RAD = math.radians(60)
 _HELD_S = 0.3
+
+
+def down_in_body(roll: float, pitch: float) -> tuple[float, float, float]:
+    """The unit vector of gravity in the vehicle's forward, right and down axes."""
+    return -math.sin(pitch), math.sin(roll) * math.cos(pitch), math.cos(roll) * math.cos(pitch)
+
+
+def tilt_apart_rad(angles: Sequence[float], other_angles: Sequence[float]) -> float:
+    """The angle between two ideas of down, each given as roll and pitch.
+
+    EKF2 takes position and heading from motion capture, but tilt from the IMU. So tilt is the
+    one thing that can show a wrong frame which EKF2 has accepted.
+    """
+    chord = math.dist(down_in_body(*angles[:2]), down_in_body(*other_angles[:2]))
+    return 2 * math.asin(min(chord / 2, 1))
 
 
 class TiltTest:

@@ -15,8 +15,9 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from . import geometry
+from .geometry import Quaternion
 from .imu import Imu
-from .mocap.source import Quaternion, Sighting
+from .mocap.source import Sighting
 
 _MEMORY_S = 2.0
 # A step shows against the newest pose. A wrong velocity shows only against an older one.
@@ -52,7 +53,9 @@ class Miss(NamedTuple):
         return self.size <= self.allowed
 
 
-class Prediction(NamedTuple):
+class Innovation(NamedTuple):
+    """A sighting against its prediction."""
+
     step: Miss
     """Of the position, against the newest pose."""
     drift: Miss
@@ -86,7 +89,7 @@ class Track:
         other.sightings = self.sightings.copy()
         return other
 
-    def predict(self, sighting: Sighting, imu: Imu) -> Prediction:
+    def predict(self, sighting: Sighting, imu: Imu) -> Innovation:
         newest, step_s = self.sightings[-1], sighting.time_s - self.newest_s
         before, now, unheard_s = imu.attitudes(newest.time_s, sighting.time_s)
         to_room = geometry.product(self._attitude, geometry.inverse(before))
@@ -100,18 +103,18 @@ class Track:
         )
         recent, older = (self._at(newest.time_s - s) for s in (_VELOCITY_SPAN_S, _LOOK_BACK_S))
         oldest = self._at(older.time_s - _LOOK_BACK_S)
-        return Prediction(
+        return Innovation(
             step=self._miss(recent, newest, sighting, imu, to_room),
             drift=self._miss(oldest, older, sighting, imu, to_room),
             turn=Miss(angle_rad, min(allowed_rad, _WIDEST_RAD)),
             attitude=None if unheard_s else attitude,
         )
 
-    def add(self, sighting: Sighting, prediction: Prediction) -> None:
+    def add(self, sighting: Sighting, innovation: Innovation) -> None:
         step_s = sighting.time_s - self.newest_s
         if step_s <= 0:
             return
-        expected, gain = prediction.attitude or sighting.rotation, min(step_s / _FOLLOWING_S, 1)
+        expected, gain = innovation.attitude or sighting.rotation, min(step_s / _FOLLOWING_S, 1)
         self._attitude = geometry.blend(expected, sighting.rotation, gain)
         self.sightings.append(sighting)
         while sighting.time_s - self.sightings[0].time_s > _MEMORY_S:

@@ -5,14 +5,13 @@ from collections import deque
 from collections.abc import Hashable
 from statistics import median
 
-from ..link.dialect import Message, mav
+from ..link.dialect import REBOOT_S, Message, mav
 from ..link.framing import Frame
+from .geometry import Vector
 from .imu import IMU_RATE_HZ, Imu
-from .mocap.source import Vector
 
 # Long enough to ride out a blackout. After it, nothing that the bridge sends arrives anyway.
 _ARMED_MEMORY_S = 10.0
-_REBOOT_MS = 3000
 _ROUND_TRIPS_KEPT = 25
 _IMU_STREAMS = mav.MAVLINK_MSG_ID_ATTITUDE, mav.MAVLINK_MSG_ID_HIGHRES_IMU
 # At a lower rate, the IMU says too little to judge a pose by.
@@ -86,7 +85,7 @@ class Vehicle:
             self.imu.take_force(m.time_usec / 1e6, (m.xacc, m.yacc, m.zacc), now_s)
 
     def _take_attitude(self, m: Message, now_s: float, is_timely: bool) -> None:
-        if m.time_boot_ms < self._stamp_ms - _REBOOT_MS:
+        if m.time_boot_ms < self._stamp_ms - 1000 * REBOOT_S:
             self.boots, self.imu = self.boots + 1, Imu()
         self._stamp_ms = m.time_boot_ms
         angles, rates = (m.roll, m.pitch, m.yaw), (m.rollspeed, m.pitchspeed, m.yawspeed)

@@ -5,7 +5,7 @@ from contextlib import closing
 from rich.console import Console
 
 from ..bridge.calibration.fit import CalibrationError, TurnsDifferError
-from ..bridge.calibration.recording import CalibrationSession, Findings
+from ..bridge.calibration.recording import CalibrationReport, CalibrationSession
 from ..bridge.mocap.source import QUALISYS_ANGLES
 from ..config.schema import Config
 from ..link.clock import WallClock
@@ -35,7 +35,7 @@ def run_calibration(config: Config, output: Output) -> None:
     output.finish(blocks, calibration_data(findings), succeeded=True)
 
 
-def _guide(session: CalibrationSession, console: Console) -> Findings:
+def _guide(session: CalibrationSession, console: Console) -> CalibrationReport:
     show(console, INSTRUCTIONS)
     shown = None
     while (findings := session.step()) is None:

@@ -130,9 +130,9 @@ def command(
         blocks.append(Line(f"From {log.name}: {replay.source}, {first_s:.1f} to {last_s:.1f} s."))
     written = []
     if csv:
-        from ..ui.csv_export import samples_csv
+        from ..logs.tables.trials import samples_csv
 
-        written.append(write_file(csv, samples_csv(replay)))
+        written.append(write_file(csv, samples_csv(replay.log_time_s, replay.table)))
     if report:
         from ..ui.report.flight_charts import flight_charts, path_flight_charts
         from ..ui.report.page import page

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..analysis.counterbalancing import Participant
 from ..analysis.learn import learn_files
-from ..analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, ObservedFlight
+from ..analysis.study import PAPER_MEAN, PAPER_VARIANCE, ObservedFlight, ObserverErrors
 from ..analysis.study_folder import block_folder
 from ..errors import InputError
 from ..results.json_writer import RESULT_FORMAT, result_json
@@ -70,7 +70,10 @@ class Findings:
     def as_json(self) -> dict[str, Any]:
         flights = self._flights
         return {
-            **{observer: Column.of(flights, observer).as_json() for observer in ("rhso", "hso")},
+            **{
+                observer: ObserverErrors.of(flights, observer).as_json()
+                for observer in ("rhso", "hso")
+            },
             "paper": {"mean": PAPER_MEAN, "variance": PAPER_VARIANCE},
             "trials": [
                 {"log": str(f.log), "outcome": f.outcome, "reason": f.reason} for f in flights

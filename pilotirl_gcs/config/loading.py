@@ -12,7 +12,6 @@ from ..link.address import parse_address
 from ..link.signing import Signer
 from ..model.state import AXES
 from .model_file import load_model, parse_model
-from .result_file import load_flyable_result, ocm_twin_keys, twin_keys
 from .schema import CONFIG_FORMAT, Config
 from .text_files import read_text, read_yaml
 from .validation import check_format, validate
@@ -105,33 +104,30 @@ def _with_model(section: dict[str, Any], folder: Path, prefix: str) -> dict[str,
 
 
 def _with_saved_pilot(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A model in the config, a twin's delay or a key of `pilot.ocm` is a deliberate change."""
     pilot = data.get("pilot")
-    if not isinstance(pilot, dict):
+    kind, name = (pilot.get("kind"), pilot.get("result")) if isinstance(pilot, dict) else ("", None)
+    if name is None and kind != "learned":
         return data
+    # Most configs name no result, and need not wait for the planner's and the model's imports.
+    from .result_file import ocm_twin_keys, twin_keys
+
     with blamed_on("pilot.result"):
-        if pilot.get("kind") == "ocm" and isinstance(pilot.get("result"), str):
-            return _with_saved_ocm(data, _beside(folder, pilot["result"]))
-        if pilot.get("kind") != "learned":
-            if pilot.get("result") is not None:
-                raise InputError(
-                    "only `kind: learned` flies a result, or `kind: ocm`. Set one, or remove it"
-                )
-            return data
-        if not isinstance(pilot.get("result"), str):
-            raise InputError("`kind: learned` needs the path of a saved result here")
-        result, model = load_flyable_result(_beside(folder, pilot["result"]))
-    saved = twin_keys(result) | {"learned_on": asdict(model)}
-    # The cost is always the saved one. A delay or a model in the config is a deliberate change.
-    delay = {"delay_s": pilot.get("delay_s", saved["delay_s"])}
-    return data | {"pilot": pilot | saved | delay, "model": data.get("model") or asdict(model)}
-
-
-def _with_saved_ocm(data: dict[str, Any], path: Path) -> dict[str, Any]:
-    """Whatever the config gives of `pilot.ocm`, or of the model, is a deliberate change."""
-    pilot, (saved, model) = data["pilot"], ocm_twin_keys(path)
-    if isinstance(pilot.get("ocm") or {}, dict):
-        pilot = pilot | saved | {"ocm": saved["ocm"] | (pilot.get("ocm") or {})}
-    return data | {"pilot": pilot, "model": data.get("model") or asdict(model)}
+        if kind not in ("learned", "ocm"):
+            raise InputError(
+                "only `kind: learned` flies a result, or `kind: ocm`. Set one, or remove it"
+            )
+        if not isinstance(name, str):
+            raise InputError(f"`kind: {kind}` needs the path of a saved result here")
+        saved, model = (ocm_twin_keys if kind == "ocm" else twin_keys)(_beside(folder, name))
+    given = data["pilot"]
+    if kind == "learned":
+        saved["delay_s"] = given.get("delay_s", saved["delay_s"])
+    elif isinstance(changes := given.get("ocm") or {}, dict):
+        saved["ocm"] |= changes
+    else:
+        saved["ocm"] = changes  # For the validation to refuse.
+    return data | {"pilot": given | saved, "model": data.get("model") or asdict(model)}
 
 
 def _check_together(config: Config) -> None:

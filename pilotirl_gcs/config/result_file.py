@@ -22,7 +22,7 @@ from ..results.json_writer import RESULT_FORMAT
 from ..results.result import AxisResult, Result, Value
 from ..results.status import Status
 from .model_file import parse_model
-from .schema import OcmPilot, Pilot
+from .schema import OcmPilot, PilotSettings
 from .text_files import read_text
 from .validation import check_format, validate
 
@@ -131,7 +131,7 @@ def load_flyable_result(path: Path) -> tuple[Result, QuadcopterModel]:
     raise InputError(f"{path}: {problem}")
 
 
-def load_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
+def load_learned_pilot(path: Path, settings: PilotSettings) -> LearnedPilot:
     """All that a result says of how its pilot would fly a path. Their yaw does not matter.
 
     `settings` are the flight's. The axes that they leave to the surrogate have its weights.
@@ -158,14 +158,15 @@ def load_learned_pilot(path: Path, settings: Pilot) -> LearnedPilot:
     return LearnedPilot(model, tuple(pilots), result.name, range_m)
 
 
-def twin_keys(result: Result) -> dict[str, Any]:
-    """The keys of a config's `pilot` that fly the reported law."""
+def twin_keys(path: Path) -> tuple[dict[str, Any], QuadcopterModel]:
+    """The keys of a config's `pilot` that fly the reported law, and the aircraft of its trials."""
+    result, model = load_flyable_result(path)
     weights = [asdict(axis.reported.weights() if axis.reported else _HELD) for axis in result.axes]
     keys: dict[str, Any] = {name: [each[name] for each in weights] for name in weights[0]}
     keys["delay_s"] = result.reported_delay.estimate if result.reported_delay else 0.0
     if not all(axis.reported for axis in result.axes):
         keys["axes"] = [axis.name for axis in result.axes if axis.reported]
-    return keys
+    return keys | {"learned_on": asdict(model)}, model
 
 
 def _has_other_weights(result: Result) -> bool:

@@ -48,7 +48,7 @@ class OcmPilot:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Pilot:
+class PilotSettings:
     kind: Literal["lqr", "ocm", "gamepad", "mouse", "keyboard", "learned"] = "lqr"
     axes: tuple[Literal["x", "y", "z", "yaw"], ...] = ("x", "y", "z", "yaw")
     q: FourWeights = PAPER_Q
@@ -243,7 +243,7 @@ class Config:
     duration_s: Annotated[float, Gt(0), Le(86400)] = 200.0
     seed: Annotated[int, Ge(0)] = 1
     model: QuadcopterModel = field(default_factory=QuadcopterModel)
-    pilot: Pilot = Pilot()
+    pilot: PilotSettings = PilotSettings()
     target: Pose = field(default_factory=Pose)
     target_series: TargetSeries = TargetSeries()
     start: Start = Start()

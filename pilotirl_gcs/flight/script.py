@@ -40,7 +40,7 @@ class FlightScript:
         try:
             yield from self._get_clearance()
             self.status.phase = Phase.ARMING
-            yield from take_command(self._link, self._helm, self._objection)
+            yield from take_command(self._link, self._helm, self._last_refusal)
         except RefusedError as refusal:
             return Ending("refused", str(refusal))
         landing = Landing(self._config, self._link, self.status, self._operator)
@@ -94,13 +94,13 @@ class FlightScript:
             raise RefusedError(operator.stop_reason or unconfirmed)
         _refuse_on_failure(changeable_checks(link, self._config, self._plan))
 
-    def _objection(self) -> str | None:
+    def _last_refusal(self) -> str | None:
         """A reason not to arm that turns up at the last moment."""
-        objections = {
+        refusals = {
             Intent.GONE: "the gamepad was unplugged",
             Intent.LAND: "the land button is on",
         }
-        return self._operator.stop_reason or objections.get(self._pilot.intent())
+        return self._operator.stop_reason or refusals.get(self._pilot.intent())
 
     def _fly(self) -> Steps[tuple[Ending, bool]]:
         """Gives how the mission ended, and whether the landing may steer by the position."""

@@ -16,8 +16,8 @@ from ..link.signing import Signer
 from ..link.transports import Transport, open_transport
 from ..logs.tlog.writer import TlogWriter, check_new
 from ..model.state import SETPOINT_PERIOD_S
+from ..pilots.base import Seat
 from ..pilots.cockpit import check_link_suits_pilot, make_pilot
-from ..pilots.seat import Seat
 from ..results.result import Result
 from ..sim.endpoints import EmbeddedTransport
 from ..sim.simulator import Simulator

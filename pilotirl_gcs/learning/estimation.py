@@ -52,8 +52,7 @@ def learn(
 ) -> Result:
     """`observer` is the RHSO's estimate, where it has already followed these samples."""
     learned = task.learned_axes(plant)
-    wanted = [each for each in plant.subsystems() if set(each.axes) <= set(learned)]
-    answer = _answer(plant, trials, task, wanted, observer)
+    answer = _answer(plant, trials, task, observer)
     pilot, exact = answer.pilot, answer.observed
     status = worst(pilot.axes[axis].status for axis in learned)
     reason = next(pilot.axes[a].reason for a in learned if pilot.axes[a].status == status)
@@ -83,22 +82,16 @@ def learn(
     )
 
 
-def _answer(
-    plant: Plant,
-    trials: list[Trial],
-    task: Task,
-    wanted: list[Subsystem],
-    observer: Estimate | None,
-) -> _Answer:
+def _answer(plant: Plant, trials: list[Trial], task: Task, observer: Estimate | None) -> _Answer:
     learned, settings = task.learned_axes(plant), task.observer_settings()
     if task.estimator in ("rhso", "hso"):
         estimate = observer or observe(plant, trials, settings, task.seed)
         pilot = observed_pilot(plant, estimate, settings, learned)
         return _Answer(task.estimator, Choice.ASKED_FOR, pilot, estimate)
-    if task.estimator == "auto" and (exact := _exact_answer(plant, trials, task, wanted, observer)):
+    if task.estimator == "auto" and (exact := _exact_answer(plant, trials, task, observer)):
         return exact
 
-    estimator, choice = task.estimator, Choice.ASKED_FOR
+    estimator, choice, wanted = task.estimator, Choice.ASKED_FOR, task.learned_subsystems(plant)
     if estimator == "auto":
         is_driven = any(trial.is_driven(axis) for trial in trials for axis in learned)
         estimator = "response" if is_driven else "likelihood"
@@ -113,14 +106,12 @@ def _answer(
 
 
 def _exact_answer(
-    plant: Plant,
-    trials: list[Trial],
-    task: Task,
-    wanted: list[Subsystem],
-    observer: Estimate | None,
+    plant: Plant, trials: list[Trial], task: Task, observer: Estimate | None
 ) -> _Answer | None:
     """The RHSO's answer, unless the data show that the pilot is no exact LQR."""
-    if not ((observer and observer.cost) or is_exact_feedback(trials, wanted)):
+    if not (
+        (observer and observer.cost) or is_exact_feedback(trials, task.learned_subsystems(plant))
+    ):
         return None
     learned, settings = task.learned_axes(plant), task.observer
     estimate, choice = observer or observe(plant, trials, settings, task.seed), Choice.EXACT

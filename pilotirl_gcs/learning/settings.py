@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, Self, get_args
 
 from ..errors import InputError
-from ..model.plant import Plant
+from ..model.plant import Plant, Subsystem
 from ..model.quadcopter import QuadcopterModel
 from ..model.state import Pose
 from ..pilot_model.cost import VELOCITY, Term
@@ -97,6 +97,10 @@ class Task:
 
     def learned_axes(self, plant: Plant) -> tuple[int, ...]:
         return tuple(range(len(plant.axes))) if self.axes is None else self.axes
+
+    def learned_subsystems(self, plant: Plant) -> list[Subsystem]:
+        learned = set(self.learned_axes(plant))
+        return [each for each in plant.subsystems() if set(each.axes) <= learned]
 
     def observer_settings(self) -> ObserverSettings:
         return self.observer.as_hso() if self.estimator == "hso" else self.observer

@@ -1,15 +1,6 @@
 """The clocks that a flight can run on."""
 
 import time
-from typing import Protocol
-
-
-class Clock(Protocol):
-    is_virtual: bool
-
-    def now(self) -> float: ...
-
-    def sleep_until(self, time_s: float) -> None: ...
 
 
 class WallClock:
@@ -42,3 +33,6 @@ class VirtualClock:
         self._now = max(self._now, time_s)
         if self._speed:
             self._wall.sleep_until(self._now / self._speed)
+
+
+Clock = WallClock | VirtualClock

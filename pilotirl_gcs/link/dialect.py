@@ -11,6 +11,8 @@ __all__ = ["mav"]
 
 Message = Any
 
+# A stamp further back than any reordering explains means that the autopilot restarted.
+REBOOT_S = 3.0
 GCS_SYSTEM = 255
 # PX4 explains a refused mode change only to this component.
 GCS_COMPONENT = 190

@@ -13,13 +13,11 @@ from ..text import printable
 from . import interventions
 from .bridge_report import BridgeReport
 from .delivery import LossMeter, SentSetpoints
-from .dialect import OFFBOARD, Firmware, Message, mav
+from .dialect import OFFBOARD, REBOOT_S, Firmware, Message, mav
 from .framing import Frame
 from .interventions import Intervention
 
 NEVER = -math.inf
-# A stamp further back than any reordering explains means that the autopilot restarted.
-_REBOOT_MS = 3000
 _TEXT_CHUNK = 50
 _DEFAULT_SETPOINT_TIMEOUT_S = 1.0
 # CURRENT_MODE has no stamp. This soon after Offboard began, another mode may be late news.
@@ -164,7 +162,7 @@ class TelemetryReader:
 
     def _is_news(self, name: str, stamp_ms: int, newest_ms: int) -> bool:
         """Duplicates and late arrivals are not, and must not make the state look fresh."""
-        if newest_ms - _REBOOT_MS < stamp_ms <= newest_ms:
+        if newest_ms - 1000 * REBOOT_S < stamp_ms <= newest_ms:
             return False
         self.telemetry.rebooted |= stamp_ms < newest_ms
         self.telemetry.counts[name] += 1
@@ -172,7 +170,7 @@ class TelemetryReader:
 
     def _is_in_order(self, name: str, stamp_us: int) -> bool:
         newest_us = self._stamps_us.get(name, -1)
-        if newest_us - 1000 * _REBOOT_MS < stamp_us < newest_us:
+        if newest_us - 1e6 * REBOOT_S < stamp_us < newest_us:
             return False
         self._stamps_us[name] = stamp_us
         self.telemetry.counts[name] += 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array
+from ..arrays import TINY, Array
 from ..errors import InputError
 
 
@@ -83,7 +83,7 @@ def gain_errors(gains: list[Array], true_K: Array) -> list[float]:
 def is_stabilizable(A: Array, B: Array) -> bool:
     """PBH test: [A - sI, B] has full row rank at every eigenvalue s that does not decay."""
     identity = np.eye(len(A))
-    reach = B / max(np.abs(B).max(), np.finfo(float).tiny)
+    reach = B / max(np.abs(B).max(), TINY)
     return all(
         np.linalg.matrix_rank(np.hstack([A - eigenvalue * identity, reach])) == len(A)
         for eigenvalue in np.unique(np.linalg.eigvals(A))

@@ -10,7 +10,7 @@ from ..arrays import Array
 
 # Nobody steers faster than this.
 HIGHEST_HZ = 5.0
-_TAPER_S = 1.0
+TAPER_S = 1.0
 _BANDS_AN_OCTAVE = 6
 # A band with less than this share of the variance is only the taper's leakage.
 _NEGLIGIBLE = 1e-6
@@ -89,11 +89,16 @@ class Forcing:
         return not (self.excitation.total or self.target.total)
 
 
+def taper(from_end_s: Array) -> Array:
+    """A window that is flat between two raised-cosine ends, at these times from its nearer end."""
+    return np.asarray(np.sin(math.pi / 2 * np.clip(from_end_s / TAPER_S, 0, 1)) ** 2)
+
+
 def _periodogram(samples: Array, period_s: float) -> tuple[Array, Array]:
     """Frequencies above zero, and the variance at each."""
     count = len(samples)
     from_end_s = period_s * (np.minimum(np.arange(count), np.arange(count)[::-1]) + 0.5)
-    window = np.sin(math.pi / 2 * np.minimum(from_end_s / _TAPER_S, 1)) ** 2
+    window = taper(from_end_s)
     transform = np.fft.rfft(window * (samples - np.average(samples, weights=window)))
     hertz = np.fft.rfftfreq(count, period_s)
     kept = (hertz > 0) & (hertz <= HIGHEST_HZ)

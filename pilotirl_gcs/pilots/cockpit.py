@@ -5,10 +5,9 @@ from dataclasses import replace
 from ..arrays import Array
 from ..config.schema import Config
 from ..errors import InputError
-from .base import Intent, Pilot
+from .base import Intent, Pilot, Seat
 from .desk import DeskPilot
 from .gamepad import GamepadPilot
-from .seat import Seat
 from .surrogate import OcmSurrogate, Surrogate
 
 

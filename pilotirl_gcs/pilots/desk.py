@@ -3,15 +3,14 @@
 import numpy as np
 
 from ..arrays import Array
-from ..config import schema
-from .base import CENTRED, Intent, Pilot
-from .seat import Seat
+from ..config.schema import PilotSettings
+from .base import CENTRED, Intent, Pilot, Seat
 
 
 class DeskPilot(Pilot):
     """Forward is up the screen, which is the task frame's x, whichever way the vehicle faces."""
 
-    def __init__(self, settings: schema.Pilot, seat: Seat) -> None:
+    def __init__(self, settings: PilotSettings, seat: Seat) -> None:
         self._seat, self._flown = seat, list(settings.flown)
         self._up_axis, self._right_axis = pointer_axes(settings)
         self._full_stick = full_stick(settings)
@@ -38,7 +37,7 @@ class DeskPilot(Pilot):
         return np.asarray(self._travel * self._full_stick)
 
 
-def full_stick(settings: schema.Pilot) -> Array:
+def full_stick(settings: PilotSettings) -> Array:
     """The largest command on each axis: the mouse's where it flies that axis, or else a key's."""
     commands = np.array(settings.keyboard.full_stick)
     for axis in pointer_axes(settings):
@@ -47,7 +46,7 @@ def full_stick(settings: schema.Pilot) -> Array:
     return commands
 
 
-def pointer_axes(settings: schema.Pilot) -> tuple[int | None, int | None]:
+def pointer_axes(settings: PilotSettings) -> tuple[int | None, int | None]:
     """The axis that moving the mouse up flies, and the one that moving it right does."""
 
     def first_flown(*choices: int) -> int | None:

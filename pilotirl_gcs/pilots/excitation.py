@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..config import schema
+from ..config.schema import Excitation
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Multisine:
     @classmethod
     def draw(
         cls,
-        settings: schema.Excitation,
+        settings: Excitation,
         rng: np.random.Generator,
         axes: Sequence[int] = (0, 1, 2, 3),
     ) -> "Multisine":

@@ -11,7 +11,7 @@ from ..config.devices import Control, Gamepad, Stick, TriggerName
 from ..errors import InputError
 from ..model.state import SETPOINT_PERIOD_S, turned
 from .base import CENTRED, Intent, Pilot
-from .joystick import Device, Layout, Reading
+from .joystick import Device, Reading, SdlNames
 
 _SWITCH_ON = 0.5
 _AT_AN_END = 0.95
@@ -28,7 +28,7 @@ def deflections(reading: Reading, mapping: Gamepad) -> Array:
     return np.asarray((1 - mapping.expo) * live + mapping.expo * live**3)
 
 
-def fitted_mapping(wanted: Gamepad, reading: Reading, layout: Layout) -> Gamepad:
+def fitted_mapping(wanted: Gamepad, reading: Reading, layout: SdlNames) -> Gamepad:
     """With the defaults that suit this device. Raises InputError if it cannot be flown so."""
     mapping = wanted.completed(is_known="leftx" in reading.axes)
     for key, control in mapping.axes().items():

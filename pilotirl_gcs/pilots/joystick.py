@@ -30,7 +30,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Layout:
+class SdlNames:
     """SDL's names for raw numbers. Both are empty for a device that it does not know."""
 
     axes: dict[int, str] = field(default_factory=dict)
@@ -65,7 +65,7 @@ class Device:
         bindings = self._controller.get_mapping() if self._controller else {}
         # An axis may be bound by halves, as +leftx and -leftx.
         self._names = {name.lstrip("+-") for name in bindings}
-        self.layout = Layout(
+        self.layout = SdlNames(
             _plainly_bound(bindings, _NAMED_AXES, "a"),
             _plainly_bound(bindings, _NAMED_BUTTONS, "b"),
         )

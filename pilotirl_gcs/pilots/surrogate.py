@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..config import schema
+from ..config.schema import Config, PilotSettings
 from ..errors import InputError
 from ..model.plant import Plant
 from ..model.state import AXES, SETPOINT_PERIOD_S
@@ -19,7 +19,7 @@ from .base import Pilot
 class Surrogate(Pilot):
     """A law for the whole aircraft, plus first-order noise."""
 
-    def __init__(self, law: Law, settings: schema.Pilot, rng: np.random.Generator) -> None:
+    def __init__(self, law: Law, settings: PilotSettings, rng: np.random.Generator) -> None:
         self._controller = law.controller(SETPOINT_PERIOD_S)
         self._rng, self._noise_std = rng, settings.noise_std
         tau_s = settings.noise_tau_s
@@ -38,7 +38,7 @@ class Surrogate(Pilot):
 class OcmSurrogate(Pilot):
     """The optimal control model on each of the pilot's axes. It sees the error and nothing else."""
 
-    def __init__(self, config: schema.Config, rng: np.random.Generator) -> None:
+    def __init__(self, config: Config, rng: np.random.Generator) -> None:
         limits, self._axes = config.limits, []
         travel = (*[limits.command_xy_m_s] * 2, limits.command_z_m_s, limits.command_yaw_rad_s)
         for axis in config.pilot.flown:
@@ -53,7 +53,7 @@ class OcmSurrogate(Pilot):
         return command
 
 
-def ocm_law(config: schema.Config, axis: int) -> OptimalControl:
+def ocm_law(config: Config, axis: int) -> OptimalControl:
     """Of a pilot who has practised on the config's aircraft and forcing."""
     subsystem, ocm = Plant.of_aircraft(config.aircraft).subsystem(axis), config.pilot.ocm
     traits = Traits(ocm.rate_weight[axis], ocm.delay_s[axis], ocm.noise_factor[axis])

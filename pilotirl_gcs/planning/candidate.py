@@ -31,7 +31,7 @@ class Candidate:
     risk: float
 
 
-class Judge:
+class Evaluator:
     def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
         self._course, self._solids, self._stopping_s = course, course.solids(), envelope.stopping_s
         self.dynamics, self.tracking_error = (

@@ -22,7 +22,7 @@ _WALL_NAMES = (
     ("the ceiling", "the floor"),
 )
 
-Point = tuple[Coordinate, Coordinate, Coordinate]
+Place = tuple[Coordinate, Coordinate, Coordinate]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,8 +42,8 @@ Obstacle = Box | Cylinder
 
 @dataclass(frozen=True, kw_only=True)
 class Course:
-    start: Point
-    goal: Point
+    start: Place
+    goal: Place
     arena: Box
     vehicle_radius_m: Annotated[float, Ge(0), Le(5)] = 0.25
     risk: Annotated[float, Ge(1e-6), Le(0.5)] = 0.01

@@ -63,7 +63,7 @@ def recommend(
 ) -> Advice:
     """As work on each way round begins, `on_way` is told its number and the most there can be."""
     refiner = Refiner(pilot, course, envelope)
-    finder = RouteFinder(course, refiner.traveller)
+    finder = RouteFinder(course, refiner.point_mass)
     best: Candidate | None = None
     too_tight: list[TightSpot] = []
     tried, most_rough_cost = 0, np.inf

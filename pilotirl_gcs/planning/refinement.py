@@ -11,13 +11,13 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, interpolated
-from .candidate import Candidate, Judge, check_duration
+from .candidate import Candidate, Evaluator, check_duration
 from .course import Course
 from .dynamics import KNOT_STEP_S
 from .path import LONGEST_PATH_S
 from .pilot import Envelope, LearnedPilot
 from .risk import Exposure, sigmas_for
-from .routes import Route, Traveller
+from .routes import PointMass, Route
 from .tracking_error import Scatter, TrackingErrorModel, spread_along
 from .trajectory import Planes, Program
 
@@ -53,8 +53,11 @@ _AIM = 0.8
 class Refiner:
     def __init__(self, pilot: LearnedPilot, course: Course, envelope: Envelope) -> None:
         self._course, self._solids, self._goal = course, course.solids(), np.array(course.goal)
-        self._judge = Judge(pilot, course, envelope)
-        self._dynamics, self._tracking_error = self._judge.dynamics, self._judge.tracking_error
+        self._evaluator = Evaluator(pilot, course, envelope)
+        self._dynamics, self._tracking_error = (
+            self._evaluator.dynamics,
+            self._evaluator.tracking_error,
+        )
         self._envelope = _usable(envelope, self._tracking_error)
         self._sigmas = sigmas_for(course.risk / _CHANCES_IN_A_PASS)
         self._stop_risk = max(course.risk, _STOP_RISK)
@@ -62,7 +65,7 @@ class Refiner:
         speed_per_command = np.array([r.velocity[-1] / r.denominator[-1] for r in responses])
         commands = [self._envelope.command_xy_m_s] * 2 + [self._envelope.command_z_m_s]
         position_gains = np.diag(self._dynamics.K @ self._dynamics.position.T)
-        self.traveller = Traveller(
+        self.point_mass = PointMass(
             q=position_gains**2,
             top_speed=speed_per_command * commands,
             std=self._tracking_error.hovering.position,
@@ -92,9 +95,9 @@ class Refiner:
         """Whether it is unsafe or would be aborted, though the same line flown slowly would not."""
         line, hovering = candidate.path.position, self._tracking_error.hovering
         if candidate.risk > self._course.risk:
-            slowly = self._judge.exposure(line, hovering.position, hovering.velocity)
+            slowly = self._evaluator.exposure(line, hovering.position, hovering.velocity)
             return slowly.chance() <= self._course.risk
-        slowly = self._judge.exposure(line, hovering.stop, hovering.stop_velocity)
+        slowly = self._evaluator.exposure(line, hovering.stop, hovering.stop_velocity)
         return candidate.stop_exposure.chance() > max(_LIKELY_STOP, 2 * slowly.chance())
 
     def _refine_at(self, pace: float, route: Route, cost_to_beat: float) -> Candidate:
@@ -110,8 +113,8 @@ class Refiner:
             solution = program.solve(planes, position - self._goal, velocity)
             position = solution.states @ self._dynamics.position.T + self._goal
             velocity = solution.states @ self._dynamics.velocity.T
-            candidate = self._judge.candidate(solution)
-            scatter = self._judge.at_knots(candidate.scatter, len(position))
+            candidate = self._evaluator.candidate(solution)
+            scatter = self._evaluator.at_knots(candidate.scatter, len(position))
             # The first round knew only the scatter of hovering, so it says little.
             if tried:
                 sigmas = _widened(sigmas, candidate.exposure, risk)

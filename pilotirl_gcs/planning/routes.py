@@ -38,7 +38,7 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Traveller:
+class PointMass:
     """A point that flies at its command, with the cost Σ q x² + u². Arrays hold x, y and z."""
 
     q: Array
@@ -49,9 +49,9 @@ class Traveller:
 
 
 class RouteFinder:
-    def __init__(self, course: Course, traveller: Traveller) -> None:
-        self._course, self._traveller, self._solids = course, traveller, course.solids()
-        self._wanted_m = course.vehicle_radius_m + traveller.sigmas * traveller.std.max()
+    def __init__(self, course: Course, point_mass: PointMass) -> None:
+        self._course, self._point_mass, self._solids = course, point_mass, course.solids()
+        self._wanted_m = course.vehicle_radius_m + point_mass.sigmas * point_mass.std.max()
         lattice, self._cell_m = _lattice(course)
         nudged = self._nudged(lattice.reshape(-1, 3))
         self._nodes = np.vstack([nudged, self._in_narrow_passages(), course.start, course.goal])
@@ -79,8 +79,8 @@ class RouteFinder:
     def _room(self, points: Array) -> tuple[Array, Array, Array]:
         """The distance to the nearest solid, the normal from it, and the tightness (0 is roomy)."""
         distance, normal = self._solids.nearest(points)
-        std = spread_along(normal, self._traveller.std)
-        lacking = self._course.vehicle_radius_m + self._traveller.sigmas * std - distance
+        std = spread_along(normal, self._point_mass.std)
+        lacking = self._course.vehicle_radius_m + self._point_mass.sigmas * std - distance
         return distance, normal, np.maximum(lacking, 0) / (std + _LATTICE_ERROR * self._cell_m)
 
     def _nudged(self, nodes: Array) -> Array:
@@ -138,7 +138,7 @@ class RouteFinder:
 
         A metre at speed v costs (Q + v²) / v, which is least at v = √Q.
         """
-        q, top_speed = self._traveller.q, self._traveller.top_speed
+        q, top_speed = self._point_mass.q, self._point_mass.top_speed
         rate = np.maximum(((a + b) / 2 - self._course.goal) ** 2 @ q, q.mean() * _NEAR_GOAL_M**2)
         step = (b - a) / top_speed
         at_top_speed = np.maximum(np.hypot(step[:, 0], step[:, 1]), np.abs(step[:, 2]))

@@ -36,7 +36,7 @@ from .result import (
 )
 from .status import Status
 
-Record = TypeVar("Record")
+Numbers = TypeVar("Numbers")
 
 
 class _Entry:
@@ -122,7 +122,7 @@ class _Entry:
             raise self.wrong("lists of one length")
         return np.asarray(real + 1j * imaginary)
 
-    def record(self, kind: type[Record]) -> Record | None:
+    def record(self, kind: type[Numbers]) -> Numbers | None:
         """A dataclass of numbers, in which null is NaN. None where all are null."""
         numbers = np.array([self[name].number() for name in kind.__annotations__], dtype=float)
         return None if np.isnan(numbers).all() else kind(*numbers.tolist())

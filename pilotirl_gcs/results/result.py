@@ -363,6 +363,17 @@ class Result(PilotEstimate):
         return Value(float(estimate), (float(low), float(high)))
 
     @property
+    def window_delay_s(self) -> float:
+        """0 for a pilot who did not look at a window."""
+        display = self.display
+        return display.delay_s if display and display.pilot_delay_s is not None else 0.0
+
+    @property
+    def own_reaction_time(self) -> Value | None:
+        whole = self.reaction_time
+        return whole and whole.mapped(lambda delay_s: max(delay_s - self.window_delay_s, 0.0))
+
+    @property
     def delay_s(self) -> float | None:
         """Of the paper's cost."""
         return self.paper_delay.estimate if self.paper_delay else None

@@ -51,11 +51,11 @@ def fitted_values(result: Result) -> dict[Quantity, Value]:
     for axis in result.axes:
         for law, description in axis.descriptions.items():
             for name, value in description.parameters.items() if description.holds else ():
-                title = f"{law} {_in_words(name)}, {axis.name}"
+                title = f"{law} {in_words(name)}, {axis.name}"
                 found[Quantity(f"{law}_{name}", axis.name, title)] = value
         for name in MEASURED_FIGURES:
             if (measured := getattr(axis.response, name, None)) is not None:
-                title = f"{_in_words(name)}, {axis.name}"
+                title = f"{in_words(name)}, {axis.name}"
                 found[Quantity(name, axis.name, title)] = Value(measured)
     return found
 
@@ -70,7 +70,7 @@ def measured_values(result: Result) -> dict[Quantity, Value]:
             name = result.axes[place].name
             values = [getattr(trial, kind)[place] for trial in result.measures]
             if min(values) > 0:
-                title = f"{_in_words(kind)}, {name}"
+                title = f"{in_words(kind)}, {name}"
                 found[Quantity(kind, name, title)] = Value(geometric_mean(values))
     paused = fmean(trial.paused_share for trial in result.measures)
     return found | {Quantity("paused_share", None, "share of time paused"): Value(paused)}
@@ -142,7 +142,7 @@ def _own_values(measures: TrialMeasures | None, fit: TrialResult | None, place: 
     }
 
 
-def _in_words(key: str) -> str:
+def in_words(key: str) -> str:
     for suffix, unit in (("_s", "s"), ("_hz", "Hz"), ("_deg", "deg")):
         if key.endswith(suffix):
             return f"{key.removesuffix(suffix)} ({unit})".replace("_", " ")

@@ -1,7 +1,7 @@
 """Least squares on a model's residuals, with an interval for each parameter."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -92,6 +92,8 @@ class Parameter:
     bias_share: float = 0.02
     """How far the model's simplifications can move it or its guess, which no spread shows."""
     is_main: bool = False
+    only_axis: int | None = None
+    """The one that it acts on, if not on all of its group."""
 
     def widest(self, value: float) -> float:
         """The half-width beyond which it is not determined."""
@@ -104,8 +106,7 @@ class Group:
     """Axes that share parameters, and so are fitted together."""
 
     axes: tuple[int, ...]
-    parameters: Mapping[Parameter, tuple[int, ...]]
-    """Each parameter, and the axes that it acts on."""
+    parameters: list[Parameter]
 
 
 def fit_group(model: Model, group: Group, data: ByAxis) -> tuple[Model, dict[str, float | None]]:
@@ -114,9 +115,9 @@ def fit_group(model: Model, group: Group, data: ByAxis) -> tuple[Model, dict[str
     The least determined parameter is put back, and the rest refitted, until all are determined.
     """
     segments = {axis: data[axis] for axis in group.axes if data[axis]}
-    free = [p for p, axes in group.parameters.items() if set(axes) & set(segments)]
+    free = [p for p in group.parameters if p.only_axis is None or p.only_axis in segments]
     half_widths: dict[str, float | None] = {p.name: None for p in group.parameters}
-    if not free:
+    if not segments:
         return model, half_widths
     errors = _Residuals(segments)
     kept: list[Parameter] = []

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..config.devices import Gamepad, StickName, TriggerName
 from ..errors import InputError
 from ..pilots.gamepad import deflections, fitted_mapping
-from ..pilots.joystick import Layout, Reading
+from ..pilots.joystick import Reading, SdlNames
 from .summaries.blocks import Grid, Line
 
 _MOVES = {
@@ -31,7 +31,7 @@ class _Setting:
     name: str | None
 
 
-def reading_grid(reading: Reading, wanted: Gamepad, layout: Layout) -> Grid:
+def reading_grid(reading: Reading, wanted: Gamepad, layout: SdlNames) -> Grid:
     rows: list[list[str | Line]] = [
         [f"axis {number}", f"{_bar(value)} {layout.axes.get(number, '')}"]
         for number, value in enumerate(_raw_axes(reading))
@@ -49,7 +49,7 @@ def reading_grid(reading: Reading, wanted: Gamepad, layout: Layout) -> Grid:
     return Grid([], rows)
 
 
-def calibrate(ask: Callable[[str], Reading], layout: Layout) -> str:
+def calibrate(ask: Callable[[str], Reading], layout: SdlNames) -> str:
     """Lines for a config. `ask` has the user do something, and reads the device.
 
     They give names, which hold on every system, if SDL has one for each control. A trigger reads 0

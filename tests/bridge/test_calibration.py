@@ -8,7 +8,7 @@ from helpers.bridges import ALL_AXES, calibration_errors, hand_recording
 from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs.bridge.calibration.fit import CalibrationError, calibrate
-from pilotirl_gcs.bridge.calibration.recording import Findings
+from pilotirl_gcs.bridge.calibration.recording import CalibrationReport
 from pilotirl_gcs.config.bridge import Mocap
 from pilotirl_gcs.ui.summaries.calibration import calibration_blocks
 
@@ -58,7 +58,7 @@ def test_a_lab_that_has_chosen_its_north_is_told_how_to_keep_it():
     """Its body was defined with the nose to the east."""
     poses, imu = hand_recording(2, MOTIVE, Rotation.from_euler("z", 90, degrees=True), 0.03)
     configured = Mocap(system="optitrack", body=1, axes=MOTIVE)
-    blocks = calibration_blocks(Findings(calibrate(poses, imu), 0.01), configured)
+    blocks = calibration_blocks(CalibrationReport(calibrate(poses, imu), 0.01), configured)
     lines = [block.text.strip() for block in blocks]
     assert lines[1] == "axes: [z, -x, -y]"
     assert lines[-2] == "axes: [x, z, -y]"

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from pilotirl_gcs import InputError
 from pilotirl_gcs.bridge import geometry
-from pilotirl_gcs.bridge.frames import Frames
+from pilotirl_gcs.bridge.feed import Frames
 from pilotirl_gcs.bridge.mocap.source import Sighting
 from pilotirl_gcs.bridge.tilt_test import TiltTest
 from pilotirl_gcs.config.bridge import Mocap

@@ -14,7 +14,7 @@ from helpers.support import CONFIGS, PILOTIRL, ROOT, fly
 
 from pilotirl_gcs.config.model_file import load_model
 from pilotirl_gcs.config.result_file import load_learned_pilot
-from pilotirl_gcs.config.schema import Pilot
+from pilotirl_gcs.config.schema import PilotSettings
 from pilotirl_gcs.flight.landing import Landing
 from pilotirl_gcs.flight.learner_thread import LearnerThread
 from pilotirl_gcs.flight.safety.supervisor import CourseGuard
@@ -71,7 +71,7 @@ def learned(number):
     with tempfile.TemporaryDirectory() as folder, flying_as(number, 0):
         saved = Path(folder, "result.json")
         saved.write_text(json_text(result_json(fly(folder, **keys).result)))
-        return load_learned_pilot(saved, Pilot())
+        return load_learned_pilot(saved, PilotSettings())
 
 
 @cache

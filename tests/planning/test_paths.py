@@ -24,7 +24,7 @@ from pilotirl_gcs.analysis.path_following import flown_path
 from pilotirl_gcs.config.course_file import course_keys, load_course, parse_course
 from pilotirl_gcs.config.loading import load_config, parse_config
 from pilotirl_gcs.config.result_file import load_learned_pilot
-from pilotirl_gcs.config.schema import Pilot
+from pilotirl_gcs.config.schema import PilotSettings
 from pilotirl_gcs.flight.path_flight import PathFlight, envelope
 from pilotirl_gcs.flight.preflight.path_checks import foreseen_checks
 from pilotirl_gcs.logs.reading import read_log
@@ -248,7 +248,7 @@ def test_the_extended_cost_and_the_measured_remnant_come_first(tmp_path):
         "delay_s": 0.3,
     }
     partly = {"Q": None, "cost_ratios": {"x": 1, "y": 1, "z": None, "yaw": None}}
-    settings = Pilot(axes=("x", "y"), q=(1, 1, 6, 1), r=(1, 1, 2, 1))
+    settings = PilotSettings(axes=("x", "y"), q=(1, 1, 6, 1), r=(1, 1, 2, 1))
     x, _, z = load_learned_pilot(
         saved(tmp_path, axes=axes, extended=extended, **partly), settings
     ).axes
@@ -273,7 +273,9 @@ def test_the_stored_course_path_and_flight_open_whole():
 
 
 def test_a_stored_result_path_and_flight_keep_whom_the_path_is_for():
-    pilot = load_learned_pilot(FORMATS / "result-window.json", Pilot(axes=("x", "y"))).described()
+    pilot = load_learned_pilot(
+        FORMATS / "result-window.json", PilotSettings(axes=("x", "y"))
+    ).described()
     stored = load_path(FORMATS / "path-pilot.csv", load_course(FORMATS / "course.yaml")).pilot
     assert (pilot.name, pilot.window_range_m) == (stored.name, stored.window_range_m)
     assert (stored.name, stored.window_range_m) == ("scripted", 1.2)

@@ -9,7 +9,7 @@ from helpers.support import ROOT, run
 from scipy import stats
 
 from pilotirl_gcs.config.result_file import load_learned_pilot, load_result
-from pilotirl_gcs.config.schema import Pilot
+from pilotirl_gcs.config.schema import PilotSettings
 from pilotirl_gcs.learning.estimation import learn_trials
 from pilotirl_gcs.model.plant import Plant
 from pilotirl_gcs.results.json_writer import json_text, result_json
@@ -36,7 +36,9 @@ def test_the_planner_takes_an_interval_as_students_t():
     saved = json.loads(EXTENDED.read_text())
     low, high = saved["extended"]["delay_interval_s"]
     expected = (high - low) / 2 / stats.t.ppf(0.975, saved["interval_dof"])
-    assert load_learned_pilot(EXTENDED, Pilot()).axes[0].delay_std_s == pytest.approx(expected)
+    assert load_learned_pilot(EXTENDED, PilotSettings()).axes[0].delay_std_s == pytest.approx(
+        expected
+    )
 
 
 @pytest.mark.parametrize(

@@ -29,9 +29,8 @@ from pilotirl_gcs.flight.status import Operator, Phase
 from pilotirl_gcs.link.clock import VirtualClock
 from pilotirl_gcs.logs.reading import read_log
 from pilotirl_gcs.model.state import Pose
-from pilotirl_gcs.pilots.base import Intent
+from pilotirl_gcs.pilots.base import Controls, DisplayTiming, Intent
 from pilotirl_gcs.pilots.cockpit import make_pilot
-from pilotirl_gcs.pilots.seat import Controls, DisplayTiming
 from pilotirl_gcs.planning.path import TimedPath
 from pilotirl_gcs.sim.simulator import Simulator
 from pilotirl_gcs.ui.window.canvas import HUB, PAGE, TARGET, Canvas

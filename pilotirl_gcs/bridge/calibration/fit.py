@@ -6,7 +6,7 @@ IMU's angular rate and specific force, and τ the lag of the poses:
     rate of R at t + τ, in the body's axes  =  B ω(t)           gives B and τ
     p̈(t + τ) − g                            =  R(t + τ) B f(t)  gives g, and checks p
 
-B (3, 3) takes the vehicle's axes to the body's. It equals Wᵀ M in the terms of `frames`. Gravity
+B (3, 3) takes the vehicle's axes to the body's. It equals Wᵀ M in the terms of `Frames`. Gravity
 fixes W's last row. No sensor knows north, so north is the axis that leaves M smallest: the way
 that the nose pointed when the body was defined.
 """
@@ -23,7 +23,7 @@ from ...arrays import Array
 from ...config.bridge import Axis, axes_matrix
 from .rates import RATE_WINDOW_S, Accelerations, ImuTrack, PoseTrack, accelerations, body_rates
 
-Axes = tuple[Axis, Axis, Axis]
+SignedAxes = tuple[Axis, Axis, Axis]
 
 _EARLIEST_LAG_S, _LATEST_LAG_S, _LAG_STEP_S = -0.2, 0.5, 0.002
 _COARSE_STEPS = 10
@@ -48,7 +48,7 @@ class TurnsDifferError(CalibrationError):
 
 
 @dataclass(frozen=True)
-class Progress:
+class Coverage:
     """Each rises to 1 when there has been enough of it."""
 
     turning: float = 0.0
@@ -61,15 +61,14 @@ class Progress:
 
 @dataclass(frozen=True)
 class Calibration:
-    axes: Axes
+    axes: SignedAxes
     body_from_vehicle: Array
     """B."""
     lag_s: float
     slope_rad: float
     """Between gravity and the axis that is taken as down."""
-    rate_misfit: float
 
-    def misalignment_deg(self, axes: Axes | None = None) -> list[float]:
+    def misalignment_deg(self, axes: SignedAxes | None = None) -> list[float]:
         """M's roll, pitch and yaw. Other `axes` with the same down serve too."""
         M = Rotation.from_matrix(axes_matrix(axes or self.axes) @ self.body_from_vehicle)
         return cast(list[float], M.as_euler("xyz", degrees=True).tolist())
@@ -82,12 +81,12 @@ class _RateFit:
     misfit: float
 
 
-def progress(poses: PoseTrack) -> Progress:
+def progress(poses: PoseTrack) -> Coverage:
     """It is judged by the poses, so that motion which the cameras missed does not count."""
     rates, moved = body_rates(poses), accelerations(poses)
     if min(len(rates.time_s), len(moved.time_s)) < _FEWEST_WINDOWS:
-        return Progress()
-    return Progress(
+        return Coverage()
+    return Coverage(
         turning=_least_energy(rates.rad_s) * rates.step_s / _ENOUGH_TURNING_RAD2_S,
         carrying=_least_energy(moved.m_s2) * moved.step_s / _ENOUGH_CARRYING_M2_S3,
     )
@@ -122,13 +121,13 @@ def calibrate(poses: PoseTrack, imu: ImuTrack) -> Calibration:
             f"gravity is {math.degrees(slope_rad):.0f}° away from the system's nearest axis. "
             "Set the system's ground plane again"
         )
-    return Calibration(axes, fit.B, fit.lag_s, slope_rad, fit.misfit)
+    return Calibration(axes, fit.B, fit.lag_s, slope_rad)
 
 
-def right_handed_axes() -> list[Axes]:
+def right_handed_axes() -> list[SignedAxes]:
     """All 24."""
     signed = (
-        cast(Axes, tuple(sign + name for sign, name in zip(signs, names, strict=True)))
+        cast(SignedAxes, tuple(sign + name for sign, name in zip(signs, names, strict=True)))
         for names in permutations("xyz")
         for signs in product(("", "-"), repeat=3)
     )
@@ -216,8 +215,8 @@ def _check_positions(moved: Accelerations, felt: Array) -> None:
         )
 
 
-def _nearest_axes(down: Array, B: Array) -> Axes:
-    def downness(axes: Axes) -> float:
+def _nearest_axes(down: Array, B: Array) -> SignedAxes:
+    def downness(axes: SignedAxes) -> float:
         return float(axes_matrix(axes)[2] @ down)
 
     down_axis = max(right_handed_axes(), key=downness)[2]

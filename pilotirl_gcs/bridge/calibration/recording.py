@@ -12,25 +12,24 @@ from ...config.schema import Config
 from ...errors import InputError
 from ...link.bridge_report import Tracking
 from ...link.clock import Clock
-from ...link.dialect import Message, mav
+from ...link.dialect import REBOOT_S, Message, mav
 from ..feed import FIXES, open_source
 from ..gate import Gate
 from ..hub import Hub
 from ..imu import IMU_RATE_HZ, Imu
 from ..mocap.source import Sighting
 from ..status import vehicle_status
-from .fit import Calibration, CalibrationError, Progress, calibrate, progress
+from .fit import Calibration, CalibrationError, Coverage, calibrate, progress
 from .rates import ImuTrack, PoseTrack
 
 _REVIEW_PERIOD_S = 1.0
 _SHORTEST_S, _LONGEST_S = 12.0, 120.0
-_REBOOT_US = 3_000_000
 # Clocks are matched over this long: enough to average the jitter out, and too short to drift.
 _CLOCK_WINDOW_S = 2.0
 
 
 @dataclass(frozen=True)
-class Findings:
+class CalibrationReport:
     calibration: Calibration
     round_trip_s: float | None
     source_warning: str = ""
@@ -66,13 +65,13 @@ class CalibrationSession:
         self._imu_arrivals_s: list[float] = []
         self._began_s = self._imu_at_s = self._sighted_at_s = self._good_at_s = clock.now()
         self._reviewed_at_s = -math.inf
-        self.progress: Progress | None = None
+        self.progress: Coverage | None = None
         """None until both the poses and the IMU flow."""
 
     def wait(self) -> None:
         self._hub.wait(self._source.waitables())
 
-    def step(self) -> Findings | None:
+    def step(self) -> CalibrationReport | None:
         """Gives the findings once there has been enough motion."""
         now_s = self._clock.now()
         for frame in self._hub.relay(now_s):
@@ -93,7 +92,7 @@ class CalibrationSession:
         self._source.close()
 
     def _take_imu(self, m: Message, now_s: float) -> None:
-        if self._imu and m.time_usec < self._imu[-1].time_usec - _REBOOT_US:
+        if self._imu and m.time_usec < self._imu[-1].time_usec - 1e6 * REBOOT_S:
             raise CalibrationError("the vehicle restarted. Run the calibration again")
         is_finite = math.isfinite(m.xgyro + m.ygyro + m.zgyro + m.xacc + m.yacc + m.zacc)
         if is_finite and not (self._imu and m.time_usec <= self._imu[-1].time_usec):
@@ -111,7 +110,7 @@ class CalibrationSession:
         else:
             self._trouble = verdict
 
-    def _review(self, now_s: float) -> Findings | None:
+    def _review(self, now_s: float) -> CalibrationReport | None:
         self._ask_for_imu(1e6 / IMU_RATE_HZ)
         if problem := self._problem(now_s):
             raise CalibrationError(problem)
@@ -121,7 +120,7 @@ class CalibrationSession:
         self.progress = progress(poses)
         if elapsed_s > _LONGEST_S or (self.progress.is_enough and elapsed_s > _SHORTEST_S):
             found = calibrate(poses, self._imu_track())
-            return Findings(found, self._hub.vehicle.round_trip_s, self._source.warning())
+            return CalibrationReport(found, self._hub.vehicle.round_trip_s, self._source.warning())
         return None
 
     def _problem(self, now_s: float) -> str | None:

@@ -17,7 +17,8 @@ from typing import Any
 from ...config.bridge import Mocap
 from ...errors import InputError
 from ...processes import Channel, Child
-from .source import SILENCE_S, Quaternion, Sighting, Vector
+from ..geometry import Quaternion, Vector
+from .source import SILENCE_S, Sighting
 
 _RETRY_S = 1.0
 # A VRPN client that has lost its server goes on giving empty frames. From the other systems, such

@@ -2,9 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
-Vector = tuple[float, float, float]
-Quaternion = tuple[float, float, float, float]
-"""x, y, z, w."""
+from ..geometry import Quaternion, Vector
 
 SILENCE_S = 1.0
 # The `motioncapture` library takes QTM's three angles to be about x, y and z, in that order.
@@ -30,7 +28,7 @@ class Sighting(NamedTuple):
         return self.arrived_s if self.exposed_s is None else self.exposed_s
 
 
-class Source(Protocol):
+class MocapSource(Protocol):
     """It never blocks, and it finds its server again after a restart."""
 
     def poll(self, now_s: float) -> list[Sighting]:

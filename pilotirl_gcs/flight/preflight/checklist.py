@@ -6,8 +6,7 @@ from ...link.px4_link import Px4Link
 from ...link.requests import Reception, Steps
 from ..plan import Plan
 from .check import Check
-from .computer_check import computer_check, timed
-from .link_checks import OPTIONAL_STREAMS_HZ, STREAMS, link_checks
+from .link_checks import OPTIONAL_STREAMS_HZ, STREAMS, computer_check, link_checks, timed
 from .path_checks import path_checks
 from .plan_checks import plan_checks
 from .setup_checks import PARAMETERS, setup_checks

@@ -1,12 +1,24 @@
-"""Preflight's findings on the link: its streams, its losses and its round trip."""
+"""Preflight's findings on keeping time: the link's streams, losses and delay, and our own loop."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...config.schema import Config
-from ...link.requests import Reception
+from ...link.px4_link import Px4Link
+from ...link.requests import Reception, Steps, T
 from ...link.telemetry import Telemetry
+from ...model.state import SETPOINT_PERIOD_S
 from .check import Check, graded
+
+_WARN_UNDER_HZ = 0.9 / SETPOINT_PERIOD_S
+_FAIL_UNDER_HZ = 0.5 / SETPOINT_PERIOD_S
+# A flight is far longer than this measurement, and so will meet longer gaps.
+_NOTABLE_GAP_S = 0.1
+_COMPUTER_FIX = (
+    "Close other programs, plug in the charger, and turn off power saving. "
+    "If motion capture keeps this computer busy, fly from another"
+)
 
 
 class Stream(NamedTuple):
@@ -77,4 +89,33 @@ def _round_trip(t: Telemetry, config: Config) -> Check:
         _RADIO_FIX,
         fail=trip_s > _MOST_ROUND_TRIP_OF_STALE * config.limits.stale_s,
         warn=trip_s > _SLOW_ROUND_TRIP_S,
+    )
+
+
+def timed(steps: Steps[T], link: Px4Link, woken_s: list[float]) -> Steps[T]:
+    """The same steps, noting when each began. So the measurement adds no time to preflight."""
+    while True:
+        woken_s.append(link.now_s)
+        try:
+            yield next(steps)
+        except StopIteration as finished:
+            result: T = finished.value
+            return result
+
+
+def computer_check(woken_s: list[float], config: Config) -> Check:
+    """It fails on a gap that would have ended a flight."""
+    if config.is_simulated:
+        return Check(
+            "this computer", "pass", "not timed, since the embedded simulator waits for it"
+        )
+    gaps_s = [later - earlier for earlier, later in pairwise(woken_s)]
+    rate_hz, worst_s = len(gaps_s) / sum(gaps_s), max(gaps_s)
+    return graded(
+        "this computer",
+        f"held {rate_hz:.0f} of {1 / SETPOINT_PERIOD_S:.0f} Hz for {sum(gaps_s):.0f} s, "
+        f"with gaps up to {1000 * worst_s:.0f} ms (limit {1000 * config.limits.stale_s:.0f})",
+        _COMPUTER_FIX,
+        fail=rate_hz < _FAIL_UNDER_HZ or worst_s > config.limits.stale_s,
+        warn=rate_hz < _WARN_UNDER_HZ or worst_s > _NOTABLE_GAP_S,
     )

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...bridge.agreement import MOST_SKEW_S, MOST_TILT_APART_RAD, tilt_apart_rad
+from ...bridge.tilt_test import MOST_SKEW_S, MOST_TILT_APART_RAD, tilt_apart_rad
 from ...config.schema import Config
 from ...link.bridge_report import BridgeReport, TiltVerdict, Tracking
 from ...link.telemetry import Telemetry

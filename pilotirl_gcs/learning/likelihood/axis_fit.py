@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from .lagged_moments import NOISE_ORDER, LaggedMoments
 from .prediction_error import (
     Fits,
@@ -134,7 +134,7 @@ class AxisFit:
             fits=fits,
             by_noise_model=ndtri(0.975) * np.sqrt(textbook),
             by_batches=stdtrit(len(G) - 1, 0.975) * np.sqrt(np.maximum(sandwich, textbook)),
-            variance_ratio=float(sandwich[0] / max(textbook[0], np.finfo(float).tiny)),
+            variance_ratio=float(sandwich[0] / max(textbook[0], TINY)),
             unevenness=float(np.mean((by_batch / variance - 1) ** 2 * rows / 2)),
         )
 
@@ -162,7 +162,7 @@ class AxisFit:
     def remainder(self, delay: int, fits: Fits) -> Remainder:
         """Its time constant is that of first-order noise with the same one-step correlation."""
         G, weights, rows = self._at(delay), fits.residual_weights(), self.moments.rows
-        variance = max(float(squares(G, weights).sum()) / self._rows, np.finfo(float).tiny)
+        variance = max(float(squares(G, weights).sum()) / self._rows, TINY)
         earlier = np.concatenate([weights[0, :1], np.roll(weights[0, 1:], self._layout.states + 1)])
         correlation = float(weights[0] @ G.sum(axis=0) @ earlier) / self._rows / variance
         correlation = min(max(correlation, _CORRELATION_MARGIN), 1 - _CORRELATION_MARGIN)

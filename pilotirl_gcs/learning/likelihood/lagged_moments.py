@@ -1,6 +1,6 @@
 """All that the likelihood estimator needs of the data: sums of products of lagged signals.
 
-For the vector v(t) of `Layout`, the moments are G = Σ v(t) v(t)'. They are kept for consecutive
+For the vector v(t) of `LagVector`, the moments are G = Σ v(t) v(t)'. They are kept for consecutive
 batches of the data, which is what makes held-out scores and robust intervals possible.
 """
 
@@ -20,7 +20,7 @@ _SHORTEST_BATCH_S = 2.5
 
 
 @dataclass(frozen=True)
-class Layout:
+class LagVector:
     """One axis's vector: 1, then the command's lags, then each lag of states and excitation."""
 
     states: int
@@ -58,7 +58,7 @@ class Signals:
 
 @dataclass(frozen=True)
 class LaggedMoments:
-    layout: Layout
+    layout: LagVector
     period_s: float
     delays: int
     """How many delays can be tried: 0, 1, ... samples."""
@@ -80,7 +80,7 @@ class LaggedMoments:
 def lagged_moments(stretches: list[Signals], period_s: float, max_delay_s: float) -> LaggedMoments:
     """No lag reaches across a pause."""
     delays = round(max_delay_s / period_s) + 1
-    layout = Layout(stretches[0].states.shape[1], delays + NOISE_ORDER + INSTRUMENT_LAGS)
+    layout = LagVector(stretches[0].states.shape[1], delays + NOISE_ORDER + INSTRUMENT_LAGS)
     usable = [signals for signals in stretches if len(signals.command) >= layout.lags]
     total = sum(len(signals.command) - layout.lags + 1 for signals in usable)
     chunk = max(round(_SHORTEST_BATCH_S / period_s), 1)
@@ -101,7 +101,7 @@ def lagged_moments(stretches: list[Signals], period_s: float, max_delay_s: float
     return LaggedMoments(layout, period_s, delays, batches, float(held_share))
 
 
-def _vectors(signals: Signals, rows: slice, layout: Layout) -> Array:
+def _vectors(signals: Signals, rows: slice, layout: LagVector) -> Array:
     """v(t), a row for each t that has all its lags within `rows`."""
     # With time running backwards, the lags of each t lie side by side in memory, newest first.
     command = signals.command[rows][::-1]

@@ -3,7 +3,7 @@
     n(t) = u(t) + K x(t - delay)
     e(t) = n(t) - a1 n(t - 1) - ... - c
 
-The innovation e is linear in the regression vector v of `Layout`: e = w'v. So its sum of squares
+The innovation e is linear in the regression vector v of `LagVector`: e = w'v. So its sum of squares
 is w'Gw for the moments G, and no sample is needed. Every function here takes a stack of G's
 and fits them all at once: one for each delay, fold or half of the flight.
 

@@ -15,7 +15,14 @@ from .classical import describe_classical
 from .error_laws import AxisData, FittedLaw, axis_data
 from .jackknife import FitData, Jackknife
 from .ocm import describe_ocm
-from .prediction import BY_EXCITATION, BY_TARGETS, Prediction, any_linear, missed_shares, predict
+from .prediction import (
+    BY_EXCITATION,
+    BY_TARGETS,
+    PredictedErrors,
+    any_linear,
+    missed_shares,
+    predict,
+)
 from .spectra import Spectra
 
 # By the keys of `DESCRIPTIONS`.
@@ -37,7 +44,7 @@ class Assessment:
     """The held-out prediction of any linear response."""
     feed_forward: list[FeedForward | None]
     """For each command."""
-    predictions: dict[str, Prediction]
+    predictions: dict[str, PredictedErrors]
 
     @property
     def spectra(self) -> Spectra:
@@ -120,7 +127,7 @@ class Assessment:
                 found.append(f"{DESCRIPTIONS[key]} {Caveat.DESCRIPTION_POOR.value}")
         return found
 
-    def _missed(self, prediction: Prediction) -> Array:
+    def _missed(self, prediction: PredictedErrors) -> Array:
         """A law is of the feedback. Where there is feed-forward too, that is as measured."""
         predicted, fed = prediction.held_out.copy(), [bool(each) for each in self.feed_forward]
         predicted[BY_TARGETS][:, fed] = self.free[BY_TARGETS][:, fed]

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from ...pilot_model.classical import ClassicalLaw
 from ...results.result import Value
 from ..findings import Caveat
@@ -36,7 +36,7 @@ _SHAPES: list[dict[int, tuple[float, ...]]] = [
 ]
 _START_HANDS_RAD_S, _START_DAMPING = (8.0, 14.0), 0.3
 
-Fit = FamilyFit[ClassicalLaw]
+ClassicalFit = FamilyFit[ClassicalLaw]
 
 
 @dataclass(frozen=True)
@@ -106,32 +106,32 @@ def describe_classical(axis: AxisData) -> FittedLaw | None:
     return FittedLaw(fit.law, fit.without, parameters, warnings=warnings)
 
 
-def _improvement(simpler: Fit, fuller: Fit) -> float:
+def _improvement(simpler: ClassicalFit, fuller: ClassicalFit) -> float:
     """In the misfit, for each parameter that is added."""
     gained = simpler.axis.misfit(simpler.law) - simpler.axis.misfit(fuller.law)
     return gained / (len(fuller.vector) - len(simpler.vector))
 
 
-def _predicts_better(fuller: Fit, simpler: Fit) -> bool:
+def _predicts_better(fuller: ClassicalFit, simpler: ClassicalFit) -> bool:
     misfits = [fit.axis.held_out_misfit(fit.without, fuller.law) for fit in (fuller, simpler)]
     return misfits[0] < misfits[1]
 
 
-def _candidates(axis: AxisData) -> list[tuple[_Form, Fit]]:
+def _candidates(axis: AxisData) -> list[tuple[_Form, ClassicalFit]]:
     """The best form with each number of parameters, from the fewest up."""
     sums, weight = axis.sums, axis.weight(axis.every_fold)
     commands, errors = (each.sum(axis=0) @ sums.joined for each in (sums.commands, sums.errors[0]))
     energy = np.abs(sums.drive.sum(axis=0))
     omega = (energy * np.abs(sums.s)) @ sums.joined / (energy @ sums.joined)
     # Bands count as far as the pilot answers in them.
-    weight = weight * axis.answer**2 + np.finfo(float).tiny
+    weight = weight * axis.answer**2 + TINY
     omega0, gain0 = (
-        math.exp(np.average(np.log(np.abs(values) + np.finfo(float).tiny), weights=weight))
+        math.exp(np.average(np.log(np.abs(values) + TINY), weights=weight))
         for values in (omega, commands / errors)
     )
     signs = [np.sign(axis.cost.error_gains[0])] if axis.plant_holds else [1, -1]
 
-    best: dict[int, tuple[_Form, Fit]] = {}
+    best: dict[int, tuple[_Form, ClassicalFit]] = {}
     for angles, hand, sign in product(_SHAPES, [(), (_PERIOD, _DAMPING)], signs):
         form = _Form(axis, [_GAIN, _DELAY, *angles, *hand], omega0, sign * gain0)
         count = len(form.entries)
@@ -146,7 +146,7 @@ def _candidates(axis: AxisData) -> list[tuple[_Form, Fit]]:
     return [best[count] for count in sorted(best)]
 
 
-def _parameters(form: _Form, fit: Fit, rivals: list[ClassicalLaw]) -> dict[str, Value]:
+def _parameters(form: _Form, fit: ClassicalFit, rivals: list[ClassicalLaw]) -> dict[str, Value]:
     """A lead or a lag that the form lacks is 0, with no interval."""
     entries = {which: fit.parameter(index) for index, which in enumerate(form.entries)}
     lead, lag = (entries.get(which, Value(0.0)) for which in (_LEAD, _LAG))
@@ -162,7 +162,7 @@ def _parameters(form: _Form, fit: Fit, rivals: list[ClassicalLaw]) -> dict[str, 
     return parameters
 
 
-def _gain(form: _Form, fit: Fit, log_gain: Value, lead: Value, lag: Value) -> Value:
+def _gain(form: _Form, fit: ClassicalFit, log_gain: Value, lead: Value, lag: Value) -> Value:
     """It is the gain at zero frequency, which a lead or a lag with no end leaves unknown."""
     size = fit.positive(lambda law: abs(law.gain))
     if lead.is_open or lag.is_open:
@@ -174,7 +174,7 @@ def _gain(form: _Form, fit: Fit, log_gain: Value, lead: Value, lag: Value) -> Va
     return size.mapped(lambda gain: math.copysign(gain, form.gain0))
 
 
-def _delay(form: _Form, fit: Fit, rivals: list[ClassicalLaw]) -> Value:
+def _delay(form: _Form, fit: ClassicalFit, rivals: list[ClassicalLaw]) -> Value:
     """A lead or a lag that the data only hint at would move it, so the interval reaches `rivals`.
 
     The cost is a rival too. It sees every state, which gives it leads that no form here has, and

@@ -155,7 +155,7 @@ def command_fits(spectra: Spectra, cost: Jackknife, index: int) -> tuple[Array, 
     """100 (1 - |missed| / |commands|) on held-out folds: the cost's, and any linear feedback's."""
     by_cost, by_free = np.zeros_like(spectra.commands), np.zeros_like(spectra.commands)
     seen = spectra.late_states(cost.fit.delay_s)
-    seen /= np.maximum(np.linalg.norm(seen, axis=0), np.finfo(float).tiny)
+    seen /= np.maximum(np.linalg.norm(seen, axis=0), TINY)
     gram, cross = (seen.conj().T @ seen).real, (seen.conj().T @ spectra.commands).real
     for fold, fit in enumerate(cost.without):
         rows = spectra.fold == fold

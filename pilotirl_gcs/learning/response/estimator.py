@@ -60,12 +60,7 @@ def estimate_response(
         if not any(refusals):
             indices = range(len(pending))
             paper = fit_cost(data, integral=[False] * len(indices))
-            refusals = [
-                None
-                if weights.is_precise(paper, i, _is_beside_jumps(folds, rows))
-                else Refusal.IMPRECISE
-                for i, rows in enumerate(pending)
-            ]
+            refusals = [_if_imprecise(data, paper, index) for index in indices]
         if not any(refusals):
             extended = fit_cost(data, integral=[True] * len(indices))
             found = [assess(data, index, paper, extended) for index in indices]
@@ -111,13 +106,14 @@ def _fit(folds: Folds, spectra: list[Spectra], settings: FitSettings) -> FitData
     return min(on_error_rate, on_velocity, key=missed)
 
 
-def _is_beside_jumps(folds: Folds, spectra: Spectra) -> bool:
-    """Whether the excitation is being used alone, beside a target that moves only in jumps."""
-    if not (spectra.by_excitation and spectra.has_targets):
-        return False
-    axes = spectra.subsystem.axes
-    steps = np.vstack([np.diff(run.samples.targets[:, axes], axis=0) for run in folds.runs])
-    return bool(steps.any(axis=1).mean() < _MOST_SHARE_OF_JUMPS)
+def _if_imprecise(data: FitData, paper: Jackknife, index: int) -> Refusal | None:
+    """More is asked of an excitation that is used alone, beside a target that only jumps."""
+    spectra, runs = data.spectra[index], [run.samples for run in data.folds.runs]
+    steps = np.vstack([np.diff(run.targets[:, spectra.subsystem.axes], axis=0) for run in runs])
+    only_jumps = spectra.has_targets and bool(steps.any(axis=1).mean() < _MOST_SHARE_OF_JUMPS)
+    widest = weights.widest_log_half_width(paper, index)
+    is_precise = verdict.is_precise(widest, spectra.by_excitation and only_jumps)
+    return None if is_precise else Refusal.IMPRECISE
 
 
 def _agreements(data: FitData) -> list[verdict.Agreement]:

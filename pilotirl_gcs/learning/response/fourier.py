@@ -14,11 +14,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ...arrays import Array, ComplexArray, Indices
-from ...pilot_model.forcing import HIGHEST_HZ
+from ...pilot_model.forcing import HIGHEST_HZ, TAPER_S, taper
 from ..trial import Trial
 from .folds import Folds, lead_rows
 
-_TAPER_S = 1.0
 _NUDGE_S = 1e-3
 
 
@@ -68,13 +67,12 @@ def row_labels(folds: Folds) -> tuple[Array, Indices, Indices]:
 
 
 def _window(length: int, lead: int, period_s: float, early_s: float) -> Array:
-    """Zero over the lead, then flat between two raised-cosine ends."""
+    """Zero over the lead, and then the `taper`."""
     since_s = (np.arange(length) - lead) * period_s + early_s
     span_s = (length - lead - 1) * period_s
-    rise = np.clip(np.minimum(since_s, span_s - since_s) / _TAPER_S, 0, 1)
     # Each end has 3/8 of the energy that it would have if it were flat.
-    mean_square = (span_s - 2 * _TAPER_S * 5 / 8) / (length * period_s)
-    return np.asarray(np.sin(math.pi / 2 * rise) ** 2 / math.sqrt(mean_square))
+    mean_square = (span_s - 2 * TAPER_S * 5 / 8) / (length * period_s)
+    return taper(np.minimum(since_s, span_s - since_s)) / math.sqrt(mean_square)
 
 
 def _frequencies_hz(length: int, period_s: float) -> Array:

@@ -18,7 +18,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, ComplexArray, Indices, Mask
+from ...arrays import TINY, Array, ComplexArray, Indices, Mask
 from ...pilot_model.law import StateFeedback
 from .spectra import Spectra, Values, sums_by_band
 
@@ -63,7 +63,7 @@ class WeightedSpectra:
     def rows(self, chosen: Mask) -> "WeightedSpectra":
         """A band that loses some of its drive is measured that much less well."""
         power = np.square(np.abs(self.instrument))
-        left = self._band_sums(power * chosen[:, None]) + np.finfo(np.float32).tiny
+        left = self._band_sums(power * chosen[:, None]) + TINY
         growth = np.maximum(self._band_sums(power) / left, 1)[:, None, :]
         return replace(
             self,
@@ -88,7 +88,7 @@ class WeightedSpectra:
 
     def noise_in_ratios(self, signal: ComplexArray) -> Array:
         """The variance of `ratios`, from the part of the signal that does not follow the drive."""
-        energy = np.abs(self._driven) + np.finfo(np.float32).tiny
+        energy = np.abs(self._driven) + TINY
         whole = self._band_sums(np.square(np.abs(signal)))[:, :, None] / energy
         rows = np.bincount(self.band, minlength=len(self.weight))[:, None, None]
         return np.asarray(
@@ -111,12 +111,12 @@ def weigh(spectra: Spectra, law: StateFeedback) -> WeightedSpectra:
     instrument = spectra.instrument(V).conj() * driven[spectra.band]
     power = np.square(np.abs(instrument))
     density = spectra.noise_density(spectra.remnant(law))
-    with_leakage = density + _LEAKAGE * np.mean(np.abs(V) ** 2, axis=0) + np.finfo(np.float32).tiny
+    with_leakage = density + _LEAKAGE * np.mean(np.abs(V) ** 2, axis=0) + TINY
     joined = _join_bands((spectra.band_sums(power) / with_leakage).max(axis=1))
     band = joined[spectra.band]
 
     in_band = band == np.arange(joined.max() + 1)[:, None]  # b by k
-    energy = in_band @ power + np.finfo(np.float32).tiny
+    energy = in_band @ power + TINY
     r = np.array([weights.r for weights in law.weights])
     units = np.sqrt(np.outer(r, 1 / r))
 

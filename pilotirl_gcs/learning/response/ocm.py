@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ...arrays import Array, rms
+from ...arrays import TINY, Array, rms
 from ...model.plant import Subsystem
 from ...pilot_model.forcing import Forcing, LineSpectrum
 from ...pilot_model.loop import Loop
@@ -119,7 +119,7 @@ def _noise_factor(fit: FamilyFit[OptimalControl]) -> Value:
 
     # Each band keeps the share of its remnant that is noise, and not misfit.
     power = np.abs(remnant[:, 0]) ** 2
-    noise = density * power / (spectra.band_means(power)[spectra.band] + np.finfo(float).tiny)
+    noise = density * power / (spectra.band_means(power)[spectra.band] + TINY)
     log_factors = []
     for fold, law in enumerate(fit.without):
         kept, (effect, own) = spectra.fold != fold, _effect_and_own_noise(spectra, law)

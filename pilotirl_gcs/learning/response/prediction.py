@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len
 
-from ...arrays import Array, ComplexArray
+from ...arrays import TINY, Array, ComplexArray
 from ...pilot_model.law import Law
 from ...pilot_model.loop import Loop
 from ..trial import Trial
@@ -28,13 +28,15 @@ _NEGLIGIBLE_CAUSE = 1e-3
 
 
 @dataclass(frozen=True)
-class Prediction:
+class PredictedErrors:
     fitted: ComplexArray
     held_out: ComplexArray
     """Each fold's rows, as predicted by the fit that did not see that fold."""
 
 
-def predict(folds: Folds, spectra: Spectra, law: Law, without: Sequence[Law] = ()) -> Prediction:
+def predict(
+    folds: Folds, spectra: Spectra, law: Law, without: Sequence[Law] = ()
+) -> PredictedErrors:
     """`without` has a law for each fold. Leave it empty for a law that saw none of these data."""
     loop = Loop(law, spectra.subsystem)
     transfers: dict[tuple[int, float], ComplexArray] = {}
@@ -48,7 +50,7 @@ def predict(folds: Folds, spectra: Spectra, law: Law, without: Sequence[Law] = (
         change = Loop(other, loop.subsystem).error_responses(s, G) - loop.error_responses(s, G)
         inputs = np.array([spectra.excitation[own], spectra.targets[own]])
         held_out[:, own] += np.einsum("ckij,ckj->cki", change, inputs)
-    return Prediction(fitted, held_out)
+    return PredictedErrors(fitted, held_out)
 
 
 def simulate(
@@ -85,7 +87,7 @@ def any_linear(spectra: Spectra, predicted: ComplexArray) -> ComplexArray:
     products = causes.conj()[..., None] * causes[..., None, :]
     left = causes.conj() * (spectra.errors - causes.sum(axis=-1))[..., None]
     all_products, all_left = spectra.band_sums(products), spectra.band_sums(left)
-    energy = np.einsum("bmii->bm", all_products).real + np.finfo(np.float32).tiny
+    energy = np.einsum("bmii->bm", all_products).real + TINY
     ridge = _NEGLIGIBLE_CAUSE * energy[..., None, None] * np.eye(2)
     free = np.zeros_like(causes)
     for fold in np.unique(spectra.fold):

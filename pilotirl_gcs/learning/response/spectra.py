@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...arrays import Array, ComplexArray, Indices, Mask, interpolated
+from ...arrays import TINY, Array, ComplexArray, Indices, Mask, interpolated
 from ...model.plant import Subsystem
 from ...pilot_model.law import Law, StateFeedback
 from ...pilot_model.loop import Loop
@@ -206,7 +206,7 @@ def sums_by_band(band: Indices, values: Values, bands: int) -> Values:
 
 def _shares(energy: Array) -> Array:
     """Of each column's strongest band."""
-    return np.asarray(energy / (energy.max(axis=0) + np.finfo(float).tiny))
+    return np.asarray(energy / (energy.max(axis=0) + TINY))
 
 
 def measure_spectra(folds: Folds, subsystem: Subsystem) -> Spectra:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import stdtrit
 
-from ...arrays import Array, Mask
+from ...arrays import TINY, Array, Mask
 from ...model.plant import Plant
 from ...results.result import TrialResult
 from .. import findings
@@ -133,7 +133,7 @@ def _remnant_sizes(data: FitData, used: list[int]) -> list[_Series]:
         power = np.square(np.abs(left)) + np.square(_NEGLIGIBLE_REMNANT * np.abs(spectra.commands))
         for column in power.T:
             mean_square = np.bincount(spectra.trial, column)[used] / durations_s[used]
-            log_rms = np.log(mean_square + np.finfo(float).tiny) / 2
+            log_rms = np.log(mean_square + TINY) / 2
             series.append(_Series("unexplained command", log_rms, _USUAL_LOG_SPREAD, is_log=True))
     return series
 

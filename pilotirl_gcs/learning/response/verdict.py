@@ -85,7 +85,7 @@ def _plant_misfit(data: WeightedSpectra) -> float:
     def by_state(powers: Array) -> Array:
         return np.asarray(np.einsum("bj,bij->i", weight, powers))
 
-    measured = by_state(np.square(np.abs(data.ratios(rates)))) + np.finfo(float).tiny
+    measured = by_state(np.square(np.abs(data.ratios(rates)))) + TINY
     missed = by_state(np.square(np.abs(data.ratios(unmodelled))))
     beyond_noise = missed - _NOISE_ALLOWANCE * by_state(data.noise_in_ratios(unmodelled))
     return float((np.clip(beyond_noise, 0, measured) / measured).max())

@@ -18,10 +18,10 @@ _LAG_BIAS = 0.04
 OfFit = Callable[[Fit], float]
 
 
-def is_precise(cost: Jackknife, index: int, beside_jumps: bool) -> bool:
+def widest_log_half_width(cost: Jackknife, index: int) -> float:
+    """Of q/r, over a subsystem's commands."""
     commands = range(len(cost.fit.families[index].gain_scale))
-    widest = max(cost.half_width(_log_ratio(index, axis)) for axis in commands)
-    return verdict.is_precise(widest, beside_jumps)
+    return max(cost.half_width(_log_ratio(index, axis)) for axis in commands)
 
 
 def _log_ratio(index: int, axis: int) -> OfFit:

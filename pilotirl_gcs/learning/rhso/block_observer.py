@@ -5,19 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import TINY, Array
 from ...model.lqr import LqrSolution, riccati_residual
 from ...results.observer import EXACT_MISFIT, Informativity
 from ...results.status import Status
 from ..settings import ObserverSettings
 from .history_stack import Contents, HistoryStack
 from .informativity import feedback_misfit, measure_informativity
-from .regressor import Regressor
-from .structure import Problem
+from .regressor import Problem, Regressor
 
 # Weights start within 5 and r1 is 1, so a cost of this size is no longer an estimate.
 _RUNAWAY_WEIGHT = 1e15
-_TINY = 1e-300
 # Rounded data, float32 say, put a floor under what any weights can reach: their misfit times this.
 _ROUNDING_GROWTH = 1e3
 _RANDOM_START = 5.0
@@ -122,7 +120,7 @@ class BlockObserver:
         delta = stack.sigma_u - stack.sigma @ weights
         if settings.regularised:
             s, _ = stack.spectrum
-            rate = np.maximum(s**2 / (s**2 + settings.epsilon), _TINY)
+            rate = np.maximum(s**2 / (s**2 + settings.epsilon), TINY)
             pull = delta @ stack.white_rows.reshape(len(delta), -1)
             return weights + stack.whitener @ (-np.expm1(-exposure * rate) / rate * pull)
         # The HSO inverts Sigma'Sigma as it is, once the stack is full.
@@ -146,7 +144,7 @@ class BlockObserver:
         if not np.isfinite(raw.K).all():
             return math.inf
         gain = np.linalg.norm(raw.K - data_K) / np.linalg.norm(data_K)
-        effort = max(float(np.linalg.norm(raw.K.T @ raw.R @ raw.K)), _TINY)
+        effort = max(float(np.linalg.norm(raw.K.T @ raw.R @ raw.K)), TINY)
         return max(float(gain), riccati_residual(self.problem.A, self.problem.B, raw) / effort)
 
 

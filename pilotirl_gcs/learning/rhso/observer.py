@@ -25,8 +25,7 @@ from ...results.status import Status, worst
 from ..settings import ObserverSettings
 from .block_observer import BlockObserver, Verdict
 from .informativity import commands_given
-from .regressor import Regressor
-from .structure import decoupled_blocks, pose_problem, whole
+from .regressor import Regressor, decoupled_blocks, pose_problem, whole
 from .valid_cost import valid_cost
 
 # Judging costs more than learning, so convergence is looked for at every few stack samples.

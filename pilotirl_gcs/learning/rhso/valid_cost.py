@@ -8,8 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...model.lqr import LqrSolution, gain_error, solve_lqr
-from .regressor import Regressor, column_norms
-from .structure import Problem, decoupled_blocks, pose_problem
+from .regressor import Problem, Regressor, column_norms, decoupled_blocks, pose_problem
 
 
 def valid_cost(problem: Problem, raw: LqrSolution, tolerance: float) -> LqrSolution | None:

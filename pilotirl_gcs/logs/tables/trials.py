@@ -1,4 +1,4 @@
-"""Trials from tables of numbers: anyone's, as a plant file describes them, or our own export."""
+"""Trials as tables of numbers: anyone's, as a plant file describes them, or our own export."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -59,6 +59,13 @@ class _Place:
 
     def of(self, row: int | np.integer[Any]) -> str:
         return f"{self.row_word} {self.numbers[row]}"
+
+
+def samples_csv(log_time_s: Array, table: Array) -> str:
+    """`repr` gives the shortest digits that read back as the same float."""
+    headings = ",".join(["log_time_s", *SAMPLE_COLUMNS])
+    rows = np.column_stack([log_time_s, table])
+    return "\n".join([headings, *(",".join(map(repr, row.tolist())) for row in rows), ""])
 
 
 def read_samples(path: Path, names: Sequence[str], time_unit: TimeUnit = "s") -> Samples:

@@ -10,7 +10,15 @@ import numpy as np
 
 from ...arrays import Array, Mask, true_runs
 from ...errors import InputError
-from ...link.dialect import GCS_SYSTEM, MULTICOPTERS, enum_name, is_autopilot, mav, mode_name
+from ...link.dialect import (
+    GCS_SYSTEM,
+    MULTICOPTERS,
+    REBOOT_S,
+    enum_name,
+    is_autopilot,
+    mav,
+    mode_name,
+)
 from ..flight_log import (
     FlightLog,
     Px4Parameter,
@@ -28,7 +36,7 @@ from ..modes import ARDUCOPTER_MODES, FOLLOWING, HOVERING_TYPES
 from .commands import ECHOED, echoed_commands, sent_commands, wanted
 from .frames import Messages, Tlog
 from .records import RECORD_COMPONENT, decode_records
-from .times import REBOOT_S, measured_times, paces
+from .times import measured_times, paces
 
 _MOST_CLOCK_STEPS_NOTED = 5
 _LARGEST_UNNOTED_DRIFT = 0.05

@@ -4,9 +4,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...arrays import Array, Indices, Mask, true_runs
+from ...link.dialect import REBOOT_S
 
 STAMP = 8
-REBOOT_S = 3.0
 
 _YEAR_2100_US = 4102444800 * 10**6
 _STEP_S = 0.25

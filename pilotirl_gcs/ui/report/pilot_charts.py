@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from ...arrays import TINY
 from ...model.state import AXES, POSE_UNITS, RATE_UNITS
 from ...pilot_model.law import EXTENDED_COST, PAPER_COST
 from ...results.result import DESCRIPTIONS, AxisResult, Result
@@ -185,5 +186,5 @@ def _plot_curves(panel: Any, curves: list[list[float]], colour: str) -> Any:
     numbers = np.arange(1, len(table) + 1)
     if len(curves) > 1:
         panel.plot(numbers, table, color=colour, alpha=0.25, lw=0.7)
-    mean = np.exp(np.nanmean(np.log(table + np.finfo(float).tiny), axis=1))
+    mean = np.exp(np.nanmean(np.log(table + TINY), axis=1))
     return panel.plot(numbers, mean, "o-", color=colour, lw=1.8, ms=4)[0]

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...analysis.replay import ReplayOptions, prepare_replay
-from ...analysis.study import PAPER_MEAN, Column, ObservedFlight
+from ...analysis.study import PAPER_MEAN, ObservedFlight, ObserverErrors
 from ...logs.reading import read_log
 from ..summaries.blocks import Block, Line
 from ..summaries.study import observers_opening
@@ -47,7 +47,7 @@ def _gain_errors(flights: list[ObservedFlight], figure: Figure) -> None:
     axes, numbers = figure.subplots(), range(1, len(flights) + 1)
     axes.axhline(PAPER_MEAN, color="0.4", linestyle="--", label="the paper's mean")
     for observer, marker in (("rhso", "o"), ("hso", "x")):
-        errors = plottable(Column.of(flights, observer).gain_errors)
+        errors = plottable(ObserverErrors.of(flights, observer).gain_errors)
         axes.plot(numbers, errors, marker, label=observer.upper())
     axes.set(yscale="log", xlabel="trial", ylabel=GAIN_ERROR_LABEL)
     axes.xaxis.set_major_locator(MaxNLocator(13, integer=True))

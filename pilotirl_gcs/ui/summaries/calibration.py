@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from ...bridge.calibration.fit import Axes, Progress
-from ...bridge.calibration.recording import Findings
+from ...bridge.calibration.fit import Coverage, SignedAxes
+from ...bridge.calibration.recording import CalibrationReport
 from ...config.bridge import Mocap
 from .blocks import Block, Line, sentence
 
@@ -22,12 +22,12 @@ INSTRUCTIONS = [
 ]
 
 
-def progress_line(progress: Progress) -> Line:
+def progress_line(progress: Coverage) -> Line:
     turning, carrying = (min(share, 1) for share in (progress.turning, progress.carrying))
     return Line(f"Rocking and turning {turning:4.0%}, swinging {carrying:4.0%}")
 
 
-def calibration_blocks(findings: Findings, configured: Mocap) -> list[Block]:
+def calibration_blocks(findings: CalibrationReport, configured: Mocap) -> list[Block]:
     found = findings.calibration
     blocks: list[Block] = [
         Line("Calibrated. Put these lines in the config, under bridge.mocap:", "good"),
@@ -47,7 +47,7 @@ def calibration_blocks(findings: Findings, configured: Mocap) -> list[Block]:
     return blocks + [Line(text, "warn") for text in _warnings(findings)]
 
 
-def calibration_data(findings: Findings) -> dict[str, Any]:
+def calibration_data(findings: CalibrationReport) -> dict[str, Any]:
     found = findings.calibration
     return {
         "calibrated": True,
@@ -59,12 +59,12 @@ def calibration_data(findings: Findings) -> dict[str, Any]:
     }
 
 
-def _config_lines(findings: Findings, axes: Axes) -> list[Line]:
+def _config_lines(findings: CalibrationReport, axes: SignedAxes) -> list[Line]:
     angles = ", ".join(f"{angle:z.1f}" for angle in findings.calibration.misalignment_deg(axes))
     return [Line(f"    axes: [{', '.join(axes)}]"), Line(f"    misalignment_deg: [{angles}]")]
 
 
-def _warnings(findings: Findings) -> list[str]:
+def _warnings(findings: CalibrationReport) -> list[str]:
     found, warnings = findings.calibration, []
     if max(map(abs, found.misalignment_deg())) > _ASKEW_DEG:
         warnings.append(

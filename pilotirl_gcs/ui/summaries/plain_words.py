@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator
 
 from ...pilot_model.cost import ERROR
-from ...results.result import AxisResult, Result, Value
+from ...results.result import AxisResult, Result
 from ...results.status import Status
 from ...results.tables import measured_values
 from .blocks import Block, Line, listed, number, sentence, span, two_digits
@@ -52,7 +52,7 @@ def _findings(result: Result, with_cost: list[AxisResult]) -> Iterator[str]:
         yield sentence(result.reason)
     if with_cost:
         yield f"Their q/r is {listed([_ratio(result, axis) for axis in with_cost])}."
-    if own := _own_reaction_time(result):
+    if own := result.own_reaction_time:
         (low, high), ends = own.ends, span(own.ends, ".2f", "s")
         if high - low < own.estimate:
             yield f"Their reaction time is {own.estimate:.2f} s ({ends})."
@@ -99,23 +99,11 @@ def plain_words(result: Result) -> list[str]:
     lines.append("A higher speed means a pilot who works harder to stay close. Neither is better.")
     if result.extended_delay:
         lines.append("An error that lasts also counts for more than one that passes.")
-    if own := _own_reaction_time(result):
-        window_s = _window_delay_s(result)
+    if own := result.own_reaction_time:
+        window_s = result.window_delay_s
         aside = f", not counting the window's own {window_s:.2f} s" if window_s else ""
         lines.append(f"Reaction time: {own.estimate:.2f} s ({span(own.ends, '.2f')}){aside}.")
     return lines
-
-
-def _window_delay_s(result: Result) -> float:
-    """0 for a pilot who did not look at a window."""
-    display = result.display
-    return display.delay_s if display and display.pilot_delay_s is not None else 0.0
-
-
-def _own_reaction_time(result: Result) -> Value | None:
-    if not result.reaction_time:
-        return None
-    return result.reaction_time.mapped(lambda delay_s: max(delay_s - _window_delay_s(result), 0.0))
 
 
 def _unit(axis: str | None) -> str:

@@ -31,8 +31,8 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
     if predicted:
         blocks.append(
             Line(
-                f"The forcing is that of {prediction.forcing_from}. A range holds the doubt in the "
-                "fit, and how much real people change from one plant to another.",
+                f"The forcing is that of {prediction.forcing_from}. A range holds the fit's "
+                "uncertainty, and how much real people change from one plant to another.",
                 "quiet",
             )
         )

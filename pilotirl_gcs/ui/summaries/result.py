@@ -9,6 +9,7 @@ from ...model.state import AXES, POSE_UNITS, RATE_UNITS
 from ...pilot_model.cost import ERROR, INTEGRAL, TERMS, Term
 from ...results.result import DESCRIPTIONS, AxisResult, Display, Result, Value
 from ...results.status import Status
+from ...results.tables import in_words
 from .blocks import Block, Grid, Line, number, remarks_once, sentence, span, warning
 
 _NAMES = {
@@ -48,7 +49,6 @@ _OCM_TRADE_OFF = (
     "the weight and the delay trade off: more of one and less of the other fits nearly as well. "
     "Quote the two together."
 )
-_UNITS = {"_s": "s", "_hz": "Hz"}
 _SMOOTH_FRAMES_PER_S = 50
 
 Column = Callable[[AxisResult], str]
@@ -192,7 +192,7 @@ def _descriptions(result: Result) -> list[Block]:
         }
         names = dict.fromkeys(name for parameters in fits.values() for name in parameters)
         rows: list[list[str | Line]] = [
-            [_label(name), *(_parameter(parameters.get(name)) for parameters in fits.values())]
+            [in_words(name), *(_parameter(parameters.get(name)) for parameters in fits.values())]
             for name in names
         ]
         if rows:
@@ -219,13 +219,6 @@ def _reaction_line(reaction_time: Value) -> Line:
         f"Reaction time: {_seconds(reaction_time)}. A cost's delay is not one: it assumes that "
         "the pilot sees every state, and takes up any lag that this leaves."
     )
-
-
-def _label(key: str) -> str:
-    for suffix, unit in _UNITS.items():
-        if key.endswith(suffix):
-            return f"{key.removesuffix(suffix)} ({unit})".replace("_", " ")
-    return key.replace("_", " ")
 
 
 def _parameter(value: Value | None) -> str:

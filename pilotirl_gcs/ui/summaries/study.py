@@ -3,7 +3,7 @@
 import math
 
 from ...analysis.conditions import DEFAULT_FAMILY
-from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, Column, ObservedFlight
+from ...analysis.study import PAPER_MEAN, PAPER_VARIANCE, ObservedFlight, ObserverErrors
 from ...results.result import Result
 from ...results.status import Status
 from ...results.tables import all_values
@@ -14,7 +14,7 @@ def observers_opening(flights: list[ObservedFlight]) -> list[Block]:
     learned, total = sum(bool(flight.rhso.cost) for flight in flights), len(flights)
     headline = f"The pilot's cost was learned in {learned} of {total} trials."
     blocks: list[Block] = [Line(headline, "good" if learned == total else "bad")]
-    if math.isfinite(error := Column.of(flights, "rhso").mean):
+    if math.isfinite(error := ObserverErrors.of(flights, "rhso").mean):
         words = (
             f"The mean gain error is {error:.1e}, and the paper's was {PAPER_MEAN:.1e}. That tests "
             "the method on a synthetic pilot, and says nothing of the aircraft."
@@ -54,7 +54,7 @@ def participant_blocks(results: list[Result]) -> list[Block]:
 
 
 def study_blocks(flights: list[ObservedFlight]) -> list[Block]:
-    rhso, hso = Column.of(flights, "rhso"), Column.of(flights, "hso")
+    rhso, hso = ObserverErrors.of(flights, "rhso"), ObserverErrors.of(flights, "hso")
     total, converged = len(flights), rhso.statuses.count(Status.CONVERGED)
 
     def figure(value: float) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...analysis.trial_files import read_trials
 from ...results.result import Result
-from .messages import Debrief, Track
+from .messages import Debrief, ErrorTrace
 
 # Trials differ by about this much by chance, so a smaller change is not called one.
 _LEAST_CHANGE = 0.05
@@ -62,16 +62,18 @@ def _errors(result: Result) -> list[float]:
     return [scale * math.hypot(*(trial.rms_error[p] for p in places)) for trial in result.measures]
 
 
-def _track(label: str, log: Path, result: Result) -> Track:
+def _track(label: str, log: Path, result: Result) -> ErrorTrace:
     (file,) = read_trials(log, log.name, None, None)
     trial, places = file.trial, _places(result)
     rows = np.unique(np.linspace(0, len(trial.time_s) - 1, _TRACK_POINTS).astype(int))
     errors = trial.states[rows][:, list(result.plant.weighted)]
     if places[:2] == [0, 1]:
-        return Track(f"{label}, from above", [(y, x) for x, y in errors[:, :2].tolist()], False)
+        return ErrorTrace(
+            f"{label}, from above", [(y, x) for x, y in errors[:, :2].tolist()], False
+        )
     upwards = -errors[:, 2] if places[0] == 2 else errors[:, places[0]]
     across = np.linspace(-1, 1, len(rows))
-    return Track(
+    return ErrorTrace(
         f"{label}, over time", list(zip(across.tolist(), upwards.tolist(), strict=True)), True
     )
 
@@ -98,10 +100,9 @@ def _figures(result: Result, errors: list[float]) -> list[tuple[str, str]]:
     unit, best = _unit(result), min(errors)
     figures = [(f"{_rounded(best)}{unit}", "your typical distance from the target, at your best")]
     # The screen has no room for an interval, so a loose figure is left out.
-    if (reaction := result.reaction_time) and np.ptp(reaction.ends) < reaction.estimate:
-        own_s = result.display.pilot_delay_s if result.display else None
-        seconds = reaction.estimate if own_s is None else own_s
-        figures.append((f"{seconds:.2f} s", "your reaction time"))
+    whole, own = result.reaction_time, result.own_reaction_time
+    if whole and own and np.ptp(whole.ends) < whole.estimate:
+        figures.append((f"{own.estimate:.2f} s", "your reaction time"))
     if ratios := [ratio for place in _places(result) if (ratio := result.axes[place].ratio)]:
         speed = 10 * math.sqrt(geometric_mean(ratios))
         words = f"how fast you steer back from 10{unit} off. Faster is not better"

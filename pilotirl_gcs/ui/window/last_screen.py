@@ -6,7 +6,7 @@ from pygame import Rect, Vector2
 
 from . import canvas as colours
 from .canvas import PAGE, Canvas
-from .messages import Debrief, Track
+from .messages import Debrief, ErrorTrace
 
 _MARGIN, _GAP = 40, 20
 _TOP, _TRACK_SIZE = 170, 330
@@ -29,7 +29,7 @@ def draw_last_screen(canvas: Canvas, debrief: Debrief) -> None:
     canvas.text("Thank you. Press Esc to close.", (PAGE.centerx, 755), 19, colours.QUIET)
 
 
-def _reach(track: Track) -> float:
+def _reach(track: ErrorTrace) -> float:
     sizes = [
         abs(up) if track.is_over_time else max(abs(across), abs(up)) for across, up in track.points
     ]
@@ -41,7 +41,7 @@ def _panel(canvas: Canvas, area: Rect, title: str) -> None:
     canvas.text(title, (area.left + 4, area.top - 10), 16, colours.QUIET, "bottomleft")
 
 
-def _track(canvas: Canvas, track: Track, area: Rect, reach: float) -> None:
+def _track(canvas: Canvas, track: ErrorTrace, area: Rect, reach: float) -> None:
     _panel(canvas, area, track.label)
     centre, half = Vector2(area.center), 0.45 * area.width
     across_scale = half if track.is_over_time else half / reach

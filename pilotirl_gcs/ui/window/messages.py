@@ -7,7 +7,7 @@ The excitation and the condition are not here, so a participant cannot be shown 
 from dataclasses import dataclass
 
 from ...model.state import Pose
-from ...pilots.seat import Controls, DisplayTiming
+from ...pilots.base import Controls, DisplayTiming
 
 Point = tuple[float, float]
 
@@ -47,7 +47,7 @@ class Prompt:
 
 
 @dataclass(frozen=True)
-class Track:
+class ErrorTrace:
     """One trial's error, as (across, up) from the target."""
 
     label: str
@@ -61,7 +61,7 @@ class Debrief:
     """The last screen, after the last trial."""
 
     headline: str
-    tracks: list[Track]
+    tracks: list[ErrorTrace]
     bars_title: str
     bars: list[list[float]]
     """Each trial's error, block by block."""

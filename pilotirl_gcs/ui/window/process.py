@@ -12,7 +12,7 @@ import pygame
 
 from ...config.schema import Window
 from ...errors import InputError
-from ...pilots.seat import Controls, DisplayTiming
+from ...pilots.base import Controls, DisplayTiming
 from ...processes import Channel
 from .canvas import PAGE, Canvas
 from .last_screen import draw_last_screen

@@ -6,7 +6,7 @@ import time
 from ...config.schema import Config
 from ...errors import InputError
 from ...flight.session import Flight
-from ...pilots.seat import Controls, DisplayTiming
+from ...pilots.base import Controls, DisplayTiming
 from ...processes import Child
 from ...tracebacks import LOGGER, keeping_tracebacks
 from .messages import Debrief, Prompt, Report

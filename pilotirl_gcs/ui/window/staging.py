@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from ...config import schema
+from ...config.schema import PilotSettings
 from ...flight.path_flight import PathFlight
 from ...flight.session import Flight
 from ...flight.status import FlightStatus, Phase
@@ -90,7 +90,7 @@ def _dots(path: PathFlight) -> list[Point]:
     ]
 
 
-def _legend(pilot: schema.Pilot) -> list[tuple[str, str]]:
+def _legend(pilot: PilotSettings) -> list[tuple[str, str]]:
     if pilot.kind == "gamepad":
         return [("Dead-man", "hold to fly"), ("Land button", "land"), ("Esc", "land and stop")]
     if not pilot.at_desk:
@@ -104,7 +104,7 @@ def _legend(pilot: schema.Pilot) -> list[tuple[str, str]]:
     return [(dead_man, "fly"), *steering, ("Esc", "land and stop")]
 
 
-def _flight_prompt(status: FlightStatus, pilot: schema.Pilot, *, on_path: bool) -> Prompt | None:
+def _flight_prompt(status: FlightStatus, pilot: PilotSettings, *, on_path: bool) -> Prompt | None:
     task = _PATH_TASK if on_path else _HOVER_TASK
     to_fly = _TO_FLY.get(pilot.kind, "A synthetic pilot is flying.")
     match status.phase:
