@@ -113,8 +113,7 @@ def _flown_settings(config: Config) -> dict[str, Any]:
         "target_interval_s": config.target_series.interval_s,
     }
     if pilot.is_person:
-        stick = full_stick(pilot).tolist() if pilot.at_desk else list(pilot.gamepad.full_stick)
-        settings |= {"full_stick": stick, "range_m": config.window.range_m}
+        settings |= {"full_stick": full_stick(pilot).tolist(), "range_m": config.window.range_m}
     if config.is_simulated:
         usual = asdict(Config().sim.model)
         changes = {key: value for key, value in asdict(sim.model).items() if value != usual[key]}

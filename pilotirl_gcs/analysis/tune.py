@@ -14,8 +14,7 @@ from ..logs.flight_log import FlightLog, Px4Parameter, Span, parameters_at
 from ..logs.reading import read_log
 from ..logs.stretches import WHOLE_LOG, Usable, serving_axes, state_streams, usable_stretches
 from ..model.plant import Plant
-from ..model.px4_loops import GRAVITY
-from ..model.quadcopter import QuadcopterModel
+from ..model.quadcopter import GRAVITY, QuadcopterModel
 from ..model.state import AXES, RATES, SETPOINT_PERIOD_S
 from ..pilot_model.cost import PAPER_Q, PAPER_R, Weights
 from ..pilot_model.law import StateFeedback

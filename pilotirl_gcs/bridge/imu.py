@@ -18,7 +18,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from ..arrays import Array, Mask
-from ..model.px4_loops import GRAVITY
+from ..model.quadcopter import GRAVITY
 from . import geometry
 from .geometry import Quaternion, Vector
 

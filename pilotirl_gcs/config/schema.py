@@ -21,8 +21,7 @@ from ..link.address import EMBEDDED_SIMULATOR
 from ..model.bounds import Box, Extent, NonNegative, Positive
 from ..model.lqr import LqrSolution
 from ..model.plant import Plant
-from ..model.px4_loops import SIH_LOOPS
-from ..model.quadcopter import Delay, QuadcopterModel
+from ..model.quadcopter import SIH_LOOPS, Delay, QuadcopterModel
 from ..model.state import AXES, SETPOINT_PERIOD_S, Pose
 from ..pilot_model.cost import PAPER_Q, PAPER_R, TERMS, Regulator, Weights
 from ..pilot_model.forcing import Forcing, LineSpectrum

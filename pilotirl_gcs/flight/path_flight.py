@@ -26,8 +26,7 @@ def envelope(config: Config) -> Envelope:
     limits, pilot = config.limits, config.pilot
     most = np.full(len(AXES), np.inf)
     if pilot.is_person:
-        stick = full_stick(pilot) if pilot.at_desk else np.array(pilot.gamepad.full_stick)
-        most[list(pilot.flown)] = stick[list(pilot.flown)]
+        most[list(pilot.flown)] = full_stick(pilot)[list(pilot.flown)]
     level, vertical = min(limits.command_xy_m_s, *most[:2]), min(limits.command_z_m_s, most[2])
     x, y, z = stopping_times_s(limits, [level, level, vertical], _PLANNED_LATENESS_S)
     return Envelope(level, vertical, limits.speed_m_s, limits.tilt_rad, (x, y, z))

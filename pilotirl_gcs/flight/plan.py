@@ -13,7 +13,6 @@ from ..pilot_model.cost import Weights
 from ..pilot_model.law import StateFeedback
 from ..pilot_model.loop import Loop
 from ..pilot_model.noise import Spectrum
-from ..pilot_model.ocm.design import plant_delay_s
 from ..pilots.excitation import Multisine
 from ..pilots.surrogate import ocm_law
 from .path_flight import PathFlight
@@ -90,7 +89,7 @@ def pilot_loops(config: Config, round_trip_s: float = 0.0) -> list[Loop]:
             loop = Loop.of(ocm_law(config, axis)).later(own_s)
         else:
             loop = Loop.of(StateFeedback.optimal(subsystem, [weights], own_s))
-        loops.append(loop.later(max(round_trip_s - plant_delay_s(loop.subsystem), 0)))
+        loops.append(loop.later(max(round_trip_s - loop.subsystem.own_delay_s, 0)))
     return loops
 
 

@@ -8,8 +8,7 @@ import numpy as np
 from ..arrays import Array, ComplexArray, Indices, Mask
 from ..errors import InputError
 from .lqr import as_system
-from .quadcopter import QuadcopterModel
-from .response import AxisResponse
+from .quadcopter import AxisResponse, QuadcopterModel
 from .state import AXES, POSE, YAW
 
 _LONGEST_DELAY_S = 5.0
@@ -30,6 +29,10 @@ class Subsystem:
     aircraft: AxisResponse | None = None
     """The aircraft's own response, with its delay, which is closer than A and B."""
     delay_s: float = 0.0
+
+    @property
+    def own_delay_s(self) -> float:
+        return self.aircraft.delay_s if self.aircraft else self.delay_s
 
     def response(self, s: ComplexArray) -> ComplexArray:
         """G(s) = inv(sI - A) B e^(-s delay), so that X = G U. The shape is (len(s), n, m)."""

@@ -38,7 +38,9 @@ class DeskPilot(Pilot):
 
 
 def full_stick(settings: PilotSettings) -> Array:
-    """The largest command on each axis: the mouse's where it flies that axis, or else a key's."""
+    """A person's largest command on each axis. At a desk, keys fly what the mouse does not."""
+    if settings.kind == "gamepad":
+        return np.array(settings.gamepad.full_stick)
     commands = np.array(settings.keyboard.full_stick)
     for axis in pointer_axes(settings):
         if axis is not None:

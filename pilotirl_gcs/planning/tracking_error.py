@@ -15,7 +15,7 @@ import numpy as np
 
 from ..arrays import Array, ComplexArray
 from ..errors import InputError
-from ..model.response import AxisResponse
+from ..model.quadcopter import AxisResponse
 from ..model.state import AXES
 from ..pilot_model.loop import Loop
 from ..pilot_model.noise import Spectrum

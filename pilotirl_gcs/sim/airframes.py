@@ -11,8 +11,7 @@ from math import atan, atan2, cos, hypot, sin
 
 import numpy as np
 
-from ..model.px4_loops import GRAVITY, SIH_LOOPS, Px4Loops
-from ..model.quadcopter import ARCTAN_SLOPE, QuadcopterModel
+from ..model.quadcopter import ARCTAN_SLOPE, GRAVITY, SIH_LOOPS, Px4Loops, QuadcopterModel
 from ..planning.course import GUST_TIME_S
 
 STEP_S = 0.005

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
-from ..model.px4_loops import GRAVITY
+from ..model.quadcopter import GRAVITY
 
 _WAVES = 3
 _SLOWEST_HZ, _FASTEST_HZ = 0.15, 0.8

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..link.address import parse_address
 from ..link.dialect import Message, mav
 from ..link.framing import Encoder, FrameSplitter
-from ..model.px4_loops import GRAVITY
+from ..model.quadcopter import GRAVITY
 from ..model.state import POSE, YAW, wrap
 from .airframes import STEP_S, Floats
 from .autopilot import COMPONENT, SYSTEM

@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ..model.px4_loops import Px4Loops
-from ..model.quadcopter import MAIN_GAINS, QuadcopterModel
+from ..model.quadcopter import MAIN_GAINS, Px4Loops, QuadcopterModel
 from ..model.state import AXES, RATE_NAMES
 from .free_run import Segment, fit_percent
 from .parameter_fit import Group, fit_group

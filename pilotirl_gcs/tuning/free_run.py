@@ -8,8 +8,7 @@ import numpy as np
 from scipy import fft
 
 from ..arrays import Array, ComplexArray, rms
-from ..model.px4_loops import Px4Loops
-from ..model.response import AxisResponse
+from ..model.quadcopter import AxisResponse, Px4Loops
 from ..model.state import AXIS_STATES, PITCH, RATES, ROLL, SETPOINT_PERIOD_S, YAW, turned
 
 PERIOD_S = SETPOINT_PERIOD_S

@@ -11,8 +11,7 @@ from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from ..arrays import Array, Indices
-from ..model.px4_loops import Px4Loops
-from ..model.quadcopter import QuadcopterModel
+from ..model.quadcopter import Px4Loops, QuadcopterModel
 from .feed_forward import detrended
 from .free_run import PERIOD_S, Segment
 from .validation import ByAxis

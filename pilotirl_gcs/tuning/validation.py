@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..model.response import AxisResponse
+from ..model.quadcopter import AxisResponse
 from .free_run import FEWEST_SCORED, WARM_UP, Segment, fit_percent, rms_error
 
 # For x, y, z and yaw: the segments that serve it.

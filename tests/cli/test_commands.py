@@ -172,3 +172,11 @@ def test_the_shell_completes_commands_and_flags():
 
     assert completions("pilotirl tu") == "plain,tune-gains\n"
     assert completions("pilotirl fly --dur") == "plain,--duration\n"
+
+
+def test_two_flights_in_one_second_each_keep_a_log(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("time.strftime", lambda _: "20260101-120000")
+    flights = [run("fly", "--speed", "max", "--duration", 1, "--json") for _ in range(2)]
+    logs = {strict_json(flown.stdout)["flight"]["log"] for flown in flights}
+    assert len(logs) == len(list(tmp_path.glob("flights/*.tlog"))) == 2

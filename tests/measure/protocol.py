@@ -83,7 +83,8 @@ def pixels():
             ratio = found["cost_ratios"][axis] or np.nan
             report(f"{kind}: q/r of {axis}, learned / true", ratio, q, "", "within 15 %")
         display = found["display"]
-        own_s = display["pilot_delay_s"] or np.nan
+        # This script sees every state, so the cost's delay is the one to recover.
+        own_s = (found["delay_s"] or np.nan) - display["delay_s"]
         report(f"{kind}: own delay, learned / true", own_s, PIXEL_DELAY_S, "s", "within 0.05 s")
         report(f"{kind}: the window's delay / a frame", display["delay_s"], 1 / 60, "s", "")
 

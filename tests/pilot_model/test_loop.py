@@ -11,7 +11,7 @@ from scipy.interpolate import pade
 from pilotirl_gcs import QuadcopterModel
 from pilotirl_gcs.model.lqr import with_integrals
 from pilotirl_gcs.model.plant import Plant
-from pilotirl_gcs.model.px4_loops import Px4Loops
+from pilotirl_gcs.model.quadcopter import Px4Loops
 from pilotirl_gcs.model.state import AXIS_STATES, POSE
 from pilotirl_gcs.pilot_model.cost import PAPER_Q, PAPER_R, Weights
 from pilotirl_gcs.pilot_model.law import StateFeedback

@@ -9,8 +9,7 @@ from helpers.ocm import FORCING, INTEGRATOR, SLIDER, gaps_to_the_literal_model, 
 from helpers.support import discretised
 
 from pilotirl_gcs.model.plant import Plant
-from pilotirl_gcs.model.px4_loops import SIH_LOOPS
-from pilotirl_gcs.model.quadcopter import QuadcopterModel
+from pilotirl_gcs.model.quadcopter import SIH_LOOPS, QuadcopterModel
 from pilotirl_gcs.pilot_model.forcing import Forcing, LineSpectrum
 from pilotirl_gcs.pilot_model.loop import Loop
 from pilotirl_gcs.pilot_model.ocm.adaptation import Traits, Uncertainty, practised, predict

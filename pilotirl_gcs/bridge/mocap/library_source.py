@@ -42,8 +42,8 @@ class LibrarySource:
     def __init__(self, settings: Mocap) -> None:
         if not find_spec("motioncapture"):
             raise InputError(
-                f"`system: {settings.system}` needs the library in the mocap extra. "
-                "Install it with: pip install motioncapture"
+                f"`system: {settings.system}` needs the library in the mocap extra. Run `pip "
+                "install motioncapture` in pilotirl's venv, or give uv `--with motioncapture`"
             )
         self._settings = settings
         self._worker: Child | None = None

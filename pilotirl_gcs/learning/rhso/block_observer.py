@@ -5,20 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import TINY, Array
+from ...arrays import TINY, Array, Mask
 from ...model.lqr import LqrSolution, riccati_residual
 from ...results.observer import EXACT_MISFIT, Informativity
 from ...results.status import Status
 from ..settings import ObserverSettings
 from .history_stack import Contents, HistoryStack
-from .informativity import feedback_misfit, measure_informativity
-from .regressor import Problem, Regressor
+from .regressor import Problem, Regressor, column_norms
 
 # Weights start within 5 and r1 is 1, so a cost of this size is no longer an estimate.
 _RUNAWAY_WEIGHT = 1e15
 # Rounded data, float32 say, put a floor under what any weights can reach: their misfit times this.
 _ROUNDING_GROWTH = 1e3
 _RANDOM_START = 5.0
+# A command this much smaller than the largest of the others is only their rounding.
+_ROUNDING_SHARE = 1e-9
 _OTHER_STRUCTURE = (
     "the feedback is exact, but no cost of this structure gives it. Try --structure diagonal, "
     "which also weighs velocity and tilt, or full"
@@ -41,7 +42,6 @@ class BlockObserver:
         self._n, m = problem.B.shape
         self._regressor = regressor = Regressor(problem)
         self.stack = HistoryStack(settings, self._n + m, (1 + m, regressor.unknowns + 1))
-        self._informativity: tuple[Contents, Informativity] | None = None
         nothing = np.zeros_like(problem.A)
         self._pending_s = 0.0
         self._present: Array | None = None
@@ -82,12 +82,12 @@ class BlockObserver:
 
     def judge(self, moments: Array, is_commanded: bool) -> Verdict:
         """Judge from the data alone. `moments` is the sum of z z' over every sample seen."""
-        data = self._measure()
+        stack = self.stack.contents
+        data = stack.informativity
 
         def verdict(status: Status, reason: str, mismatch: float = math.inf) -> Verdict:
             return Verdict(status, reason, data, mismatch)
 
-        stack = self.stack.contents
         states, commands = stack.samples[:, : self._n], stack.samples[:, self._n :]
         if not (is_commanded and commands.any()):
             return verdict(Status.NOT_ENOUGH_DATA, "the pilot gave no command")
@@ -133,12 +133,6 @@ class BlockObserver:
         except np.linalg.LinAlgError:
             return np.full_like(weights, math.nan)
 
-    def _measure(self) -> Informativity:
-        stack = self.stack.contents
-        if self._informativity is None or self._informativity[0] is not stack:
-            self._informativity = stack, measure_informativity(stack, self._n)
-        return self._informativity[1]
-
     def _mismatch(self, raw: LqrSolution, data_K: Array) -> float:
         """A right gain does not prove a right cost, so the Riccati residual counts too."""
         if not np.isfinite(raw.K).all():
@@ -146,6 +140,22 @@ class BlockObserver:
         gain = np.linalg.norm(raw.K - data_K) / np.linalg.norm(data_K)
         effort = max(float(np.linalg.norm(raw.K.T @ raw.R @ raw.K)), TINY)
         return max(float(gain), riccati_residual(self.problem.A, self.problem.B, raw) / effort)
+
+
+def commands_given(energies: Array) -> Mask:
+    """Which commands the pilot used at all, from each one's Σ U²."""
+    return np.asarray(energies > _ROUNDING_SHARE**2 * energies.max())
+
+
+def feedback_misfit(moments: Array, n: int) -> float:
+    """The largest share of a command that no gain explains: min over K of |U + K X| / |U|.
+
+    `moments` is Σ z z' for z = [X, U], where X has n entries.
+    """
+    scale = column_norms(np.sqrt(np.diag(moments))[None])
+    unit = moments / np.outer(scale, scale)
+    law = np.vstack([-np.linalg.lstsq(unit[:n, :n], unit[:n, n:])[0], np.eye(len(unit) - n)])
+    return math.sqrt(max(np.diag(law.T @ unit @ law).max(), 0))
 
 
 def _ran_away(weights: Array) -> bool:

@@ -11,7 +11,7 @@ from .. import findings
 from ..findings import Refusal
 from ..settings import ObserverSettings
 from ..trial import Trial
-from .informativity import commands_given, feedback_misfit
+from .block_observer import commands_given, feedback_misfit
 from .observer import Rhso
 
 # An exact pilot leaves no statistical error, only the observer's own tolerance times this.

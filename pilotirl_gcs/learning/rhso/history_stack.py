@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
+from ...results.observer import Informativity
 from ..settings import ObserverSettings
 from .regressor import column_norms
 
@@ -64,6 +65,30 @@ class Contents:
         """I - leverage, a sample: its determinant is what is left without that sample."""
         white = self.white_rows
         return np.eye(white.shape[1]) - white @ white.transpose(0, 2, 1)
+
+    @cached_property
+    def informativity(self) -> Informativity:
+        """The paper's three conditions for data to determine a cost, free of the states' units.
+
+        1. The states X span all n dimensions.
+        2. Their products X X' span all n (n + 1) / 2 dimensions of the symmetric matrices.
+        3. Sigma_u lies in the range of Sigma.
+        """
+        n = self.samples.shape[1] - (self.rows.shape[1] - 1)
+        states = self.samples[:, :n]
+        rows, columns = np.triu_indices(n)
+        motion = state_spread = spread = misfit = 0.0
+        if len(states) >= n:
+            motion = np.linalg.svd(states, compute_uv=False)[-1] / np.sqrt(len(states))
+            state_spread = np.linalg.svd(states / column_norms(states), compute_uv=False)[-1]
+        if len(states) >= len(rows):
+            products = states[:, rows] * states[:, columns]
+            spread = np.linalg.svd(products / column_norms(products), compute_uv=False)[-1]
+        if self.sigma_u.any():
+            sigma = self.sigma / column_norms(self.sigma)
+            outside = self.sigma_u - sigma @ np.linalg.lstsq(sigma, self.sigma_u)[0]
+            misfit = float(np.linalg.norm(outside) / np.linalg.norm(self.sigma_u))
+        return Informativity(float(motion), float(spread), misfit, float(state_spread))
 
 
 class HistoryStack:

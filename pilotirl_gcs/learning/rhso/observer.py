@@ -23,8 +23,7 @@ from ...model.lqr import LqrSolution, as_system, riccati_residual
 from ...results.observer import Estimate, Informativity
 from ...results.status import Status, worst
 from ..settings import ObserverSettings
-from .block_observer import BlockObserver, Verdict
-from .informativity import commands_given
+from .block_observer import BlockObserver, Verdict, commands_given
 from .regressor import Regressor, decoupled_blocks, pose_problem, whole
 from .valid_cost import valid_cost
 
@@ -98,14 +97,18 @@ class Rhso:
 
     def estimate(self) -> Estimate:
         """The answer so far. Asking changes nothing that follows."""
-        verdicts = list(self._judge())
-        costs = [self._validate(o, v) for o, v in zip(self._observers, verdicts, strict=True)]
-        for index, (verdict, valid) in enumerate(zip(verdicts, costs, strict=True)):
-            if verdict.status == Status.CONVERGED and valid is None:
+        verdicts, costs = list(self._judge()), []
+        for index, (observer, verdict) in enumerate(zip(self._observers, verdicts, strict=True)):
+            if verdict.status != Status.CONVERGED:
+                continue
+            tolerance = max(1e-6, 100 * verdict.mismatch)
+            if valid := valid_cost(observer.problem, observer.raw(), tolerance):
+                costs.append(valid)
+            else:
                 reason = "the pilot's feedback is optimal for no valid cost"
                 verdicts[index] = replace(verdict, status=Status.POOR_FIT, reason=reason)
         status = worst(verdict.status for verdict in verdicts)
-        cost = self._assemble([c for c in costs if c]) if status == Status.CONVERGED else None
+        cost = self._assemble(costs) if status == Status.CONVERGED else None
         raw, residual = self.raw()
         since_s = self._latest_s if self._converged_at_s is None else self._converged_at_s
         by_input = {
@@ -171,12 +174,6 @@ class Rhso:
         given = commands_given(np.diag(moments)[self._n :])
         for observer, pick, block in zip(self._observers, self._picks, self._blocks, strict=True):
             yield observer.judge(moments[np.ix_(pick, pick)], bool(given[block.inputs].any()))
-
-    @staticmethod
-    def _validate(observer: BlockObserver, verdict: Verdict) -> LqrSolution | None:
-        if verdict.status != Status.CONVERGED:
-            return None
-        return valid_cost(observer.problem, observer.raw(), max(1e-6, 100 * verdict.mismatch))
 
     def _assemble(self, parts: list[LqrSolution]) -> LqrSolution:
         n, m = self._n, self._m

@@ -9,7 +9,7 @@ from ...arrays import Array, ComplexArray
 from ...model.plant import Subsystem
 from ..forcing import Forcing
 from ..loop import Loop
-from .design import Unflyable, plant_delay_s, why_unflyable
+from .design import Unflyable, why_unflyable
 from .law import OptimalControl
 
 # Nobody keeps a weight under which their own noise grows tenfold. They take the nearest that
@@ -81,7 +81,7 @@ def practised(subsystem: Subsystem, forcing: Forcing, traits: Traits) -> Optimal
             continue
         if law.noise_feedback <= _MOST_NOISE_FEEDBACK:
             return law
-    raise Unflyable(why_unflyable(subsystem, traits.delay_s + plant_delay_s(subsystem)))
+    raise Unflyable(why_unflyable(subsystem, traits.delay_s + subsystem.own_delay_s))
 
 
 def predict(

@@ -64,7 +64,7 @@ class Design:
 def design(subsystem: Subsystem, forcing: Forcing, rate_weight: float, delay_s: float) -> Design:
     """For a subsystem with one command. Raises Unflyable."""
     F, W, c = _internal_model(subsystem, forcing)
-    command, horizon_s = np.eye(len(F))[-1], delay_s + plant_delay_s(subsystem)
+    command, horizon_s = np.eye(len(F))[-1], delay_s + subsystem.own_delay_s
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             S = _riccati(F, np.outer(command, command) / rate_weight, np.outer(c, c))
@@ -75,10 +75,6 @@ def design(subsystem: Subsystem, forcing: Forcing, rate_weight: float, delay_s: 
     except (FloatingPointError, np.linalg.LinAlgError):
         raise Unflyable(why_unflyable(subsystem, horizon_s)) from None
     return Design(A, B, C, H, gains, float(1 / L[-1]), horizon_s)
-
-
-def plant_delay_s(subsystem: Subsystem) -> float:
-    return subsystem.aircraft.delay_s if subsystem.aircraft else subsystem.delay_s
 
 
 def why_unflyable(subsystem: Subsystem, horizon_s: float) -> str:

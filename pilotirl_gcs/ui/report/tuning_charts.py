@@ -9,8 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import signal
 
-from ...model.px4_loops import Px4Loops
-from ...model.quadcopter import QuadcopterModel
+from ...model.quadcopter import Px4Loops, QuadcopterModel
 from ...model.state import RATE_NAMES, RATE_UNITS, RATES
 from ...tuning.aircraft import Tuning
 from ...tuning.free_run import PERIOD_S, WARM_UP
