@@ -65,7 +65,6 @@ def command(
       pilotirl replay trial.tlog --preset paper --speed 5
       pilotirl replay qgc.tlog --model tuned.yaml --target 0,0,-3,0 --json
     """
-    from ..analysis.path_following import flown_path
     from ..analysis.provenance import attributed, source, task_settings
     from ..analysis.replay import ReplayOptions, logged_ending, prepare_replay
     from ..config.model_file import load_model
@@ -110,7 +109,11 @@ def command(
         # A part of a trial does not last as long as its clock.
         as_flown = replace(as_flown, ending=None)
     result = attributed(result, origin, [as_flown], condition)
-    flown, ending = flown_path(replay.log), logged_ending(replay.log)
+    flown, ending = None, logged_ending(replay.log)
+    if replay.as_flown:
+        from ..analysis.path_following import flown_path
+
+        flown = flown_path(replay.log)
     data = flight_json(result, ending, flown)
     has_cost = result.status == Status.CONVERGED
     # A path is flown without excitation, so it need not give a cost.

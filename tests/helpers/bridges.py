@@ -96,7 +96,7 @@ class End:
         self.socket.bind(("127.0.0.1", port))
         self.socket.setblocking(False)
         self.port, self.peer = self.socket.getsockname()[1], None
-        self.splitter = FrameSplitter()
+        self.splitter, self.close = FrameSplitter(), self.socket.close
         self.encode = Encoder(system, component, signer.sign if signer else None).encode
 
     def send(self, data, port=None):

@@ -69,7 +69,7 @@ def logs():
         ("replay", replay, "at most 0.5"),
     ):
         ours = [*PILOTIRL, command, log, *extra]
-        (seconds, theirs), memory = in_turns([ours, reading], 5), measure(ours, 1)[1]
+        (seconds, theirs), memory = in_turns([ours, reading], 11), measure(ours, 1)[1]
         report(f"{command} / pymavlink reading the log", seconds, theirs, "s", goal)
         long_s, long_memory = measure([*PILOTIRL, command, long_log, *extra], repeats=1)
         report("  a log 10 times longer / this one", long_s, seconds, "s", "at most 11")

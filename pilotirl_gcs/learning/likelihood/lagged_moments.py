@@ -91,10 +91,14 @@ def lagged_moments(stretches: list[Signals], period_s: float, max_delay_s: float
     batches = np.zeros((max(round(total / batch_rows), 1), layout.size, layout.size))
     done = 0
     for signals in usable:
-        for first in range(0, len(signals.command) - layout.lags + 1, chunk):
-            vectors = _vectors(signals, slice(first, first + chunk + layout.lags - 1), layout)
-            batches[min(done // batch_rows, len(batches) - 1)] += vectors.T @ vectors
-            done += len(vectors)
+        count = len(signals.command) - layout.lags + 1
+        firsts = np.arange(0, count, chunk)
+        owners = np.minimum((done + firsts) // batch_rows, len(batches) - 1)
+        for batch in np.unique(owners):
+            first, last = firsts[owners == batch][[0, -1]]
+            vectors = _vectors(signals, slice(first, last + chunk + layout.lags - 1), layout)
+            batches[batch] += vectors.T @ vectors
+        done += count
     commands = np.concatenate([signals.command for signals in stretches])
     active = commands[1:] != 0
     held_share = (active & (commands[1:] == commands[:-1])).sum() / max(active.sum(), 1)

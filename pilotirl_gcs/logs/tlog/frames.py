@@ -161,13 +161,12 @@ def _ends(frames: Any) -> Indices:
 
 def _rows(data: Bytes, starts: Indices, width: int) -> Bytes:
     """`width` bytes from each start, with zeros for what lies outside the file."""
-    rows = np.zeros((len(starts), width), np.uint8)
-    inside = (starts >= 0) & (starts + width <= len(data))
-    if inside.any():
-        rows[inside] = sliding_window_view(data, width)[starts[inside]]
-    for row in np.flatnonzero(~inside & (starts >= 0)):
-        rest = data[starts[row] :]
-        rows[row, : len(rest)] = rest
+    data = np.pad(data, (0, width)) if len(data) < width else data
+    inside = starts.clip(0, len(data) - width)
+    rows: Bytes = sliding_window_view(data, width)[inside]
+    for row in np.flatnonzero(inside != starts):
+        rest = data[starts[row] :] if starts[row] >= 0 else data[:0]
+        rows[row] = np.pad(rest, (0, width - len(rest)))
     return rows
 
 
