@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import grouped
-from ..results.result import Quantity, Result
-from ..results.tables import all_values
+from ..results.result import MEASURED_FIGURES, RMS_MEASURES, Quantity, Result
+from ..results.tables import REACTION_TIME, all_values
 from .contrasts import (
     FEWEST_PARTICIPANTS,
     Contrast,
@@ -27,14 +27,7 @@ from .provenance import controlled_element
 DEFAULT_FAMILY = ("cost_ratio", "delay_s", "reaction_time_s", "rms_error")
 """What is tested unless others are asked for. Each further test costs every other some power."""
 
-_MEASURED = (
-    "rms_error",
-    "rms_command",
-    "paused_share",
-    "reaction_time_s",
-    "crossover_hz",
-    "phase_margin_deg",
-)
+_MEASURED = (*RMS_MEASURES, *MEASURED_FIGURES, REACTION_TIME.kind, "paused_share")
 # With fewer, not even a change of one sign in everyone is rare enough to count by itself.
 _FEW_PARTICIPANTS = 6
 

@@ -123,7 +123,7 @@ class RefreshTimer:
 
 def _fit_for_screen(channel: Channel, task: LearningTask) -> None:
     with single_threaded_maths():
-        timer, learner = RefreshTimer(), Learner(task)
+        timer, learner = RefreshTimer(), Learner(task, traced=False)
         while not channel.closed:
             batches: list[Array] = channel.receive(wait_s=_REFRESH_S)
             for samples in batches:

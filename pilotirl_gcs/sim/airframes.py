@@ -3,11 +3,10 @@
 The state is position, velocity, Euler angles and body rates, then the autopilot's own states.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Sequence
-from math import atan, atan2, cos, hypot, sin
+from math import atan, atan2, cos, exp, hypot, sin, sqrt
 
 import numpy as np
 
@@ -21,8 +20,8 @@ Floats = Sequence[float]
 # Where the SIH's motors saturate in yaw. It sets the size of the limit cycle.
 _MOST_YAW_ACCELERATION = 6.5
 _MOST_TILT = 0.785
-_MEMORY = math.exp(-STEP_S / GUST_TIME_S)
-_DRAWN_AT_ONCE = 1000
+_GUST_MEMORY = exp(-STEP_S / GUST_TIME_S)
+_KICKS_DRAWN_AT_ONCE = 1000
 
 
 class Airframe(ABC):
@@ -151,7 +150,7 @@ class Wind:
 
     def __init__(self, mean: Floats, gust_m_s: float, rng: np.random.Generator) -> None:
         self._mean, self._rng = mean, rng
-        self._kick_m_s = gust_m_s * math.sqrt(1 - _MEMORY**2)
+        self._kick_m_s = gust_m_s * sqrt(1 - _GUST_MEMORY**2)
         self._gust: Floats = (gust_m_s * rng.standard_normal(3)).tolist()
         self._kicks: list[Floats] = []
 
@@ -160,7 +159,9 @@ class Wind:
         if not self._kick_m_s:
             return self._mean
         if not self._kicks:
-            self._kicks = self._rng.normal(0, self._kick_m_s, (_DRAWN_AT_ONCE, 3)).tolist()
+            self._kicks = self._rng.normal(0, self._kick_m_s, (_KICKS_DRAWN_AT_ONCE, 3)).tolist()
         kicks = self._kicks.pop()
-        self._gust = [_MEMORY * gust + kick for gust, kick in zip(self._gust, kicks, strict=True)]
+        self._gust = [
+            _GUST_MEMORY * gust + kick for gust, kick in zip(self._gust, kicks, strict=True)
+        ]
         return [mean + gust for mean, gust in zip(self._mean, self._gust, strict=True)]

@@ -74,7 +74,8 @@ class Contents:
         2. Their products X X' span all n (n + 1) / 2 dimensions of the symmetric matrices.
         3. Sigma_u lies in the range of Sigma.
         """
-        n = self.samples.shape[1] - (self.rows.shape[1] - 1)
+        m = self.rows.shape[1] - 1  # A sample gives one row, and one more for each command.
+        n = self.samples.shape[1] - m
         states = self.samples[:, :n]
         rows, columns = np.triu_indices(n)
         motion = state_spread = spread = misfit = 0.0

@@ -42,7 +42,8 @@ def _exchange(result: Result, axis: AxisResult) -> str:
     error, command = "an error of 1", f"a command of {two_digits(rate)}"
     if result.model:
         unit = _unit(axis.name)
-        error, command = f"being 10{unit} off", f"steering at {two_digits(10 * rate)}{unit}/s"
+        error = f"being {_EXAMPLE_ERROR}{unit} off"
+        command = f"steering at {two_digits(_EXAMPLE_ERROR * rate)}{unit}/s"
     where = f"On {axis.name}, this" if len(result.axes) > 1 else "This"
     return f"{where} pilot steers as if {error} cost as much as {command}."
 

@@ -4,7 +4,7 @@ import math
 
 from ...analysis.predict import ASSUMPTION, TRACK_RECORD, AxisPrediction, PilotPrediction, Score
 from ...pilot_model.ocm.adaptation import Figures, Prediction
-from .blocks import Block, Grid, Line, number, sentence, warning
+from .blocks import Block, Grid, Line, number, sentence, span, warning
 
 # By the fields of `Figures`: each one's title and layout.
 _FIGURES = {
@@ -41,10 +41,9 @@ def prediction_blocks(prediction: PilotPrediction) -> list[Block]:
 
 def _headline(predicted: list[tuple[AxisPrediction, Prediction]], names_axes: bool) -> Line:
     def error(axis: AxisPrediction, after: Prediction) -> str:
-        low, high = after.low.error_rms, after.high.error_rms
-        span = f"{low:.2g} or more" if high == math.inf else f"{low:.2g} to {high:.2g}"
+        ends = span((after.low.error_rms, after.high.error_rms), ".2g")
         where = f" in {axis.name}" if names_axes else ""
-        return f"{after.figures.error_rms:.2g} ({span}){where}"
+        return f"{after.figures.error_rms:.2g} ({ends}){where}"
 
     errors = ", ".join(error(*each) for each in predicted)
     return Line(f"On the new plant, expect an rms error of {errors}.", "good")
